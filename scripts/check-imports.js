@@ -1,0 +1,55 @@
+// Holds the import direction that docs/architecture.md describes.
+import { readdirSync, readFileSync } from "node:fs";
+import { join, posix } from "node:path";
+
+/** A folder imports only from those before it. */
+const LAYERS = [
+  "core",
+  "plist",
+  "usbmux",
+  "lockdown",
+  "services",
+  "mobilebackup2",
+  "backup",
+  "store",
+  "messages",
+  "jobs",
+  "cli",
+];
+const PHONE_LAYERS = ["usbmux", "lockdown", "services", "mobilebackup2"];
+const DISK_LAYERS = ["backup", "store", "messages"];
+const PLIST_PACKAGES = ["plist", "bplist-parser", "bplist-creator"];
+const LOADS_SIMULATOR = /^src\/cli\/commands\/(demo|simulate)(\.ts$|\/)/;
+const SPECIFIER = /(?:\bfrom|\bimport|\bimport\(|\brequire\()\s*"([^"]+)"/g;
+
+const layerOf = (path) => (path.startsWith("mocks/") ? "mocks" : path.split("/")[1]);
+
+function violation(file, specifier) {
+  const from = layerOf(file);
+  if (PLIST_PACKAGES.includes(specifier) && from !== "plist") return "only src/plist uses the plist packages";
+  if (!specifier.startsWith(".")) return undefined;
+  const to = layerOf(posix.join(posix.dirname(file), specifier));
+  if (to === from) return undefined;
+  if (to === "mocks") return LOADS_SIMULATOR.test(file) ? undefined : "only demo and simulate load mocks";
+  if (from === "mocks") return ["core", "plist"].includes(to) ? undefined : "mocks use only core and plist";
+  if (file === "src/index.ts") return to === "cli" ? "the library does not load the command line" : undefined;
+  if (DISK_LAYERS.includes(from) && PHONE_LAYERS.includes(to)) return `${from} knows nothing of phones`;
+  const allowed = LAYERS.slice(0, Math.max(LAYERS.indexOf(from), 0));
+  return allowed.includes(to) ? undefined : `${from} may not import ${to}`;
+}
+
+const root = process.argv[2] ?? join(import.meta.dirname, "..");
+const files = ["src", "mocks"]
+  .flatMap((top) => readdirSync(join(root, top), { recursive: true }).map((path) => `${top}/${path}`))
+  .map((path) => path.replaceAll("\\", "/"))
+  .filter((path) => path.endsWith(".ts"));
+
+for (const file of files) {
+  for (const [, specifier] of readFileSync(join(root, file), "utf8").matchAll(SPECIFIER)) {
+    const reason = violation(file, specifier);
+    if (!reason) continue;
+    console.error(`${file}: imports ${specifier}, but ${reason}`);
+    process.exitCode = 1;
+  }
+}
+if (!process.exitCode) console.log(`Imports point one way in ${files.length} files.`);

@@ -1,0 +1,23 @@
+import { exitCodeFor } from "./exit-codes.js";
+
+const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+/** A job that is stuck, on a dead network share for example, is ended after this long. */
+const GRACE_MS = 8000;
+
+let controller: AbortController | undefined;
+
+/** Aborts on Ctrl-C or SIGTERM, so that a job can stop cleanly. A second signal ends the process at once. */
+export function interruptSignal(): AbortSignal {
+  if (controller) return controller.signal;
+  const created = new AbortController();
+  const exit = (): never => process.exit(exitCodeFor("CANCELLED"));
+  for (const name of SIGNALS) {
+    process.on(name, () => {
+      if (created.signal.aborted) exit();
+      setTimeout(exit, GRACE_MS).unref();
+      created.abort();
+    });
+  }
+  controller = created;
+  return created.signal;
+}

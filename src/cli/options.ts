@@ -1,0 +1,23 @@
+import { IbackupError } from "../core/errors.js";
+
+export const JSON_OPTION = {
+  json: { type: "boolean", describe: "Print JSON" },
+} as const;
+
+export const PASSWORD_OPTION = {
+  "password-file": {
+    type: "string",
+    describe: "A file whose first line is the backup password (else BACKUP_PASSWORD, else a prompt)",
+  },
+} as const;
+
+/** Reads the value of a numeric option. `name` is the option as typed, such as `--limit`. */
+export function wholeNumber(text: string, name: string): number;
+export function wholeNumber(text: string | undefined, name: string): number | undefined;
+export function wholeNumber(text: string | undefined, name: string): number | undefined {
+  if (text === undefined) return undefined;
+  if (/^\d{1,15}$/.test(text.trim())) return Number(text);
+  throw new IbackupError("INVALID_ARGUMENT", `${name} is "${text}", which is not a whole number.`, {
+    hint: `Write it in digits, like ${name} 10.`,
+  });
+}

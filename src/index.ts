@@ -1,0 +1,1 @@
+export { type ErrorCode, IbackupError } from "./core/errors.js";
