@@ -1,0 +1,26 @@
+/** Someone other than the owner, with all the addresses that they write from. */
+export interface Person {
+  /** The contact's name, else the first address. */
+  name: string;
+  addresses: string[];
+}
+
+/** A conversation as the phone shows it: one person's SMS and iMessage threads are one chat. */
+export interface Chat {
+  /** An address, a group's identifier or "unfiled". The same on every run; not safe as a path. */
+  id: string;
+  /** The group's name, else the names of the participants. */
+  name: string;
+  isGroup: boolean;
+  /** The current members, without the owner. */
+  participants: Person[];
+  messageCount: number;
+  firstMessageAt: string | null;
+  lastMessageAt: string | null;
+}
+
+export interface ChatDay {
+  /** Such as "2026-03-01". */
+  day: string;
+  messageCount: number;
+}

@@ -1,0 +1,38 @@
+import type { Attachment } from "./attachment.js";
+import type { Reaction } from "./message.js";
+
+/** Something that could not be read, and was passed over. */
+export interface MessageWarning {
+  kind: "damaged-message" | "damaged-database" | "damaged-contacts";
+  messageGuid: string | null;
+  /** One sentence. */
+  reason: string;
+}
+
+/** A reaction to a message that is no longer there. */
+export interface OrphanedReaction extends Reaction {
+  targetGuid: string;
+}
+
+export interface MessageStats {
+  chats: number;
+  messages: number;
+  sent: number;
+  received: number;
+  firstMessageAt: string | null;
+  lastMessageAt: string | null;
+  /** Messages by `service`. */
+  services: Record<string, number>;
+  reactions: number;
+  edited: number;
+  unsent: number;
+  recentlyDeleted: number;
+  orphanedMessages: number;
+  orphanedReactions: number;
+  damagedMessages: number;
+  attachments: number;
+  /** The size of the attachments that are there. */
+  attachmentBytes: number;
+  missingAttachments: Attachment[];
+  warnings: MessageWarning[];
+}
