@@ -1,0 +1,82 @@
+// What the store needs to know of a backup folder on disk, whoever wrote it.
+import { createHash } from "node:crypto";
+import { closeSync, type Dirent, fstatSync, openSync, readdirSync, readSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { ifPresent, readIfPresent } from "../core/files.js";
+
+export interface FileFacts {
+  size: number;
+  /** Whole milliseconds, as the disk reports them. */
+  modifiedMs: number;
+  sha256: string;
+}
+
+/** Left by file managers and SQLite readers. They change at will and are no part of the backup. */
+const LITTER = /^(\.DS_Store|\._.*|Thumbs\.db|desktop\.ini|Manifest\.db-(wal|shm|journal))$/;
+const readBlock = Buffer.allocUnsafe(1024 * 1024);
+
+export const isLitter = (name: string): boolean => LITTER.test(name);
+
+/** Paths inside a backup always use `/`, and its top is "". */
+export const childPath = (folder: string, name: string): string =>
+  folder === "" ? name : `${folder}/${name}`;
+
+/** The files and folders in one folder of a backup. Links are never followed. */
+export function entriesOf(folder: string): Dirent[] {
+  const entries = ifPresent(() => readdirSync(folder, { withFileTypes: true })) ?? [];
+  return entries.filter((entry) => (entry.isFile() || entry.isDirectory()) && !isLitter(entry.name));
+}
+
+/** Each folder of a backup with the names of its files, the top first. */
+export function* walkFolders(root: string, folder = ""): Generator<{ folder: string; files: string[] }> {
+  const entries = entriesOf(join(root, folder));
+  yield { folder, files: entries.filter((entry) => entry.isFile()).map((entry) => entry.name) };
+  for (const entry of entries) {
+    if (entry.isDirectory()) yield* walkFolders(root, childPath(folder, entry.name));
+  }
+}
+
+export function measureTree(root: string): { files: number; size: number } {
+  const total = { files: 0, size: 0 };
+  for (const { folder, files } of walkFolders(root)) {
+    total.files += files.length;
+    for (const name of files) total.size += ifPresent(() => statSync(join(root, folder, name)))?.size ?? 0;
+  }
+  return total;
+}
+
+export function examineFile(path: string): FileFacts {
+  const fd = openSync(path, "r");
+  try {
+    const hash = createHash("sha256");
+    for (let count = readSync(fd, readBlock); count > 0; count = readSync(fd, readBlock)) {
+      hash.update(readBlock.subarray(0, count));
+    }
+    const { size, mtimeMs } = fstatSync(fd);
+    return { size, modifiedMs: Math.floor(mtimeMs), sha256: hash.digest("hex") };
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/** Whether a file still has the size and time that were recorded, so that nobody has rewritten it. */
+export function isUntouched(path: string, recorded: FileFacts): boolean {
+  const stats = ifPresent(() => statSync(path));
+  return stats?.size === recorded.size && Math.floor(stats.mtimeMs) === recorded.modifiedMs;
+}
+
+/** Tells one backup from another. */
+export interface Fingerprint {
+  /** Changes whenever any tool runs a backup into the folder. */
+  status: string;
+  /** Also changes with a new password, or when a tool only began a backup. */
+  plists: string;
+}
+
+export function fingerprintOf(folder: string): Fingerprint {
+  const digest = (...names: string[]): string =>
+    names
+      .reduce((hash, name) => hash.update(readIfPresent(join(folder, name)) ?? ""), createHash("sha256"))
+      .digest("hex");
+  return { status: digest("Status.plist"), plists: digest("Status.plist", "Manifest.plist", "Info.plist") };
+}
