@@ -1,0 +1,39 @@
+import { buildAddressBook } from "./address-book.js";
+import { CONTACTS, photoCount, photoName, writeConversations } from "./conversations.js";
+import { landscape } from "./landscape.js";
+import { Inbox, type PersonalFile } from "./thread.js";
+
+export { DELETED_WORD, SEARCH_WORD } from "./conversations.js";
+export type { PersonalFile };
+
+const generations = new Map<number, PersonalFile[]>();
+
+/**
+ * The simulated phone's messages, contacts and photos, the same on every call. Each generation adds
+ * messages and a photo; generation 1 also edits one message and deletes one for good.
+ * The buffers are shared between callers, so leave them unchanged.
+ */
+export function personalFiles(generation: number): PersonalFile[] {
+  const files = generations.get(generation) ?? build(generation);
+  generations.set(generation, files);
+  return [...files];
+}
+
+function build(generation: number): PersonalFile[] {
+  const inbox = new Inbox();
+  writeConversations(inbox, generation);
+  return [
+    { domain: "HomeDomain", path: "Library/SMS/sms.db", data: inbox.database.toBuffer() },
+    {
+      domain: "HomeDomain",
+      path: "Library/AddressBook/AddressBook.sqlitedb",
+      data: buildAddressBook(CONTACTS),
+    },
+    ...inbox.files,
+    ...Array.from({ length: photoCount(generation) }, (_, number) => ({
+      domain: "CameraRollDomain",
+      path: `Media/DCIM/100APPLE/${photoName(number)}`,
+      data: landscape(number),
+    })),
+  ];
+}
