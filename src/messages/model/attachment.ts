@@ -26,6 +26,8 @@ export interface Attachment {
   /** Where the phone or the Mac kept it. */
   storedPath: string | null;
   isSticker: boolean;
+  /** "outline", "comic", "puffy" or "shiny". */
+  stickerEffect: string | null;
   isVoiceMessage: boolean;
   /** A voice message's transcript, or what a Genmoji shows. */
   description: string | null;

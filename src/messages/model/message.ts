@@ -11,7 +11,7 @@ export interface Message {
   sender: string | null;
   /** The contact's name, else the address, else "Unknown". */
   senderName: string;
-  /** "iMessage", "SMS", "MMS", "RCS", "Satellite", or another name as stored. */
+  /** "iMessage", "SMS" (MMS too), "RCS", "Satellite", or another name as stored. */
   service: string | null;
   subject: string | null;
   /** The stored string, unchanged: U+FFFC stands for an attachment and U+FFFD for an app's bubble. */
@@ -44,7 +44,7 @@ export interface Message {
 export type MessageFlag =
   /** In Recently Deleted. */
   | "deleted"
-  /** No longer on the phone: it comes from the lasting index or from another backup. */
+  /** Not in this backup: it comes from the lasting index or from a merged backup. */
   | "gone"
   /** The database files it under no conversation, so `chatId` is inferred, or "unfiled". */
   | "orphaned"

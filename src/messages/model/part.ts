@@ -9,6 +9,14 @@ export interface TextPart {
   text: string;
   /** The text again, in pieces of one style each. */
   runs: TextRun[];
+  translation?: Translation;
+}
+
+/** What the phone's automatic translation made of a text. */
+export interface Translation {
+  text: string;
+  /** Such as "fr_FR". */
+  language: string | null;
 }
 
 export type TextStyle = "bold" | "italic" | "underline" | "strikethrough";
