@@ -1,0 +1,55 @@
+import { createDecipheriv } from "node:crypto";
+
+export const BLOCK_BYTES = 16;
+const ZERO_IV = Buffer.alloc(BLOCK_BYTES);
+const SMALLEST_SQLITE_PAGE = 512;
+
+/** The length of the ciphertext of `size` bytes. */
+export const paddedLength = (size: number): number => size - (size % BLOCK_BYTES) + BLOCK_BYTES;
+
+/**
+ * Decrypts a payload, and returns whether it ended properly. If it did not, every whole block was given.
+ * Only the padding tells the length: the manifest's size is often wrong for databases.
+ */
+export async function* decryptPayload(
+  stored: AsyncIterable<Buffer>,
+  key: Buffer,
+): AsyncGenerator<Buffer, boolean> {
+  const decipher = createDecipheriv("aes-256-cbc", key, ZERO_IV).setAutoPadding(false);
+  let held: Buffer | undefined;
+  let length = 0;
+  for await (const chunk of stored) {
+    length += chunk.length;
+    const plain = decipher.update(chunk);
+    if (plain.length === 0) continue;
+    if (held) yield held;
+    held = plain;
+  }
+  if (!held) return length === 0;
+  const padding = length % BLOCK_BYTES === 0 ? paddingOf(held) : 0;
+  if (held.length > padding) yield held.subarray(0, held.length - padding);
+  return padding > 0;
+}
+
+/** Phones pad Manifest.db like any payload, but tools that rewrite it may not. */
+export async function* decryptManifest(
+  stored: AsyncIterable<Buffer>,
+  key: Buffer,
+  length: number,
+): AsyncGenerator<Buffer> {
+  const decipher = createDecipheriv("aes-256-cbc", key, ZERO_IV).setAutoPadding(false);
+  let remaining = length % SMALLEST_SQLITE_PAGE === BLOCK_BYTES ? length - BLOCK_BYTES : length;
+  for await (const chunk of stored) {
+    const plain = decipher.update(chunk).subarray(0, remaining);
+    remaining -= plain.length;
+    yield plain;
+  }
+}
+
+/** How many bytes of PKCS#7 padding end `plain`; 0 if it has no valid padding. */
+function paddingOf(plain: Buffer): number {
+  const count = plain.at(-1) ?? 0;
+  return count <= BLOCK_BYTES && plain.subarray(plain.length - count).every((byte) => byte === count)
+    ? count
+    : 0;
+}

@@ -1,0 +1,64 @@
+import type { Stats } from "node:fs";
+import { sep } from "node:path";
+import { errnoOf } from "../core/system-errors.js";
+import { type BackupFile, isFileId } from "./entry.js";
+import { fileDamage } from "./problems.js";
+import { readChunks, regularFileStats } from "./stored-file.js";
+
+export interface Payload {
+  path: string;
+  /** Relative to the backup folder, with `/`. */
+  name: string;
+  stats: Stats;
+}
+
+/** Finds the stored content of files: at `ab/abcd…`, or flat at `abcd…` as before iOS 10. */
+export class Payloads {
+  readonly #folder: string;
+
+  constructor(folder: string) {
+    this.#folder = folder;
+  }
+
+  /** Whether the content is there, without reading it. */
+  has(file: BackupFile): boolean {
+    try {
+      return isFileId(file.id) && this.#find(file.id) !== undefined;
+    } catch {
+      return false;
+    }
+  }
+
+  /** Throws BACKUP_DAMAGED if the content is not there. */
+  require(file: BackupFile): Payload {
+    if (!isFileId(file.id)) throw fileDamage(file, "bad-record", "its id is not 40 hexadecimal digits");
+    let payload: Payload | undefined;
+    try {
+      payload = this.#find(file.id);
+    } catch (error) {
+      throw fileDamage(file, "unreadable", errnoOf(error));
+    }
+    if (!payload) throw fileDamage(file, "missing");
+    return payload;
+  }
+
+  /** The bytes as stored, so encrypted in an encrypted backup. Throws BACKUP_DAMAGED. */
+  async *read(file: BackupFile): AsyncGenerator<Buffer> {
+    const { path } = this.require(file);
+    try {
+      yield* readChunks(path);
+    } catch (error) {
+      throw fileDamage(file, "unreadable", errnoOf(error));
+    }
+  }
+
+  #find(id: string): Payload | undefined {
+    return this.#at(`${id.slice(0, 2)}/${id}`) ?? this.#at(id);
+  }
+
+  #at(name: string): Payload | undefined {
+    const path = this.#folder + sep + name.replace("/", sep);
+    const stats = regularFileStats(path);
+    return stats && { path, name, stats };
+  }
+}

@@ -1,0 +1,101 @@
+import type { Database } from "../core/sqlite.js";
+import type { PlistDict } from "../plist/values.js";
+import { decryptPayload } from "./cipher.js";
+import type { ClassKeys } from "./class-keys.js";
+import { type Entry, fileIdOf } from "./entry.js";
+import { type Selection, select } from "./file-filter.js";
+import type { Manifest } from "./manifest.js";
+import { type OpenedManifest, openManifest, type Protection } from "./open-manifest.js";
+import { Payloads } from "./payloads.js";
+import { fileDamage, type ProblemListener, problemOf } from "./problems.js";
+import { COMPANION_SUFFIXES, openInPlace, openSqliteCopy } from "./sqlite-file.js";
+import { readBackupPlist } from "./summary.js";
+import type { Unlocker } from "./unlocker.js";
+
+/** An open backup as this package's jobs see it: the manifest, the payloads and the keys that join them. */
+export class BackupReader {
+  readonly folder: string;
+  readonly manifest: Manifest;
+  readonly manifestKey: Buffer | undefined;
+  readonly protection: Protection;
+  readonly payloads: Payloads;
+  readonly #unlock: () => Promise<ClassKeys>;
+  #keys: ClassKeys | undefined;
+
+  private constructor(
+    folder: string,
+    opened: OpenedManifest,
+    plist: PlistDict | undefined,
+    unlocker: Unlocker,
+  ) {
+    this.folder = folder;
+    this.manifest = opened.manifest;
+    this.manifestKey = opened.manifestKey;
+    this.protection = opened.protection;
+    this.payloads = new Payloads(folder);
+    this.#unlock = () => unlocker.keysFor(plist);
+  }
+
+  /** Needs the password only if the manifest itself is encrypted. */
+  static async open(folder: string, unlocker: Unlocker): Promise<BackupReader> {
+    const plist = readBackupPlist(folder, "Manifest.plist");
+    return new BackupReader(folder, await openManifest(folder, plist, unlocker), plist, unlocker);
+  }
+
+  /** The keys of an encrypted backup; nothing for a plain one. */
+  async unlock(): Promise<ClassKeys | undefined> {
+    if (this.protection === "encrypted") this.#keys ??= await this.#unlock();
+    return this.#keys;
+  }
+
+  entries(onProblem: ProblemListener, selection: Selection = select()): Iterable<Entry> {
+    return this.manifest.entries(selection, onProblem);
+  }
+
+  /** The phone stores accents decomposed, and people type them composed. */
+  find(domain: string, path: string): Entry | undefined {
+    for (const spelling of new Set([path, path.normalize("NFD"), path.normalize("NFC")])) {
+      const entry = this.manifest.findById(fileIdOf(domain, spelling));
+      if (entry?.domain === domain) return entry;
+    }
+    return undefined;
+  }
+
+  /** A file's plain content. A damaged one gives all that can be read of it, then throws BACKUP_DAMAGED. */
+  async *content(
+    entry: Entry,
+    stored: AsyncIterable<Buffer> = this.payloads.read(entry),
+  ): AsyncGenerator<Buffer> {
+    const keys = await this.unlock();
+    if (!keys) return yield* stored;
+    const key = keys.unwrap(entry.wrappedKey);
+    if (!key) throw fileDamage(entry, entry.garbled ? "bad-record" : "bad-key");
+    if (!(yield* decryptPayload(stored, key))) throw fileDamage(entry, "truncated");
+  }
+
+  async openDatabase(entry: Entry): Promise<Database> {
+    const { path } = this.payloads.require(entry);
+    const parts = new Map([["", () => this.#readablePart(entry)]]);
+    for (const suffix of COMPANION_SUFFIXES) {
+      const companion = this.find(entry.domain, entry.path + suffix);
+      if (companion?.type !== "file" || !this.payloads.has(companion)) continue;
+      if (this.payloads.require(companion).stats.size > 0)
+        parts.set(suffix, () => this.#readablePart(companion));
+    }
+    const usableInPlace = this.protection !== "encrypted" && parts.size === 1;
+    return (usableInPlace ? openInPlace(path) : undefined) ?? openSqliteCopy(parts);
+  }
+
+  close(): void {
+    this.manifest.close();
+  }
+
+  /** SQLite can tell for itself what a database with a bad end is still good for. */
+  async *#readablePart(entry: Entry): AsyncGenerator<Buffer> {
+    try {
+      yield* this.content(entry);
+    } catch (error) {
+      if (problemOf(error).kind !== "truncated") throw error;
+    }
+  }
+}

@@ -1,0 +1,149 @@
+import {
+  closeSync,
+  createReadStream,
+  fstatSync,
+  openSync,
+  readSync,
+  realpathSync,
+  statSync,
+  writeSync,
+} from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { IbackupError } from "../core/errors.js";
+import { ifPresent, PRIVATE_FILE, writeFully } from "../core/files.js";
+import { type Database, openDatabase } from "../core/sqlite.js";
+import { errnoOf, toIbackupError } from "../core/system-errors.js";
+import { createTemporaryFolder, type TemporaryFolder } from "../core/temporary.js";
+
+/** Files beside a database that can hold part of its content. */
+export const COMPANION_SUFFIXES = ["-wal", "-journal"] as const;
+
+const MAGIC = "SQLite format 3\0";
+const FORMAT_VERSIONS_OFFSET = 18;
+const WITHOUT_WAL = Buffer.from([1, 1]);
+
+/** The content of a database under "", and of each companion under its suffix. */
+export type SqliteParts = Map<string, () => AsyncIterable<Buffer>>;
+
+export const startsLikeSqlite = (bytes: Buffer): boolean =>
+  bytes.toString("latin1", 0, MAGIC.length) === MAGIC;
+
+export function isSqliteFile(path: string): boolean {
+  const fd = openSync(path, "r");
+  try {
+    const header = Buffer.alloc(MAGIC.length);
+    readSync(fd, header, 0, header.length, 0);
+    return startsLikeSqlite(header);
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/** Whether SQLite failed because of what the file holds, and not because of the disk. */
+export const isCorruption = (error: unknown): boolean =>
+  /^SQLITE_(CORRUPT|NOTADB)/.test(errnoOf(error) ?? "");
+
+/**
+ * Opens a database for reading, with its pending `-wal` or `-journal`, and never writes beside it.
+ * A file that is not a sound database fails at the first query: see `isCorruption`.
+ */
+export async function openSqliteFile(path: string): Promise<Database> {
+  const real = realpathSync(path);
+  const pending = COMPANION_SUFFIXES.filter((suffix) => ifPresent(() => statSync(real + suffix))?.size);
+  const contentOf = (suffix: string) => () => createReadStream(real + suffix, { highWaterMark: 1 << 20 });
+  return (
+    (pending.length === 0 ? openInPlace(real) : undefined) ??
+    openSqliteCopy(new Map(["", ...pending].map((suffix) => [suffix, contentOf(suffix)])))
+  );
+}
+
+/** Gives nothing where SQLite takes no URIs, as in a program that opened a database before loading us. */
+export function openInPlace(path: string): Database | undefined {
+  try {
+    return openDatabase(`${pathToFileURL(path).href}?immutable=1`, { readonly: true });
+  } catch (error) {
+    // The driver itself refuses, with a TypeError, a name that does not look like a path to it.
+    if (error instanceof TypeError || /^SQLITE_(CANTOPEN|ERROR)/.test(errnoOf(error) ?? "")) return undefined;
+    throw error;
+  }
+}
+
+/**
+ * Opens a private copy for reading. Except on Windows, the copy has no name on disk once this returns,
+ * and one without companions loses its name before its first byte is written: not even `kill -9` leaves it.
+ */
+export async function openSqliteCopy(parts: SqliteParts): Promise<Database> {
+  const opened: number[] = [];
+  let folder: TemporaryFolder | undefined;
+  let database: Database | undefined;
+  try {
+    folder = createTemporaryFolder();
+    const path = join(folder.path, "copy.db");
+    const create = (suffix: string): number => {
+      const fd = openSync(path + suffix, "wx", PRIVATE_FILE);
+      opened.push(fd);
+      return fd;
+    };
+    const main = create("");
+    if (parts.size === 1) {
+      database = openDatabase(path, { readonly: true });
+      if (process.platform !== "win32") folder.remove();
+    }
+    for (const [suffix, content] of parts) {
+      const fd = suffix === "" ? main : create(suffix);
+      for await (const chunk of content()) writeFully(fd, chunk);
+    }
+    if (!database) foldInCompanions(path);
+    // Marked as a WAL database, the copy would need files beside it.
+    if (fstatSync(main).size > FORMAT_VERSIONS_OFFSET)
+      writeSync(main, WITHOUT_WAL, 0, 2, FORMAT_VERSIONS_OFFSET);
+    database ??= openDatabase(path, { readonly: true });
+    return removingOnClose(database, folder);
+  } catch (error) {
+    database?.close();
+    throw explainCopyFailure(error);
+  } finally {
+    for (const fd of opened) closeSync(fd);
+    folder?.remove();
+  }
+}
+
+function foldInCompanions(path: string): void {
+  const database = openDatabase(path);
+  try {
+    database.pragma("synchronous = OFF");
+    database.pragma("journal_mode = DELETE");
+  } catch (error) {
+    if (!isCorruption(error)) throw error;
+  } finally {
+    database.close();
+  }
+}
+
+/** Windows keeps a file for as long as it is open. */
+function removingOnClose(database: Database, folder: TemporaryFolder): Database {
+  const close = database.close.bind(database);
+  database.close = (): Database => {
+    close();
+    folder.remove();
+    return database;
+  };
+  return database;
+}
+
+function explainCopyFailure(thrown: unknown): IbackupError {
+  const error = toIbackupError(thrown);
+  const inTemporaryFolder = thrown instanceof Error && "syscall" in thrown && thrown.syscall === "mkdtemp";
+  if (error.code !== "DISK_FULL" && !inTemporaryFolder) return error;
+  return new IbackupError(
+    error.code,
+    `A private copy of a database cannot be written to ${tmpdir()} (${errnoOf(error)}).`,
+    {
+      hint: "Set TMPDIR (TEMP on Windows) to a writable folder with enough room.",
+      details: error.details,
+      cause: thrown,
+    },
+  );
+}
