@@ -1,0 +1,110 @@
+import { join } from "node:path";
+import { messageOf, throwIfCancelled } from "../../../core/errors.js";
+import type { Attachment } from "../../model.js";
+import type { MessageSource } from "../../source.js";
+import { nameAttachment } from "../names.js";
+import type { ExportFolder } from "../output/folder.js";
+import type { ExportOptions, ExportWarning } from "../types.js";
+import { chooseExtension, isHeic, SIGNATURE_BYTES } from "./file-types.js";
+import { HeicConverter } from "./heic.js";
+
+/** Where an attachment is, relative to the export's folder. */
+export interface Copy {
+  exportedPath: string;
+  /** The JPEG or PNG made from a HEIC file. */
+  convertedPath?: string | undefined;
+}
+
+/** A failure to read one attachment, which an export outlives, unlike a failure to write. */
+export class UnreadableAttachment extends Error {}
+
+export class AttachmentCopier {
+  readonly warnings: ExportWarning[] = [];
+  readonly #source: MessageSource;
+  readonly #folder: ExportFolder;
+  readonly #heic: HeicConverter | undefined;
+  readonly #signal: AbortSignal | undefined;
+
+  constructor(source: MessageSource, folder: ExportFolder, { convertHeic, signal }: ExportOptions) {
+    this.#source = source;
+    this.#folder = folder;
+    this.#heic = convertHeic ? new HeicConverter() : undefined;
+    this.#signal = signal;
+  }
+
+  /** A copy that an earlier export made is kept if it has the right size. */
+  async copy(attachment: Attachment, subfolder: string, sentAt: Date | undefined): Promise<Copy> {
+    const { stem, extension } = nameAttachment(attachment);
+    const chunks = this.#read(attachment);
+    try {
+      const head = await readHead(chunks);
+      const exportedPath = `${subfolder}/${stem}${chooseExtension(extension, head)}`;
+      if (this.#folder.check(exportedPath) === attachment.size) this.#folder.keep(exportedPath);
+      else {
+        await this.#folder.write(
+          exportedPath,
+          async (draft) => {
+            draft.write(head);
+            for await (const chunk of chunks) draft.write(chunk);
+          },
+          sentAt,
+        );
+      }
+      return { exportedPath, convertedPath: await this.#convert(attachment, exportedPath, sentAt) };
+    } finally {
+      await chunks.return();
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.#heic?.stop();
+  }
+
+  async *#read(attachment: Attachment): AsyncGenerator<Buffer, void> {
+    try {
+      for await (const chunk of this.#source.readAttachment(attachment)) {
+        throwIfCancelled(this.#signal);
+        yield chunk;
+      }
+    } catch (error) {
+      throwIfCancelled(this.#signal);
+      throw new UnreadableAttachment(messageOf(error));
+    }
+  }
+
+  async #convert(
+    attachment: Attachment,
+    original: string,
+    sentAt: Date | undefined,
+  ): Promise<string | undefined> {
+    if (!this.#heic || !isHeic(original)) return undefined;
+    const path = original.replace(/\w+$/, attachment.isSticker ? "png" : "jpg");
+    if (this.#folder.check(path)) {
+      this.#folder.keep(path);
+      return path;
+    }
+    let picture: Uint8Array;
+    try {
+      picture = await this.#heic.convert(
+        join(this.#folder.root, original),
+        attachment.isSticker ? "PNG" : "JPEG",
+      );
+    } catch {
+      const reason = `${attachment.name} could not be converted, so it is there only as HEIC.`;
+      this.warnings.push({ kind: "unconverted-attachment", messageGuid: attachment.messageGuid, reason });
+      return undefined;
+    }
+    await this.#folder.save(path, picture, sentAt);
+    return path;
+  }
+}
+
+async function readHead(chunks: AsyncIterator<Buffer, void>): Promise<Buffer> {
+  let head = Buffer.alloc(0);
+  while (head.length < SIGNATURE_BYTES) {
+    const { value } = await chunks.next();
+    if (!value) break;
+    head = Buffer.concat([head, value]);
+  }
+  return head;
+}

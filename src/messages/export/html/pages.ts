@@ -1,0 +1,124 @@
+import { formatCount } from "../../../core/units.js";
+import type { Chat } from "../../model.js";
+import type { ExportJob } from "../job.js";
+import { describeMembers } from "../notes.js";
+import { REPORT_NAME } from "../report.js";
+import { shortDay } from "./dates.js";
+import { avatar, escapeHtml, TO_ROOT } from "./markup.js";
+
+/** Only the export's own files load. Some browsers do not count a file beside the page as 'self'. */
+const POLICY = [
+  "default-src 'none'",
+  ...["script", "style", "img", "media"].map((kind) => `${kind}-src 'self' file:`),
+  "base-uri 'none'",
+  "form-action 'none'",
+].join("; ");
+
+const STYLE_SHEETS = ["theme", "layout", "messages", "media", "print"];
+
+/** A conversation as it was exported. */
+export interface ChatEntry {
+  chat: Chat;
+  /** Its folder, as a URL from the top of the export. */
+  url: string;
+  pages: number;
+  firstDay: string;
+  lastDay: string;
+  preview: string;
+}
+
+export function conversationPage(
+  job: ExportJob,
+  { chat, url }: Pick<ChatEntry, "chat" | "url">,
+  { number, isLast, messages }: { number: number; isLast: boolean; messages: string },
+): string {
+  const members = describeMembers(chat);
+  return `${head(number === 1 ? chat.name : `${chat.name}, page ${number}`, TO_ROOT)}
+<script defer src="${TO_ROOT}assets/list.js"></script>
+<script defer src="outline.js"></script>
+<script defer src="${TO_ROOT}assets/conversation.js"></script>
+</head>
+<body class="conversation" data-root="${TO_ROOT}" data-folder="${url}" data-page="${number}">
+${sidebar(TO_ROOT, "")}
+<main>
+<header class="heading">
+<a class="back" href="${TO_ROOT}index.html" aria-label="All conversations">‹</a>${avatar(chat.name)}
+<div class="who"><h1 dir="auto">${escapeHtml(chat.name)}</h1><p>${members === chat.name ? "" : escapeHtml(members)}</p></div>
+<div class="tools">
+<span id="pages"><a href="1.html">First</a> · <span id="page-number"></span> · <a id="latest">Latest</a></span>
+<label>Go to <input id="jump" type="date"></label><button id="print" type="button">Print</button>
+</div>
+</header>
+${number > 1 ? `<a class="turn" rel="prev" href="${number - 1}.html#end">Earlier messages</a>` : ""}
+<div class="messages">
+${messages}</div>
+${isLast ? "" : `<a class="turn" rel="next" href="${number + 1}.html">Later messages</a>`}
+<footer id="end">Times are in ${escapeHtml(job.timeZone.name)}</footer>
+</main>
+</body>
+</html>
+`;
+}
+
+export function indexPage(job: ExportJob, entries: readonly ChatEntry[]): string {
+  const days = entries
+    .flatMap((entry) => [entry.firstDay, entry.lastDay])
+    .filter(Boolean)
+    .sort();
+  const [first, last] = [days[0], days.at(-1)];
+  const warnings = job.warnings().length;
+  const gaps = [
+    job.missing.length > 0 && formatCount(job.missing.length, "missing attachment"),
+    warnings > 0 && formatCount(warnings, "warning"),
+  ].filter(Boolean);
+  return `${head("Messages", "")}
+</head>
+<body data-root="">
+${sidebar("", conversationList(entries, ""))}
+<main class="overview">
+<h1>${formatCount(job.counts.messages, "message")}</h1>
+<p>${formatCount(entries.length, "conversation")}${first && last ? `, from ${shortDay(first)} to ${shortDay(last)}` : ""}.</p>
+${job.counts.attachments > 0 ? `<p>${formatCount(job.counts.attachments, "attachment")}.</p>` : ""}
+${gaps.length > 0 ? `<p><a href="${REPORT_NAME}">${gaps.join(" and ")}</a>.</p>` : ""}
+<p>Times are in ${escapeHtml(job.timeZone.name)}. Exported by ibackup.</p>
+</main>
+</body>
+</html>
+`;
+}
+
+export function conversationList(entries: readonly ChatEntry[], root: string): string {
+  return entries
+    .map(
+      ({ chat, url, pages, lastDay, preview }) =>
+        `<a class="row" href="${root}${url}/${pages}.html#end">${avatar(chat.name)}<span class="row-text">` +
+        `<bdi class="row-name">${escapeHtml(chat.name)}</bdi><span class="row-date">${lastDay && shortDay(lastDay)}</span>` +
+        `<span class="row-preview" dir="auto">${escapeHtml(preview)}</span></span></a>\n`,
+    )
+    .join("");
+}
+
+function head(title: string, root: string): string {
+  return `<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="${POLICY}">
+<meta http-equiv="x-dns-prefetch-control" content="off">
+<meta name="referrer" content="no-referrer">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>${escapeHtml(title)}</title>
+${STYLE_SHEETS.map((name) => `<link rel="stylesheet" href="${root}assets/${name}.css">`).join("\n")}
+<script defer src="${root}search/catalog.js"></script>
+<script defer src="${root}assets/search.js"></script>`;
+}
+
+function sidebar(root: string, list: string): string {
+  return `<nav class="sidebar">
+<a class="brand" href="${root}index.html">Messages</a>
+<input id="search" type="search" placeholder="Search" aria-label="Search all conversations" autocomplete="off" spellcheck="false" hidden>
+<p id="search-status" role="status"></p>
+<div class="rows" id="results"></div>
+<div class="rows" id="chats">${list}</div>
+</nav>`;
+}

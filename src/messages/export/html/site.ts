@@ -1,0 +1,82 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { describeMessage } from "../../describe.js";
+import type { Message } from "../../model.js";
+import type { Conversation, ExportJob } from "../job.js";
+import { excerpt } from "../notes.js";
+import type { ExportFolder } from "../output/folder.js";
+import { pathToUrl, scriptValue, TO_ROOT } from "./markup.js";
+import { type ChatEntry, conversationList, conversationPage, indexPage } from "./pages.js";
+import { SearchFiles } from "./search-files.js";
+import { PAGE_SIZE, Transcript } from "./transcript.js";
+
+export const INDEX_NAME = "index.html";
+const ASSETS = new URL("assets/", import.meta.url);
+const PREVIEW_LENGTH = 120;
+
+/** A static site that works from a folder, with no server and no network. */
+export async function writeSite(job: ExportJob, folder: ExportFolder): Promise<void> {
+  folder.check(INDEX_NAME);
+  for (const name of readdirSync(ASSETS))
+    await folder.save(`assets/${name}`, readFileSync(new URL(name, ASSETS)));
+
+  const search = new SearchFiles(folder);
+  const entries: ChatEntry[] = [];
+  for await (const conversation of job.conversations()) {
+    entries.push(await writeConversation(job, folder, conversation, search, entries.length));
+  }
+  await search.flush();
+
+  const chats = entries.map(({ chat, url, pages }) => {
+    const addresses = chat.participants.flatMap((person) => person.addresses).join(" ");
+    return { name: chat.name, addresses, folder: url, pages };
+  });
+  await folder.save(
+    "search/catalog.js",
+    define("searchCatalog", { chats, files: search.count, pageSize: PAGE_SIZE }),
+  );
+  // A filter by date can change which conversation is the latest.
+  const latestFirst = entries.toSorted((a, b) => b.lastDay.localeCompare(a.lastDay));
+  await folder.save("assets/list.js", define("conversationList", conversationList(latestFirst, TO_ROOT)));
+  await folder.save(INDEX_NAME, indexPage(job, latestFirst));
+}
+
+async function writeConversation(
+  job: ExportJob,
+  folder: ExportFolder,
+  { chat, batches }: Conversation,
+  search: SearchFiles,
+  position: number,
+): Promise<ChatEntry> {
+  const path = `chats/${job.fileNameOf(chat.id)}`;
+  const url = pathToUrl(path);
+  const transcript = new Transcript(job, chat);
+  let messages = "";
+  let last: Message | undefined;
+  const savePage = async (isLast: boolean): Promise<void> => {
+    const number = transcript.page;
+    await folder.save(
+      `${path}/${number}.html`,
+      conversationPage(job, { chat, url }, { number, isLast, messages }),
+    );
+    messages = "";
+  };
+  for await (const batch of batches) {
+    for (const message of batch) {
+      if (last && transcript.count % PAGE_SIZE === 0) await savePage(false);
+      const time = message.sentAt ? job.timeZone.format(message.sentAt) : "";
+      messages += transcript.add(message, time);
+      search.add(position, transcript.count, time.slice(0, 10), message);
+      last = message;
+    }
+    await search.flushIfFull();
+  }
+  await savePage(true);
+  const { page: pages, days, threads } = transcript;
+  await folder.save(`${path}/outline.js`, define("conversationOutline", { pages, days, threads }));
+  const preview = last ? excerpt(describeMessage(last), PREVIEW_LENGTH) : "";
+  return { chat, url, pages, firstDay: days[0]?.[0] ?? "", lastDay: days.at(-1)?.[0] ?? "", preview };
+}
+
+function define(name: string, value: unknown): string {
+  return `globalThis.${name} = ${scriptValue(value)};\n`;
+}

@@ -1,0 +1,124 @@
+import { formatCount } from "../../../core/units.js";
+import { describeMessage } from "../../describe.js";
+import type { Chat, Message } from "../../model.js";
+import type { ExportJob } from "../job.js";
+import { excerpt } from "../notes.js";
+import { longDay } from "./dates.js";
+import { badgeFor, escapeHtml, isolated } from "./markup.js";
+import { renderContent, renderEvent } from "./message.js";
+
+export const PAGE_SIZE = 1000;
+const PAUSE_MS = 3_600_000;
+const QUOTE_LENGTH = 120;
+const CARRIER_SERVICES = ["SMS", "RCS"];
+
+type Link = [href: string, text: string];
+
+/** Lays out one conversation's messages in order, each by what came before it. */
+export class Transcript {
+  count = 0;
+  /** Each day with its first message. */
+  readonly days: [day: string, href: string][] = [];
+  /** The replies to each message, by its element's id. */
+  readonly threads: Record<string, Link[]> = {};
+  readonly #job: ExportJob;
+  readonly #chat: Chat;
+  readonly #roots = new Map<string, { href: string; quote: string; replies: Link[] }>();
+  #previous: Message | undefined;
+  #dayLabel = "Date unknown";
+  #service: string | null = null;
+
+  constructor(job: ExportJob, chat: Chat) {
+    this.#job = job;
+    this.#chat = chat;
+  }
+
+  get page(): number {
+    return Math.ceil(this.count / PAGE_SIZE);
+  }
+
+  /** `time` is the local time of sending, or empty. */
+  add(message: Message, time: string): string {
+    const id = `m${++this.count}`;
+    const stamp = this.#stamp(message, time);
+    const previous = this.#previous;
+    this.#previous = message;
+    if (message.event)
+      return `${stamp}<div class="event" id="${id}">${renderEvent(this.#job, message)}</div>\n`;
+
+    const { isFromMe, senderName, service, flags } = message;
+    const follows = !stamp && !message.replyTo && previous !== undefined && continues(previous, message);
+    const badge = this.#chat.isGroup && !isFromMe ? badgeFor(senderName) : undefined;
+    let classes = isFromMe ? "message sent" : "message";
+    if (service && CARRIER_SERVICES.includes(service)) classes += " carrier";
+    if (follows) classes += " follows";
+    if (flags.includes("deleted") || flags.includes("gone")) classes += " removed";
+    if (badge) classes += ` ${badge.tone}`;
+    return (
+      `${stamp}<div class="${classes}" id="${id}"${badge ? ` data-initials="${badge.initials}"` : ""}>` +
+      this.#quote(message) +
+      (badge && !follows ? `<div class="sender">${isolated(senderName)}</div>` : "") +
+      renderContent(this.#job, message) +
+      this.#thread(message, id) +
+      (time
+        ? `<time title="${time}${this.#receipts(message)}">${time.slice(11, 16)}</time></div>\n`
+        : "</div>\n")
+    );
+  }
+
+  get #href(): string {
+    return `${this.page}.html#m${this.count}`;
+  }
+
+  /** A line with the date: on a new page or day, after a pause, and where the service changes. */
+  #stamp({ sentAt, service, event }: Message, time: string): string {
+    const day = time.slice(0, 10);
+    const isNewDay = day !== "" && day !== this.days.at(-1)?.[0];
+    if (isNewDay) {
+      this.days.push([day, this.#href]);
+      this.#dayLabel = longDay(day);
+    }
+    const startsPage = this.count % PAGE_SIZE === 1;
+    const namesService = service && !event && (startsPage || service !== this.#service);
+    const pause = Date.parse(sentAt ?? "") - Date.parse(this.#previous?.sentAt ?? "");
+    if (!(isNewDay || startsPage || namesService || pause > PAUSE_MS)) return "";
+    if (!event) this.#service = service;
+    const label = namesService ? `${escapeHtml(service)} · ` : "";
+    return `<div class="stamp">${label}<b>${this.#dayLabel}</b>${time && ` at ${time.slice(11, 16)}`}</div>\n`;
+  }
+
+  #quote(message: Message): string {
+    if (!message.replyTo) return "";
+    const root = this.#roots.get(message.replyTo);
+    if (!root) return '<span class="quote">Reply to a message that is not in this export</span>';
+    root.replies.push([this.#href, quote(message)]);
+    return `<a class="quote" href="${root.href}">${escapeHtml(root.quote)}</a>`;
+  }
+
+  #thread(message: Message, id: string): string {
+    if (message.replyCount === 0) return "";
+    const replies: Link[] = [];
+    this.threads[id] = replies;
+    this.#roots.set(message.guid, { href: this.#href, quote: quote(message), replies });
+    return `<details class="thread"><summary>${formatCount(message.replyCount, "reply", "replies")}</summary></details>`;
+  }
+
+  #receipts({ deliveredAt, readAt }: Message): string {
+    const { timeZone } = this.#job;
+    return (
+      (deliveredAt ? `, delivered ${timeZone.format(deliveredAt)}` : "") +
+      (readAt ? `, read ${timeZone.format(readAt)}` : "")
+    );
+  }
+}
+
+/** Whether two messages belong to one run of bubbles. */
+function continues(previous: Message, message: Message): boolean {
+  const isBubble = (candidate: Message): boolean => !candidate.event && candidate.parts[0]?.type !== "unsent";
+  const isSameSender = previous.isFromMe === message.isFromMe && previous.senderName === message.senderName;
+  return isSameSender && isBubble(previous) && isBubble(message);
+}
+
+function quote(message: Message): string {
+  return `${message.senderName}: ${excerpt(describeMessage(message), QUOTE_LENGTH)}`;
+}

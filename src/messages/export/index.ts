@@ -1,0 +1,93 @@
+import { statSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { IbackupError } from "../../core/errors.js";
+import { ifPresent } from "../../core/files.js";
+import { toIbackupError } from "../../core/system-errors.js";
+import type { MessageSource } from "../source.js";
+import { writeCsv } from "./csv.js";
+import { INDEX_NAME, writeSite } from "./html/site.js";
+import { ExportJob } from "./job.js";
+import { writeJson } from "./json.js";
+import { writeJsonLines } from "./jsonl.js";
+import { ExportFolder } from "./output/folder.js";
+import { writeSingleFile } from "./output/single-file.js";
+import { streamSink } from "./output/sink.js";
+import { composeReport, REPORT_NAME } from "./report.js";
+import { writeText, writeTextFiles } from "./txt.js";
+import { EXPORT_FORMATS, type ExportFormat, type ExportOptions, type ExportResult } from "./types.js";
+
+export type { ExportFormat, ExportOptions, ExportResult, ExportWarning, MissingAttachment } from "./types.js";
+
+const WRITERS = { txt: writeText, csv: writeCsv, json: writeJson, jsonl: writeJsonLines } as const;
+
+/** Writes messages in flat memory. What cannot be read is listed in the result, and never ends the export. */
+export async function exportMessages(source: MessageSource, options: ExportOptions): Promise<ExportResult> {
+  const { format, out } = options;
+  checkOptions(options);
+  let job: ExportJob | undefined;
+  try {
+    if (typeof out === "string" && (format === "html" || namesFolder(out))) {
+      const folder = new ExportFolder(resolve(out));
+      job = new ExportJob(source, options, folder);
+      folder.check(REPORT_NAME);
+      const path = join(folder.root, await fillFolder(job, format, folder));
+      await folder.save(REPORT_NAME, composeReport(job));
+      const reportPath = join(folder.root, REPORT_NAME);
+      return { ...summarise(job), path, reportPath, earlierFiles: folder.countEarlierFiles() };
+    }
+    if (format === "html")
+      throw invalid("An HTML export is a folder of pages, so it cannot be streamed.", "Name a folder.");
+    job = new ExportJob(source, options, undefined);
+    const write = WRITERS[format].bind(undefined, job);
+    if (typeof out === "string") await writeSingleFile(resolve(out), write);
+    else await write(streamSink(out));
+    return { ...summarise(job), path: typeof out === "string" ? resolve(out) : null };
+  } catch (error) {
+    throw toIbackupError(error);
+  } finally {
+    await job?.close();
+  }
+}
+
+function checkOptions({ format, out }: ExportOptions): void {
+  if (!EXPORT_FORMATS.includes(format)) {
+    throw invalid(`"${format}" is not an export format.`, `Choose one of ${EXPORT_FORMATS.join(", ")}.`);
+  }
+  if (!out) throw invalid("The export has no place to go.", "Name a folder or a file.");
+}
+
+/** A path that is not there yet is a file if it ends in an extension. */
+function namesFolder(path: string): boolean {
+  return ifPresent(() => statSync(path))?.isDirectory() ?? !/[^/\\]\.[a-z][a-z0-9]{0,5}$/i.test(path);
+}
+
+/** Gives the path of what to open. */
+async function fillFolder(job: ExportJob, format: ExportFormat, folder: ExportFolder): Promise<string> {
+  if (format === "html") {
+    await writeSite(job, folder);
+    return INDEX_NAME;
+  }
+  if (format === "txt") {
+    await writeTextFiles(job, folder);
+    return "";
+  }
+  await folder.write(`messages.${format}`, (draft) => WRITERS[format](job, draft));
+  return `messages.${format}`;
+}
+
+function summarise(job: ExportJob): ExportResult {
+  return {
+    path: null,
+    reportPath: null,
+    timeZone: job.timeZone.name,
+    chats: job.exportedChatIds.size,
+    ...job.counts,
+    missingAttachments: job.missing,
+    warnings: job.warnings(),
+    earlierFiles: 0,
+  };
+}
+
+function invalid(message: string, hint: string): IbackupError {
+  return new IbackupError("INVALID_ARGUMENT", message, { hint });
+}

@@ -1,0 +1,141 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { throwIfCancelled } from "../../core/errors.js";
+import { MISSING_REASONS } from "../describe.js";
+import type { Attachment, Chat, Message } from "../model.js";
+import type { MessageFilter, MessageSource } from "../source.js";
+import { TimeZone } from "../time/time-zone.js";
+import { AttachmentCopier, type Copy, UnreadableAttachment } from "./attachments/copier.js";
+import { nameChats } from "./names.js";
+import type { ExportFolder } from "./output/folder.js";
+import type { ExportOptions, ExportWarning, MissingAttachment } from "./types.js";
+
+export interface Conversation {
+  chat: Chat;
+  batches: AsyncIterable<Message[]>;
+}
+
+/** What every format reads from: the wanted messages, counted and with their attachments in place. */
+export class ExportJob {
+  readonly source: MessageSource;
+  readonly filter: MessageFilter;
+  readonly timeZone: TimeZone;
+  readonly chats: ReadonlyMap<string, Chat>;
+  readonly counts = { messages: 0, attachments: 0 };
+  readonly exportedChatIds = new Set<string>();
+  readonly missing: MissingAttachment[] = [];
+  readonly #options: ExportOptions;
+  readonly #fileNames: ReadonlyMap<string, string>;
+  readonly #copier: AttachmentCopier | undefined;
+  readonly #copies = new WeakMap<Attachment, Copy>();
+  readonly #absences = new WeakMap<Attachment, string>();
+  readonly #total: number;
+
+  constructor(source: MessageSource, options: ExportOptions, folder: ExportFolder | undefined) {
+    this.source = source;
+    this.filter = options.filter ?? {};
+    this.timeZone = new TimeZone(options.timeZone);
+    this.chats = new Map(source.chats(this.filter).map((chat) => [chat.id, chat]));
+    this.#options = options;
+    this.#fileNames = nameChats(source.chats());
+    this.#total = [...this.chats.values()].reduce((sum, chat) => sum + chat.messageCount, 0);
+    if (folder && options.attachments !== false) this.#copier = new AttachmentCopier(source, folder, options);
+  }
+
+  /** The conversations in which the filter leaves any messages. */
+  async *conversations(): AsyncGenerator<Conversation> {
+    for (const chat of this.chats.values()) {
+      const rest = this.messages(chat.id);
+      try {
+        const first = await rest.next();
+        if (!first.done) yield { chat, batches: prepend(first.value, rest) };
+      } finally {
+        await rest.return();
+      }
+    }
+  }
+
+  /** The messages of one conversation, or of all in order of time. */
+  async *messages(chatId?: string): AsyncGenerator<Message[], void> {
+    for await (const batch of this.source.messages(chatId, this.filter)) {
+      // Reading and writing are synchronous, so a signal is noticed only here.
+      await nextTurn();
+      throwIfCancelled(this.#options.signal);
+      for (const message of batch) {
+        this.exportedChatIds.add(message.chatId);
+        for (const attachment of attachmentsIn(message)) await this.#place(attachment, message, true);
+        for (const preview of previewsIn(message)) await this.#place(preview, message, false);
+        this.counts.messages++;
+      }
+      this.#reportProgress();
+      yield batch;
+    }
+  }
+
+  fileNameOf(chatId: string): string {
+    return this.#fileNames.get(chatId) ?? "Unnamed";
+  }
+
+  copyOf(attachment: Attachment): Copy | undefined {
+    return this.#copies.get(attachment);
+  }
+
+  /** Why an attachment is missing, if it is. */
+  absenceOf(attachment: Attachment): string | undefined {
+    return this.#absences.get(attachment);
+  }
+
+  warnings(): ExportWarning[] {
+    return [...this.source.warnings(), ...(this.#copier?.warnings ?? [])];
+  }
+
+  async close(): Promise<void> {
+    await this.#copier?.close();
+  }
+
+  async #place(attachment: Attachment, { chatId, sentAt }: Message, isCounted: boolean): Promise<void> {
+    const noteMissing = (reason: MissingAttachment["reason"], explanation: string): void => {
+      const { guid, name, messageGuid } = attachment;
+      this.#absences.set(attachment, explanation);
+      if (isCounted) this.missing.push({ guid, name, messageGuid, chatId, sentAt, reason, explanation });
+    };
+    if (attachment.missing) return noteMissing(attachment.missing, MISSING_REASONS[attachment.missing]);
+    if (!this.#copier) return;
+    try {
+      const subfolder = `attachments/${this.fileNameOf(chatId)}`;
+      this.#copies.set(
+        attachment,
+        await this.#copier.copy(attachment, subfolder, sentAt ? new Date(sentAt) : undefined),
+      );
+      if (isCounted) this.counts.attachments++;
+    } catch (error) {
+      if (!(error instanceof UnreadableAttachment)) throw error;
+      noteMissing("unreadable", `could not be read (${error.message})`);
+    }
+    this.#reportProgress();
+  }
+
+  #reportProgress(): void {
+    this.#options.onProgress?.({ messages: this.counts.messages, total: this.#total });
+  }
+}
+
+/** The files that people sent: attachments, the videos of Live Photos, and stickers placed on the message. */
+export function attachmentsIn({ attachments, reactions }: Message): Attachment[] {
+  if (attachments.length === 0 && reactions.length === 0) return attachments;
+  return [
+    ...attachments.flatMap((attachment) => [attachment, attachment.liveVideo ?? []].flat()),
+    ...reactions.flatMap((reaction) => reaction.sticker ?? []),
+  ];
+}
+
+/** The pictures of cards, which nobody misses. */
+export function previewsIn({ parts }: Message): Attachment[] {
+  const previews: Attachment[] = [];
+  for (const part of parts) if (part.type === "card" && part.image) previews.push(part.image);
+  return previews;
+}
+
+async function* prepend<T>(first: T, rest: AsyncIterable<T>): AsyncGenerator<T> {
+  yield first;
+  yield* rest;
+}

@@ -1,0 +1,83 @@
+import { appendFileSync, existsSync, lstatSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { ifPresent, makePrivateFolder, PRIVATE_FILE, readIfPresent } from "../../../core/files.js";
+import { Draft } from "./draft.js";
+import { notOurs, refuseInsideBackup } from "./guards.js";
+
+/** A line of size and path for every file that an export wrote here. Lines are only ever added. */
+const LEDGER = ".ibackup-export";
+const LEDGER_HEADING = "ibackup export 1: the files that a later export may replace";
+
+/** A folder in which only what exports wrote is ever replaced. Paths are relative, with `/`. */
+export class ExportFolder {
+  readonly root: string;
+  readonly #ledger: Set<string>;
+  readonly #current = new Set<string>();
+  readonly #folders = new Set<string>();
+
+  constructor(root: string) {
+    this.root = root;
+    refuseInsideBackup(root);
+    if (existsSync(root) && !existsSync(`${root}/.`)) throw notOurs(root);
+    const lines = readIfPresent(join(root, LEDGER))?.toString().split("\n") ?? [];
+    if (lines[0] && lines[0] !== LEDGER_HEADING) throw notOurs(join(root, LEDGER));
+    this.#ledger = new Set(lines.filter(Boolean));
+  }
+
+  /** Throws if something else stands at `path`. Gives the size of an earlier export's file there. */
+  check(path: string): number | undefined {
+    const stats = ifPresent(() => lstatSync(join(this.root, path)));
+    if (stats && !(stats.isFile() && this.#ledger.has(`${stats.size} ${path}`)))
+      throw notOurs(join(this.root, path));
+    return stats?.size;
+  }
+
+  /** Makes an earlier export's file part of this one. */
+  keep(path: string): void {
+    this.#current.add(path);
+  }
+
+  async write(path: string, fill: (draft: Draft) => Promise<void> | void, modifiedAt?: Date): Promise<void> {
+    const target = join(this.root, path);
+    this.check(path);
+    this.#makeFolder(dirname(target));
+    const draft = new Draft(target);
+    try {
+      await fill(draft);
+      // The record comes first, so that an export that is killed leaves nothing it would not replace.
+      this.#record(LEDGER_HEADING);
+      this.#record(`${draft.size} ${path}`);
+      draft.publish(modifiedAt);
+    } catch (error) {
+      draft.discard();
+      throw error;
+    }
+    this.keep(path);
+  }
+
+  save(path: string, content: string | Uint8Array, modifiedAt?: Date): Promise<void> {
+    return this.write(path, (draft) => draft.write(content), modifiedAt);
+  }
+
+  countEarlierFiles(): number {
+    const paths = new Set([...this.#ledger].map((line) => /^\d+ (.+)/s.exec(line)?.[1]));
+    return [...paths].filter((path) => path && !this.#current.has(path) && existsSync(join(this.root, path)))
+      .length;
+  }
+
+  #record(line: string): void {
+    if (this.#ledger.has(line)) return;
+    // The line break comes first, in case a full disk cut the last line short.
+    appendFileSync(join(this.root, LEDGER), line === LEDGER_HEADING ? line : `\n${line}`, {
+      mode: PRIVATE_FILE,
+    });
+    this.#ledger.add(line);
+  }
+
+  #makeFolder(folder: string): void {
+    if (this.#folders.has(folder)) return;
+    refuseInsideBackup(folder);
+    makePrivateFolder(folder);
+    this.#folders.add(folder);
+  }
+}

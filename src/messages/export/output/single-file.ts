@@ -1,0 +1,47 @@
+import { closeSync, lstatSync, openSync, readSync } from "node:fs";
+import { dirname } from "node:path";
+import { ifPresent, makePrivateFolder } from "../../../core/files.js";
+import { Draft } from "./draft.js";
+import { notOurs, refuseInsideBackup } from "./guards.js";
+import type { Sink } from "./sink.js";
+
+/** How txt, csv, json and jsonl begin. Add to this when one changes, so that old exports stay replaceable. */
+const OPENINGS =
+  /^(Messages exported by ibackup|\uFEFF"Conversation","Date","Time zone"|\{"generator":"ibackup"|\{"guid":".*","chatId":)/;
+
+/**
+ * Writes an export that is one file, with no record beside it. It is known again by how it begins
+ * and by a modification time in whole seconds, which saving it from another program upsets.
+ */
+export async function writeSingleFile(path: string, fill: (sink: Sink) => Promise<void>): Promise<void> {
+  refuseInsideBackup(dirname(path));
+  requireReplaceable(path);
+  makePrivateFolder(dirname(path));
+  const draft = new Draft(path);
+  try {
+    await fill(draft);
+    requireReplaceable(path);
+    draft.publish(new Date(Math.floor(Date.now() / 1000) * 1000));
+  } catch (error) {
+    draft.discard();
+    throw error;
+  }
+}
+
+function requireReplaceable(path: string): void {
+  const stats = ifPresent(() => lstatSync(path));
+  if (!stats) return;
+  const isOurs =
+    stats.isFile() && stats.mtimeMs % 1000 === 0 && (stats.size === 0 || OPENINGS.test(opening(path)));
+  if (!isOurs) throw notOurs(path);
+}
+
+function opening(path: string): string {
+  const fd = openSync(path, "r");
+  try {
+    const bytes = Buffer.alloc(512);
+    return bytes.toString("utf8", 0, readSync(fd, bytes));
+  } finally {
+    closeSync(fd);
+  }
+}

@@ -1,0 +1,56 @@
+import type { Writable } from "node:stream";
+import type { MessageWarning, MissingReason } from "../model.js";
+import type { MessageFilter } from "../source.js";
+
+export const EXPORT_FORMATS = ["html", "txt", "csv", "json", "jsonl"] as const;
+export type ExportFormat = (typeof EXPORT_FORMATS)[number];
+
+export interface ExportOptions {
+  format: ExportFormat;
+  /**
+   * A folder; or, for all formats but html, a file name with an extension, or a stream, which is
+   * left open. Only a folder gets the attachments.
+   */
+  out: string | Writable;
+  filter?: MessageFilter | undefined;
+  /** Such as "Europe/Paris", "UTC" or "+02:00". The default is this computer's. */
+  timeZone?: string | undefined;
+  /** Whether to copy the attachments. The default is true. */
+  attachments?: boolean | undefined;
+  /** Whether to put a JPEG beside each HEIC photo, and a PNG beside each HEIC sticker. */
+  convertHeic?: boolean | undefined;
+  signal?: AbortSignal | undefined;
+  /** `total` is an upper bound when the filter picks messages within conversations. */
+  onProgress?: ((progress: { messages: number; total: number }) => void) | undefined;
+}
+
+export interface ExportResult {
+  /** What to open: `index.html`, the one file, or the folder of text files. Null for a stream. */
+  path: string | null;
+  /** The list of missing attachments and warnings, which a folder has. */
+  reportPath: string | null;
+  timeZone: string;
+  chats: number;
+  messages: number;
+  /** How many files are in the export, without converted copies. */
+  attachments: number;
+  missingAttachments: MissingAttachment[];
+  warnings: ExportWarning[];
+  /** Files that earlier exports wrote into the folder and this one did not. They are left alone. */
+  earlierFiles: number;
+}
+
+export interface MissingAttachment {
+  guid: string;
+  name: string;
+  messageGuid: string;
+  chatId: string;
+  sentAt: string | null;
+  reason: MissingReason | "unreadable";
+  /** The reason in words. */
+  explanation: string;
+}
+
+export interface ExportWarning extends Omit<MessageWarning, "kind"> {
+  kind: MessageWarning["kind"] | "unconverted-attachment";
+}
