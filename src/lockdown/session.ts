@@ -1,0 +1,168 @@
+import { onAbort } from "../core/abort.js";
+import { isPlausibleUdid, sameUdid } from "../core/device-id.js";
+import { hasCode, type IbackupError, throwIfCancelled } from "../core/errors.js";
+import { asString, type PlistDict, type PlistValue } from "../plist/values.js";
+import { Channel } from "./channel.js";
+import { Lockdown } from "./client.js";
+import { isLockdownError, notPaired } from "./errors.js";
+import type { PairRecord } from "./pair-record.js";
+import type { Phone } from "./phone.js";
+import { keyMismatch, startTls } from "./tls.js";
+
+/** lockdown drops silent connections, so one is kept only through a burst of requests. */
+const LINGER_MS = 500;
+const CLEAN_UP_MS = 2000;
+
+export interface ServiceOptions {
+  /** Lets the service work while the screen is locked. Only mobilebackup2 wants it. */
+  withEscrowBag?: boolean;
+  /** Stays open for a moment after a cancellation, so that the job can tidy up on the phone. */
+  forCleanUp?: boolean;
+}
+
+/** A phone that trusts this computer: its values, and the way to its services. */
+export class Session {
+  readonly phone: Phone;
+  readonly record: PairRecord;
+  #values: PlistDict = {};
+  #lockdown: Lockdown | undefined;
+  #linger: NodeJS.Timeout | undefined;
+  #queue: Promise<unknown> = Promise.resolve();
+  readonly #services = new Map<Channel, ServiceOptions>();
+  readonly #ended = new AbortController();
+  readonly #stopWatching: () => void;
+
+  /** Throws NOT_PAIRED if there is no record, or if the phone no longer accepts it. */
+  static async open(phone: Phone, record: PairRecord | undefined): Promise<Session> {
+    if (!record) throw notPaired();
+    const session = new Session(phone, record);
+    try {
+      await session.#withLockdown(async () => {});
+      return session;
+    } catch (error) {
+      session.close();
+      throw error;
+    }
+  }
+
+  private constructor(phone: Phone, record: PairRecord) {
+    this.phone = phone;
+    this.record = record;
+    this.#stopWatching = onAbort(phone.signal, (error) => this.abort(error));
+  }
+
+  /** The phone's root values, such as `DeviceName` and `ProductVersion`. */
+  get values(): PlistDict {
+    return this.#values;
+  }
+
+  /** The UDID exactly as the phone spells it, which mobilebackup2 insists on. */
+  get udid(): string {
+    const own = asString(this.#values.UniqueDeviceID);
+    return own !== undefined && isPlausibleUdid(own) && sameUdid(own, this.phone.udid)
+      ? own
+      : this.phone.udid;
+  }
+
+  /** Aborts when the session is closed or has failed. */
+  get signal(): AbortSignal {
+    return this.#ended.signal;
+  }
+
+  getValue(domain?: string, key?: string): Promise<PlistValue | undefined> {
+    return this.#withLockdown((lockdown) => lockdown.getValue(domain, key));
+  }
+
+  /** As `getValue`, for a value that the job can do without if the phone withholds it. */
+  async optionalValue(domain: string, key?: string): Promise<PlistValue | undefined> {
+    try {
+      return await this.getValue(domain, key);
+    } catch (error) {
+      if (isLockdownError(error, "GetProhibited")) return undefined;
+      throw error;
+    }
+  }
+
+  async setValue(domain: string, key: string, value: PlistValue): Promise<void> {
+    await this.#withLockdown((lockdown) =>
+      lockdown.request("SetValue", { Domain: domain, Key: key, Value: value }),
+    );
+  }
+
+  async startService(name: string, options: ServiceOptions = {}): Promise<Channel> {
+    const escrowBag = options.withEscrowBag ? this.record.escrowBag : undefined;
+    const { port, useTls } = await this.#withLockdown((lockdown) => lockdown.startService(name, escrowBag));
+    const { route } = this.phone;
+    const channel = new Channel(await route.connect(port));
+    this.#services.set(channel, options);
+    channel.closed.addEventListener("abort", () => this.#services.delete(channel));
+    try {
+      throwIfCancelled(this.signal);
+      if (useTls)
+        await channel.upgrade((socket) => startTls(socket, this.record, route.connection === "network"));
+      return channel;
+    } catch (error) {
+      channel.close();
+      throwIfCancelled(this.signal);
+      throw error;
+    }
+  }
+
+  /** Makes everything under way with the phone fail with `error`. */
+  abort(error: IbackupError): void {
+    this.#ended.abort(error);
+    for (const [channel, { forCleanUp }] of this.#services) {
+      if (forCleanUp) setTimeout(() => channel.abort(error), CLEAN_UP_MS).unref();
+      else channel.abort(error);
+    }
+  }
+
+  close(): void {
+    this.#stopWatching();
+    this.#closeLockdown();
+    for (const channel of this.#services.keys()) channel.close();
+    this.#ended.abort();
+  }
+
+  #withLockdown<Result>(work: (lockdown: Lockdown) => Promise<Result>): Promise<Result> {
+    const attempt = async (): Promise<Result> => work(this.#lockdown ?? (await this.#connect()));
+    const result = this.#queue.then(async () => {
+      throwIfCancelled(this.signal);
+      clearTimeout(this.#linger);
+      const reused = this.#lockdown !== undefined;
+      try {
+        return await attempt();
+      } catch (error) {
+        const dropped = reused && hasCode(error, "CONNECTION_LOST");
+        if (!dropped && !isLockdownError(error, "InvalidConnection", "SessionInactive")) throw error;
+        this.#closeLockdown();
+        return await attempt();
+      } finally {
+        this.#linger = setTimeout(() => this.#closeLockdown(), LINGER_MS).unref();
+      }
+    });
+    this.#queue = result.catch(() => {});
+    return result;
+  }
+
+  async #connect(): Promise<Lockdown> {
+    const { route, udid } = this.phone;
+    const lockdown = await Lockdown.open(route, this.signal);
+    try {
+      this.#values = await lockdown.startSession(this.record);
+      const own = asString(this.#values.UniqueDeviceID);
+      if (route.connection === "network" && own !== undefined && !sameUdid(own, udid)) throw keyMismatch();
+    } catch (error) {
+      lockdown.close();
+      throw error;
+    }
+    this.#lockdown = lockdown;
+    return lockdown;
+  }
+
+  #closeLockdown(): void {
+    clearTimeout(this.#linger);
+    this.#lockdown?.close();
+    this.#lockdown = undefined;
+  }
+}

@@ -1,0 +1,90 @@
+import { IbackupError } from "../core/errors.js";
+import { protocolError } from "../core/sockets.js";
+import { tracer } from "../core/trace.js";
+import type { Channel } from "../lockdown/channel.js";
+import type { Session } from "../lockdown/session.js";
+import { buildBinaryPlist, buildBinaryPlistWithReals, Real } from "../plist/build.js";
+import { asArray, asDict, asNumber, asString, type PlistDict, type PlistValue } from "../plist/values.js";
+import { EMPTY, type Status } from "./status.js";
+
+const DEVICE_LINK_VERSION = 400;
+const PROTOCOL_VERSIONS = [new Real(2), new Real(2.1)];
+
+const trace = tracer("mobilebackup2");
+
+export interface Message {
+  name: string;
+  /** The whole array, the name at index 0, with null for a missing item. */
+  items: PlistValue[];
+}
+
+/** The DeviceLink connection to mobilebackup2, good for one request. */
+export class DeviceLink {
+  readonly channel: Channel;
+
+  static async open(session: Session): Promise<DeviceLink> {
+    const link = new DeviceLink(
+      await session.startService("com.apple.mobilebackup2", { withEscrowBag: true }),
+    );
+    try {
+      await link.#handshake();
+      return link;
+    } catch (error) {
+      link.channel.close();
+      throw error;
+    }
+  }
+
+  private constructor(channel: Channel) {
+    this.channel = channel;
+  }
+
+  async receive(): Promise<Message> {
+    const items = asArray(await this.channel.receivePlist())?.map((item) => (item === EMPTY ? null : item));
+    const name = asString(items?.[0]);
+    if (!items || name === undefined) throw protocolError("The phone sent a backup message without a name.");
+    trace("< %s", name);
+    return { name, items };
+  }
+
+  sendRequest(request: PlistDict): void {
+    trace("> %s", request.MessageName);
+    this.#send(["DLMessageProcessMessage", request]);
+  }
+
+  sendStatus({ code, text, value }: Status): void {
+    if (code !== 0) trace("> status %d %s", code, text);
+    this.#send(["DLMessageStatusResponse", code, text ?? EMPTY, value]);
+  }
+
+  close(): void {
+    this.#send(["DLMessageDisconnect", EMPTY]);
+    this.channel.close();
+  }
+
+  #send(message: PlistValue[]): void {
+    this.channel.writeFrame(buildBinaryPlist(message));
+  }
+
+  async #handshake(): Promise<void> {
+    const version = asNumber((await this.#expect("DLMessageVersionExchange"))[1]) ?? DEVICE_LINK_VERSION;
+    this.#send(["DLMessageVersionExchange", "DLVersionsOk", Math.min(version, DEVICE_LINK_VERSION)]);
+    await this.#expect("DLMessageDeviceReady");
+    const hello = { MessageName: "Hello", SupportedProtocolVersions: PROTOCOL_VERSIONS };
+    this.channel.writeFrame(buildBinaryPlistWithReals(["DLMessageProcessMessage", hello]));
+    if (asDict((await this.#expect("DLMessageProcessMessage"))[1])?.ErrorCode === 0) return;
+    throw new IbackupError(
+      "UNSUPPORTED",
+      "The phone speaks no version of the backup protocol that ibackup knows.",
+      {
+        hint: "Upgrade ibackup.",
+      },
+    );
+  }
+
+  async #expect(expected: string): Promise<PlistValue[]> {
+    const { name, items } = await this.receive();
+    if (name !== expected) throw protocolError(`The phone sent ${name} where ${expected} was due.`);
+    return items;
+  }
+}
