@@ -1,3 +1,4 @@
+import { resolve } from "node:path";
 import { Readable } from "node:stream";
 import { IbackupError } from "../core/errors.js";
 import type { Database } from "../core/sqlite.js";
@@ -26,7 +27,7 @@ export interface ListFilesOptions extends FileFilter {
 export async function openBackup(path: string, { password }: OpenBackupOptions = {}): Promise<Backup> {
   let reader: BackupReader | undefined;
   try {
-    reader = await BackupReader.open(findBackupFolder(path), new Unlocker(password));
+    reader = await BackupReader.open(findBackupFolder(resolve(path)), new Unlocker(password));
     if (typeof password === "string") await reader.unlock();
     return new Backup(reader);
   } catch (error) {

@@ -46,6 +46,11 @@ export async function* decryptManifest(
   }
 }
 
+/** Whether a payload ends in valid padding, judged by its last two blocks (or its only one). */
+export function endsInPadding(tail: Buffer, key: Buffer): boolean {
+  return paddingOf(createDecipheriv("aes-256-cbc", key, ZERO_IV).setAutoPadding(false).update(tail)) > 0;
+}
+
 /** How many bytes of PKCS#7 padding end `plain`; 0 if it has no valid padding. */
 function paddingOf(plain: Buffer): number {
   const count = plain.at(-1) ?? 0;

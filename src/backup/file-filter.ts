@@ -1,12 +1,15 @@
 import { createRequire } from "node:module";
 import { IbackupError, messageOf } from "../core/errors.js";
+import { type Place, PRESETS, type Preset } from "./presets.js";
 
-/** Which files to take. Letter case does not matter. Of several patterns, any one may match. */
+/** Which files to take. Letter case does not matter. A file must fit each field that is given, in one of its values. */
 export interface FileFilter {
   /** A domain, or a pattern such as `AppDomain-com.example.*`. */
   domain?: string | readonly string[] | undefined;
   /** A pattern for the path, such as `Media/DCIM/**`. One without a `/` is matched against the name alone. */
   glob?: string | readonly string[] | undefined;
+  /** The files of one kind of data, wherever the phone keeps them. */
+  preset?: Preset | readonly Preset[] | undefined;
 }
 
 export interface Selection {
@@ -18,7 +21,8 @@ export interface Selection {
 
 type Matcher = (text: string) => boolean;
 
-export function select({ domain = [], glob = [] }: FileFilter = {}): Selection {
+export function select({ domain = [], glob = [], preset = [] }: FileFilter = {}): Selection {
+  const places = [preset].flat().flatMap(placesOf);
   const domains = [domain].flat();
   const globs = [glob].flat().map((pattern) => pattern.replace(/(?<=.)\/$/, "/**"));
   const domainMatchers = domains.map(matcher);
@@ -26,13 +30,24 @@ export function select({ domain = [], glob = [] }: FileFilter = {}): Selection {
     const matches = matcher(pattern.replace(/^\.?\/+/, ""));
     return pattern.includes("/") ? matches : (path) => matches(path.slice(path.lastIndexOf("/") + 1));
   });
+  const inPlaces = places.map(select);
   const any = (matchers: Matcher[], text: string): boolean =>
     matchers.length === 0 || matchers.some((matches) => matches(text));
   return {
-    matches: (fileDomain, path) => any(domainMatchers, fileDomain) && any(pathMatchers, path),
-    domainsLike: likePatterns(domains),
+    matches: (fileDomain, path) =>
+      any(domainMatchers, fileDomain) &&
+      any(pathMatchers, path) &&
+      (inPlaces.length === 0 || inPlaces.some((place) => place.matches(fileDomain, path))),
+    domainsLike: likePatterns(domains.length > 0 ? domains : places.map((place) => place.domain)),
     pathsLike: likePatterns(globs),
   };
+}
+
+function placesOf(preset: Preset): readonly Place[] {
+  if (Object.hasOwn(PRESETS, preset)) return PRESETS[preset];
+  throw new IbackupError("INVALID_ARGUMENT", `There is no preset "${preset}".`, {
+    hint: `Choose from ${Object.keys(PRESETS).join(", ")}.`,
+  });
 }
 
 function matcher(pattern: string): Matcher {

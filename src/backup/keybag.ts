@@ -1,9 +1,8 @@
-import { IbackupError } from "../core/errors.js";
 import { backupProblem, DamageError } from "./problems.js";
 
 /** Phones use 10,000,000 and 10,000. More than this would only keep a computer busy for minutes or days. */
-export const MAX_PASSWORD_ROUNDS = 50_000_000;
-export const MAX_KEY_ROUNDS = 1_000_000;
+const MAX_PASSWORD_ROUNDS = 50_000_000;
+const MAX_KEY_ROUNDS = 1_000_000;
 
 const RECORD_HEADER_BYTES = 8;
 const WRAPPED_BY_PASSWORD = 2;
@@ -23,7 +22,7 @@ export interface Keybag {
 
 type Section = Map<string, Buffer>;
 
-/** Reads `BackupKeyBag`. Throws BACKUP_DAMAGED, or UNSUPPORTED for an absurd number of rounds. */
+/** Reads `BackupKeyBag`. Throws BACKUP_DAMAGED, also for an absurd number of rounds. */
 export function parseKeybag(bytes: Buffer): Keybag {
   const [header, ...classes] = splitSections(bytes);
   const wrappedClassKeys = new Map<number, Buffer>();
@@ -72,12 +71,8 @@ function derivation(header: Section, saltTag: string, roundsTag: string, limit: 
   const rounds = integer(header, roundsTag);
   if (!salt || rounds === 0) throw keybagDamage(`it has no valid ${salt ? roundsTag : saltTag}`);
   if (rounds <= limit) return { salt, rounds };
-  throw new IbackupError(
-    "UNSUPPORTED",
-    `The backup's keybag asks for ${rounds} rounds of key derivation (${roundsTag}); the limit is ${limit}.`,
-    {
-      hint: "No phone asks for that many: Manifest.plist is damaged or forged. Use another copy of the backup.",
-    },
+  throw keybagDamage(
+    `it asks for ${rounds} rounds of key derivation (${roundsTag}), and the limit is ${limit}`,
   );
 }
 

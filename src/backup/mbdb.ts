@@ -42,6 +42,20 @@ export class MbdbManifest implements Manifest {
     this.#offsetsById = undefined;
   }
 
+  /** The file as an unencrypted backup has it: no keys, and these digests, by id, in place of the old ones. */
+  withoutKeys(digests: ReadonlyMap<string, Buffer>): Buffer {
+    const pieces = [this.#bytes.subarray(0, MAGIC.length)];
+    for (const { entry, start, digestStart, fixedStart, end } of this.#records(() => {})) {
+      pieces.push(
+        this.#bytes.subarray(start, digestStart),
+        encodeString(digests.get(entry.id) ?? entry.digest),
+        encodeString(undefined),
+        this.#bytes.subarray(fixedStart, end),
+      );
+    }
+    return Buffer.concat(pieces);
+  }
+
   *#records(onProblem: ProblemListener): Generator<MbdbRecord> {
     for (let offset = MAGIC.length; offset < this.#bytes.length; ) {
       const record = readRecord(this.#bytes, offset);
@@ -59,6 +73,8 @@ export class MbdbManifest implements Manifest {
 interface MbdbRecord {
   entry: Entry;
   start: number;
+  digestStart: number;
+  fixedStart: number;
   end: number;
 }
 
@@ -74,7 +90,10 @@ function readRecord(bytes: Buffer, start: number): MbdbRecord | undefined {
     const length = prefix.length === 2 ? prefix.readUInt16BE() : ABSENT;
     return length === ABSENT || length === 0 ? undefined : take(length);
   };
-  const [domain, path = "", target, digest, wrappedKey] = [string(), string(), string(), string(), string()];
+  const [domain, path = "", target] = [string(), string(), string()];
+  const digestStart = end;
+  const [digest, wrappedKey] = [string(), string()];
+  const fixedStart = end;
   const fixed = take(FIXED.length);
   for (let strings = 2 * (fixed[FIXED.attributeCount] ?? 0); strings > 0; strings--) string();
   if (end > bytes.length || !domain) return undefined;
@@ -91,5 +110,11 @@ function readRecord(bytes: Buffer, start: number): MbdbRecord | undefined {
     wrappedKey,
     garbled: type === undefined,
   };
-  return { entry, start, end };
+  return { entry, start, digestStart, fixedStart, end };
+}
+
+function encodeString(value: Buffer | undefined): Buffer {
+  const prefix = Buffer.alloc(2);
+  prefix.writeUInt16BE(value?.length ?? ABSENT);
+  return value ? Buffer.concat([prefix, value]) : prefix;
 }

@@ -1,16 +1,8 @@
-import type { Stats } from "node:fs";
 import { sep } from "node:path";
 import { errnoOf } from "../core/system-errors.js";
 import { type BackupFile, isFileId } from "./entry.js";
 import { fileDamage } from "./problems.js";
-import { readChunks, regularFileStats } from "./stored-file.js";
-
-export interface Payload {
-  path: string;
-  /** Relative to the backup folder, with `/`. */
-  name: string;
-  stats: Stats;
-}
+import { readChunks, regularFileStats, type StoredFile } from "./stored-file.js";
 
 /** Finds the stored content of files: at `ab/abcd…`, or flat at `abcd…` as before iOS 10. */
 export class Payloads {
@@ -30,9 +22,9 @@ export class Payloads {
   }
 
   /** Throws BACKUP_DAMAGED if the content is not there. */
-  require(file: BackupFile): Payload {
+  require(file: BackupFile): StoredFile {
     if (!isFileId(file.id)) throw fileDamage(file, "bad-record", "its id is not 40 hexadecimal digits");
-    let payload: Payload | undefined;
+    let payload: StoredFile | undefined;
     try {
       payload = this.#find(file.id);
     } catch (error) {
@@ -52,11 +44,11 @@ export class Payloads {
     }
   }
 
-  #find(id: string): Payload | undefined {
+  #find(id: string): StoredFile | undefined {
     return this.#at(`${id.slice(0, 2)}/${id}`) ?? this.#at(id);
   }
 
-  #at(name: string): Payload | undefined {
+  #at(name: string): StoredFile | undefined {
     const path = this.#folder + sep + name.replace("/", sep);
     const stats = regularFileStats(path);
     return stats && { path, name, stats };

@@ -1,10 +1,10 @@
 import { IbackupError } from "../core/errors.js";
 import { toIbackupError } from "../core/system-errors.js";
-import { type BackupFile, displayName } from "./entry.js";
+import { type BackupFile, displayName, isFileId } from "./entry.js";
 
 /** What can be wrong with one file, each as the end of a sentence that starts with its name. */
 const FILE_PROBLEMS = {
-  missing: "is listed in the manifest, but its content is missing",
+  missing: "is missing from the backup's folder",
   unreadable: "cannot be read",
   truncated: "is cut short or garbled at its end",
   "bad-record": "has a garbled record in the manifest",
@@ -12,7 +12,7 @@ const FILE_PROBLEMS = {
   "digest-mismatch": "differs from the digest that the phone recorded",
   "checksum-mismatch": "differs from the checksum recorded when it was received",
   empty: "is empty, though it had content on the phone",
-  "size-mismatch": "has another size than it had on the phone",
+  "size-mismatch": "is shorter than it was on the phone",
   unwritable: "cannot be written",
 } as const;
 
@@ -37,7 +37,14 @@ export function fileProblem(file: Named, kind: FileProblemKind, detail?: string)
   return { kind, domain: file.domain, path: file.path, id: file.id, message };
 }
 
-export const describeProblem = (kind: FileProblemKind, detail?: string): string =>
+/** For a file that is known only by where it lies in the backup's folder. */
+export function storedFileProblem(name: string, kind: FileProblemKind, detail?: string): BackupProblem {
+  const id = name.slice(name.lastIndexOf("/") + 1);
+  const message = `The stored file ${name} ${describeProblem(kind, detail)}`;
+  return { kind, domain: null, path: null, id: isFileId(id) ? id : null, message };
+}
+
+const describeProblem = (kind: FileProblemKind, detail?: string): string =>
   `${FILE_PROBLEMS[kind]}${detail ? ` (${detail})` : ""}.`;
 
 export function backupProblem(kind: ProblemKind, message: string): BackupProblem {

@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import type { Database } from "../core/sqlite.js";
 import type { PlistDict } from "../plist/values.js";
 import { decryptPayload } from "./cipher.js";
@@ -9,8 +10,11 @@ import { type OpenedManifest, openManifest, type Protection } from "./open-manif
 import { Payloads } from "./payloads.js";
 import { fileDamage, type ProblemListener, problemOf } from "./problems.js";
 import { COMPANION_SUFFIXES, openInPlace, openSqliteCopy } from "./sqlite-file.js";
+import { observed } from "./stored-file.js";
 import { readBackupPlist } from "./summary.js";
 import type { Unlocker } from "./unlocker.js";
+
+const SHA1_BYTES = 20;
 
 /** An open backup as this package's jobs see it: the manifest, the payloads and the keys that join them. */
 export class BackupReader {
@@ -71,6 +75,25 @@ export class BackupReader {
     const key = keys.unwrap(entry.wrappedKey);
     if (!key) throw fileDamage(entry, entry.garbled ? "bad-record" : "bad-key");
     if (!(yield* decryptPayload(stored, key))) throw fileDamage(entry, "truncated");
+  }
+
+  /** As `content`, and also throws at the end if the phone's digest or size shows the payload to be damaged. */
+  async *checkedContent(entry: Entry): AsyncGenerator<Buffer> {
+    const digest = this.digestOf(entry);
+    const hash = digest && createHash("sha1");
+    let length = 0;
+    const stored = observed(this.payloads.read(entry), (chunk) => {
+      length += chunk.length;
+      hash?.update(chunk);
+    });
+    yield* this.content(entry, stored);
+    if (hash && !hash.digest().equals(digest)) throw fileDamage(entry, "digest-mismatch");
+    if (length === 0 && entry.size > 0) throw fileDamage(entry, "empty");
+  }
+
+  /** The SHA-1 that the stored bytes must have, where the phone recorded one that still applies. */
+  digestOf(entry: Entry): Buffer | undefined {
+    return this.protection !== "decrypted" && entry.digest?.length === SHA1_BYTES ? entry.digest : undefined;
   }
 
   async openDatabase(entry: Entry): Promise<Database> {

@@ -24,6 +24,8 @@ export class SqliteManifest implements Manifest {
   readonly #rowWithId: (id: string) => Row | undefined;
   /** The driver refuses to close a database while one of these is unfinished. */
   readonly #cursors = new Set<Iterator<Row>>();
+  /** Stands in for the index of ids once that has proved damaged. */
+  #salvagedRowids: Map<unknown, number> | undefined;
 
   /** Takes over `database`, and closes it if it is of no use. */
   constructor(database: Database) {
@@ -60,7 +62,14 @@ export class SqliteManifest implements Manifest {
     } catch (error) {
       if (!isCorruption(error)) throw error;
     }
-    for (const row of this.#rowsAroundDamage(-1)) if (row[1] === id) return toEntry(row);
+    if (!this.#salvagedRowids) {
+      this.#salvagedRowids = new Map();
+      for (const [rowid, fileId] of this.#rowsAroundDamage(-1)) this.#salvagedRowids.set(fileId, rowid);
+    }
+    const [row] = this.#salvagedRowids.has(id)
+      ? this.#query("WHERE rowid = ?", [this.#salvagedRowids.get(id)])
+      : [];
+    if (row) return toEntry(row);
     throw manifestDamage(
       "Manifest.db is cut short or garbled, and the file is not in the part that is left.",
     );

@@ -1,4 +1,16 @@
-import { closeSync, constants, fstatSync, lstatSync, openSync, read, readSync, type Stats } from "node:fs";
+import { createHash } from "node:crypto";
+import {
+  closeSync,
+  constants,
+  fstatSync,
+  lstatSync,
+  openSync,
+  read,
+  readdirSync,
+  readSync,
+  type Stats,
+} from "node:fs";
+import { join } from "node:path";
 import { promisify } from "node:util";
 import { ifPresent } from "../core/files.js";
 
@@ -9,6 +21,13 @@ const SMALL_FILE_BYTES = 256 * 1024;
 const READ_FLAGS = constants.O_RDONLY | (constants.O_NONBLOCK ?? 0);
 
 const readAsync = promisify(read);
+
+export interface StoredFile {
+  path: string;
+  /** Relative to the backup folder, with `/`. */
+  name: string;
+  stats: Stats;
+}
 
 /** A link does not count: in a backup from someone else it could lead to any file on this computer. */
 export function regularFileStats(path: string): Stats | undefined {
@@ -33,5 +52,33 @@ export async function* readChunks(path: string): AsyncGenerator<Buffer> {
     }
   } finally {
     closeSync(fd);
+  }
+}
+
+/** Passes chunks on, showing each to `see` first. */
+export async function* observed(
+  chunks: AsyncIterable<Buffer>,
+  see: (chunk: Buffer) => void,
+): AsyncGenerator<Buffer> {
+  for await (const chunk of chunks) {
+    see(chunk);
+    yield chunk;
+  }
+}
+
+export async function sha256Of(chunks: AsyncIterable<Buffer>): Promise<string> {
+  const hash = createHash("sha256");
+  for await (const chunk of chunks) hash.update(chunk);
+  return hash.digest("hex");
+}
+
+/** Everything below a folder, each folder before its content, in a fixed order. Links are not followed. */
+export function* walk(root: string, prefix = ""): Generator<StoredFile> {
+  for (const child of readdirSync(join(root, prefix)).sort()) {
+    const name = prefix + child;
+    const path = join(root, name);
+    const stats = lstatSync(path, { throwIfNoEntry: false });
+    if (stats) yield { path, name, stats };
+    if (stats?.isDirectory()) yield* walk(root, `${name}/`);
   }
 }

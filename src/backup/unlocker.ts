@@ -30,6 +30,11 @@ export class Unlocker {
     return keys;
   }
 
+  /** Throws PASSWORD_REQUIRED if a password was needed and not to be had. */
+  async throwIfRefused(): Promise<void> {
+    await this.#password;
+  }
+
   async #ask(): Promise<string> {
     const password = typeof this.#source === "function" ? await this.#source() : this.#source;
     if (password) return password;

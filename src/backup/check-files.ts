@@ -1,0 +1,118 @@
+import { join } from "node:path";
+import { errnoOf } from "../core/system-errors.js";
+import type { Fault, PayloadChecker } from "./check-payload.js";
+import type { Findings } from "./check-plists.js";
+import { BLOCK_BYTES } from "./cipher.js";
+import type { ClassKeys } from "./class-keys.js";
+import { type Entry, isFileId } from "./entry.js";
+import type { JobMeter } from "./job.js";
+import { fileProblem, problemOf, storedFileProblem } from "./problems.js";
+import type { BackupReader } from "./reader.js";
+import { isSqliteFile } from "./sqlite-file.js";
+import { regularFileStats, type StoredFile, walk } from "./stored-file.js";
+
+/** The phone sends compacted copies of databases, whose length says nothing. */
+const DATABASE_NAME = /(\.(db|sqlite\w*|sql|storedata|store|plsql|kgdb)|-(wal|shm|journal))$/i;
+
+/** The checks of a backup's single files, with a count of how many files each has covered. */
+export class FileChecks {
+  readonly covered = { files: 0, decryption: 0, digests: 0, checksums: 0, contents: 0 };
+  readonly #findings: Findings;
+  readonly #meter: JobMeter;
+  /** Absent in a quick check, which reads no content. */
+  readonly #checker: PayloadChecker | undefined;
+  /** By stored name, those not yet compared. */
+  readonly #checksums = new Map<string, string>();
+
+  constructor(findings: Findings, meter: JobMeter, checker: PayloadChecker | undefined) {
+    this.#findings = findings;
+    this.#meter = meter;
+    this.#checker = checker;
+  }
+
+  expectChecksum(name: string, sha256: string): void {
+    this.#checksums.set(name, sha256);
+  }
+
+  /** Every file that the manifest lists. Without `keys`, those of an encrypted backup are not tried. */
+  async listed(reader: BackupReader, keys: ClassKeys | undefined): Promise<void> {
+    const { problems } = this.#findings;
+    for (const entry of reader.entries((problem) => problems.push(problem))) {
+      if (entry.type === "file") {
+        this.covered.files++;
+        await this.#listedFile(reader, entry, keys).catch((error: unknown) =>
+          problems.push(problemOf(error)),
+        );
+        await this.#meter.addFile();
+      } else {
+        if (entry.garbled) problems.push(fileProblem(entry, "bad-record"));
+        await this.#meter.breathe();
+      }
+    }
+  }
+
+  /** The files with a checksum that the manifest did not lead to: all of them, if it could not be read. */
+  async unlisted(folder: string): Promise<void> {
+    for (const [name, sha256] of this.#checksums) {
+      const fault = await this.#storedFault(join(folder, name), name, sha256);
+      if (fault) this.#findings.problems.push(storedFileProblem(name, ...fault));
+      this.covered.checksums++;
+      await this.#meter.addFile();
+    }
+  }
+
+  /** All that can be said of ciphertext with no password and no checksum: it comes in whole blocks. */
+  async blockLengths(folder: string): Promise<void> {
+    for (const { name, stats } of walk(folder)) {
+      const isCiphertext = name === "Manifest.db" || isFileId(name.replace(/^[0-9a-f]{2}\//, ""));
+      if (isCiphertext && stats.isFile() && stats.size % BLOCK_BYTES !== 0 && !this.#checksums.has(name)) {
+        this.#findings.problems.push(storedFileProblem(name, "truncated"));
+      }
+      await this.#meter.breathe();
+    }
+  }
+
+  async #listedFile(reader: BackupReader, entry: Entry, keys: ClassKeys | undefined): Promise<void> {
+    const sha256 = this.#takeChecksum(`${entry.id.slice(0, 2)}/${entry.id}`) ?? this.#takeChecksum(entry.id);
+    const payload = reader.payloads.require(entry);
+    const encrypted = reader.protection === "encrypted";
+    const key = keys?.unwrap(entry.wrappedKey);
+    const sha1 = reader.digestOf(entry);
+    let fault = await this.#checker?.check(payload, { sha256, sha1, key }, this.#meter);
+    if (entry.garbled) fault ??= ["bad-record"];
+    if (keys && !key) fault ??= ["bad-key"];
+    if (encrypted && payload.stats.size % BLOCK_BYTES !== 0) fault ??= ["truncated"];
+    if (keys) this.covered.decryption++;
+    if (sha1) this.covered.digests++;
+    if (sha1 || sha256) this.covered.contents++;
+    if (fault) this.#findings.problems.push(fileProblem(entry, ...fault));
+    else if (payload.stats.size === 0 && entry.size > 0)
+      this.#findings.warnings.push(fileProblem(entry, "empty"));
+    else if (this.#checker && !sha1 && !sha256 && isSuspiciouslyShort(entry, payload, encrypted)) {
+      this.#findings.warnings.push(
+        fileProblem(entry, "size-mismatch", `${payload.stats.size} bytes stored, ${entry.size} listed`),
+      );
+    }
+  }
+
+  #takeChecksum(name: string): string | undefined {
+    const sha256 = this.#checksums.get(name);
+    if (this.#checksums.delete(name)) this.covered.checksums++;
+    return sha256;
+  }
+
+  async #storedFault(path: string, name: string, sha256: string): Promise<Fault | undefined> {
+    try {
+      const stats = regularFileStats(path);
+      return stats ? await this.#checker?.check({ path, name, stats }, { sha256 }, this.#meter) : ["missing"];
+    } catch (error) {
+      if (errnoOf(error) === undefined) throw error;
+      return ["unreadable", errnoOf(error)];
+    }
+  }
+}
+
+/** Ciphertext that still ends in valid padding was not cut, so only plain files can look it. */
+function isSuspiciouslyShort(entry: Entry, { path, stats }: StoredFile, encrypted: boolean): boolean {
+  return !encrypted && stats.size < entry.size && !DATABASE_NAME.test(entry.path) && !isSqliteFile(path);
+}

@@ -1,0 +1,123 @@
+import { hasCode } from "../core/errors.js";
+import { FileChecks } from "./check-files.js";
+import { PayloadChecker } from "./check-payload.js";
+import { checkPlists, type Findings } from "./check-plists.js";
+import type { ClassKeys } from "./class-keys.js";
+import { JobMeter, type JobOptions, watchForNewBackup } from "./job.js";
+import { keybagDamage } from "./keybag.js";
+import { type BackupProblem, problemOf } from "./problems.js";
+import { BackupReader } from "./reader.js";
+import { type PasswordSource, Unlocker } from "./unlocker.js";
+import { repairAdvice, type VerifyCheck, type VerifyReport } from "./verify-report.js";
+
+export interface VerifyFolderOptions extends JobOptions {
+  /** Without a password, the checks that need one are skipped. */
+  unlocker: Unlocker;
+  /** The SHA-256 of stored files, by their path in the folder. */
+  checksums?: Iterable<{ path: string; size: number; sha256: string }> | undefined;
+  /** Shared between snapshots, so that their common files are read once. */
+  checker?: PayloadChecker | undefined;
+  /** Read no file's content. */
+  quick?: boolean | undefined;
+}
+
+/**
+ * What stands in the way of a restore, found without reading the files' content: an unfinished backup,
+ * a bad manifest, missing files, bad keys. Throws PASSWORD_REQUIRED or WRONG_PASSWORD.
+ */
+export async function checkStructure(
+  folder: string,
+  { password, ...job }: JobOptions & { password?: PasswordSource | undefined } = {},
+): Promise<BackupProblem[]> {
+  const unlocker = new Unlocker(password);
+  const { problems } = await verifyFolder(folder, { ...job, unlocker, quick: true });
+  await unlocker.throwIfRefused();
+  return problems;
+}
+
+/** Runs every check that is possible, and reports damage instead of throwing it. A wrong password throws. */
+export async function verifyFolder(folder: string, options: VerifyFolderOptions): Promise<VerifyReport> {
+  const throwIfReplaced = watchForNewBackup(folder);
+  const findings: Findings = { problems: [], warnings: [] };
+  const meter = new JobMeter(options);
+  const checker = options.quick ? undefined : (options.checker ?? new PayloadChecker({ remember: false }));
+  const files = new FileChecks(findings, meter, checker);
+  checkPlists(folder, findings);
+  for (const { path, size, sha256 } of options.checksums ?? []) {
+    files.expectChecksum(path, sha256);
+    meter.expect(size);
+    await meter.breathe();
+  }
+
+  const { reader, keys, obstacle } = await openAsFarAsPossible(folder, options.unlocker, findings);
+  try {
+    if (reader) {
+      reader.manifest.check((problem) => findings.problems.push(problem));
+      if (!options.checksums) await meter.expectFiles(reader.entries(() => {}));
+      await files.listed(reader, keys);
+    } else if (obstacle === "needs-password") {
+      await files.blockLengths(folder);
+    }
+    await files.unlisted(folder);
+  } finally {
+    reader?.close();
+  }
+  throwIfReplaced();
+
+  const { covered } = files;
+  const check = (
+    name: VerifyCheck["name"],
+    count: number | null,
+    skipped?: VerifyCheck["skipped"],
+  ): VerifyCheck => ({ name, files: skipped ? null : count, skipped: skipped ?? null });
+  const unlisted = reader ? undefined : obstacle;
+  const checks = [
+    check("structure", null),
+    check("manifest", covered.files, unlisted),
+    check("decryption", covered.decryption, keys ? undefined : (obstacle ?? "not-encrypted")),
+    check(
+      "digests",
+      covered.digests,
+      unlisted ?? (reader?.protection === "decrypted" ? "decrypted-copy" : undefined),
+    ),
+    check("checksums", covered.checksums, options.checksums ? undefined : "not-recorded"),
+  ];
+  return {
+    path: folder,
+    ok: findings.problems.length === 0,
+    checks,
+    unprovenFiles: reader ? covered.files - covered.contents : null,
+    bytesRead: meter.progress.bytes,
+    ...findings,
+    repair: repairAdvice(findings.problems),
+  };
+}
+
+interface Access {
+  reader?: BackupReader;
+  keys?: ClassKeys | undefined;
+  obstacle?: "needs-password" | "damaged";
+}
+
+async function openAsFarAsPossible(
+  folder: string,
+  unlocker: Unlocker,
+  { problems }: Findings,
+): Promise<Access> {
+  const access: Access = {};
+  try {
+    access.reader = await BackupReader.open(folder, unlocker);
+    access.keys = await access.reader.unlock();
+    const damaged = access.keys?.damagedClasses ?? [];
+    if (damaged.length > 0)
+      problems.push(keybagDamage(`the key of class ${damaged.join(", ")} does not unwrap`).problem);
+  } catch (error) {
+    if (!hasCode(error, "PASSWORD_REQUIRED", "BACKUP_DAMAGED")) {
+      access.reader?.close();
+      throw error;
+    }
+    access.obstacle = error.code === "PASSWORD_REQUIRED" ? "needs-password" : "damaged";
+    if (access.obstacle === "damaged") problems.push(problemOf(error));
+  }
+  return access;
+}

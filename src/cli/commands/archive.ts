@@ -1,0 +1,62 @@
+import { basename } from "node:path";
+import { type ArchiveResult, archiveBackup } from "../../backup/archive.js";
+import { Unlocker } from "../../backup/unlocker.js";
+import { verifyFolder } from "../../backup/verify.js";
+import { hasCode, IbackupError } from "../../core/errors.js";
+import { expandHome } from "../../core/typed-path.js";
+import { formatBytes, formatCount, parseSize } from "../../core/units.js";
+import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../backup-argument.js";
+import { defineCommand } from "../command.js";
+import { JSON_OPTION } from "../options.js";
+import { print, printJson } from "../output.js";
+import { reportProblems, withProgress } from "../reading.js";
+
+export default defineCommand({
+  positionals: BACKUP_POSITIONAL,
+  options: {
+    out: { type: "string", demandOption: true, describe: "The tar file to write" },
+    split: { type: "string", describe: "Write parts of this size, such as 4000m, named OUT.aa, OUT.ab, ..." },
+    gzip: { type: "boolean", describe: "Compress it (the default if OUT ends in .gz or .tgz)" },
+    ...BACKUP_OPTIONS,
+    ...JSON_OPTION,
+  },
+  details:
+    "The archive is a standard tar file that holds <udid>/..., with its checksums in OUT.sha256. An encrypted backup stays encrypted, and no password is needed. Sizes count in powers of 1024; FAT32 takes files of up to 4095m.",
+  examples: [
+    ["ibackup archive BACKUP --out case.tar --split 4000m", "Parts that fit on any disk"],
+    ["sha256sum -c case.tar.sha256 && cat case.tar.?? | tar -x", "Check and open them, without ibackup"],
+  ],
+  async run(args) {
+    const split = args.split === undefined ? undefined : parseSize(args.split, "--split");
+    if (split === 0)
+      throw new IbackupError("INVALID_ARGUMENT", "--split is zero.", { hint: "Write a size like 4000m." });
+    const gzip = args.gzip ?? /\.t?gz$/i.test(args.out);
+    const { path } = await resolveBackupArgument(args);
+    const result = await withProgress("Packing", async (job) => {
+      const packed = await archiveBackup(path, expandHome(args.out), { ...job, split, gzip });
+      // Whoever files an archive away should hear now that the backup in it has gaps.
+      const check = await verifyFolder(path, {
+        signal: job.signal,
+        unlocker: new Unlocker(undefined),
+        quick: true,
+      }).catch((error: unknown) => {
+        if (!hasCode(error, "UNSUPPORTED")) throw error;
+      });
+      return { ...packed, problems: [...packed.problems, ...(check?.problems ?? [])] };
+    });
+    if (args.json) printJson(result);
+    else describe(result, split !== undefined, gzip);
+    return reportProblems(result.problems);
+  },
+});
+
+function describe({ files, bytes, parts, checksumFile }: ArchiveResult, split: boolean, gzip: boolean): void {
+  const quoted = (name: string): string =>
+    /^[\w.][\w.-]*$/.test(name) ? name : `'./${name.replaceAll("'", "'\\''")}'`;
+  const name = quoted(basename(checksumFile, ".sha256"));
+  const extract = `tar -x${gzip ? "z" : ""}f`;
+  print(`Packed ${formatCount(files, "file")} (${formatBytes(bytes)}) into:`);
+  for (const { path, size } of parts) print(`  ${path}  ${formatBytes(size)}`);
+  print(`In that folder, check it with: sha256sum -c ${quoted(basename(checksumFile))}`);
+  print(`Open it with: ${split ? `cat ${name}.?? | ${extract} -` : `${extract} ${name}`}`);
+}

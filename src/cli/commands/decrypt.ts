@@ -1,0 +1,36 @@
+import { decryptBackup, decryptionTarget } from "../../backup/decrypt.js";
+import { expandHome } from "../../core/typed-path.js";
+import { formatBytes, formatCount } from "../../core/units.js";
+import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../backup-argument.js";
+import { defineCommand } from "../command.js";
+import { JSON_OPTION, PASSWORD_OPTION } from "../options.js";
+import { print, printJson } from "../output.js";
+import { reportProblems, withOpenBackup, withProgress } from "../reading.js";
+
+export default defineCommand({
+  positionals: BACKUP_POSITIONAL,
+  options: {
+    out: {
+      type: "string",
+      demandOption: true,
+      describe: "A new or empty folder, which becomes the plain backup",
+    },
+    ...BACKUP_OPTIONS,
+    ...PASSWORD_OPTION,
+    ...JSON_OPTION,
+  },
+  details:
+    "The copy is for programs that cannot read encrypted backups. To restore a phone, use the original.",
+  examples: [["ibackup decrypt BACKUP --out plain", "Write the copy to the folder plain"]],
+  async run(args) {
+    const { path } = await resolveBackupArgument(args);
+    const out = decryptionTarget(path, expandHome(args.out));
+    return withOpenBackup(path, args["password-file"], async ({ reader }) => {
+      await reader.unlock();
+      const result = await withProgress("Decrypting", (job) => decryptBackup(reader, out, job));
+      if (args.json) printJson(result);
+      else print(`Decrypted ${formatCount(result.files, "file")} (${formatBytes(result.bytes)}) to ${out}`);
+      return reportProblems(result.problems);
+    });
+  },
+});

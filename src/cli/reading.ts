@@ -1,0 +1,86 @@
+// What the commands that read a backup's files have in common.
+import { type Backup, openBackup } from "../backup/backup.js";
+import type { FileFilter } from "../backup/file-filter.js";
+import type { JobOptions } from "../backup/job.js";
+import { PRESETS, type Preset } from "../backup/presets.js";
+import type { BackupProblem } from "../backup/problems.js";
+import { formatCount } from "../core/units.js";
+import { OUTCOME } from "./exit-codes.js";
+import { interruptSignal } from "./interrupt.js";
+import { note, oneLine } from "./output.js";
+import { backupPassword } from "./prompts.js";
+
+export const FILTER_OPTIONS = {
+  domain: { type: "string", array: true, describe: "Only this domain, such as HomeDomain or 'AppDomain-*'" },
+  glob: {
+    type: "string",
+    array: true,
+    describe: "Only paths that match, such as '*.jpg' or 'Media/DCIM/**'",
+  },
+  preset: {
+    type: "string",
+    array: true,
+    describe: `Only ${Object.keys(PRESETS)
+      .join(", ")
+      .replace(/, (?=\w+$)/, " or ")}`,
+  },
+} as const;
+
+export const FILTER_DETAILS =
+  "Filters ignore letter case and can be repeated. A --glob without a slash is matched against the file's name, in any folder.";
+
+export function filterOf(
+  args: Partial<Record<keyof typeof FILTER_OPTIONS, string[] | undefined>>,
+): FileFilter {
+  const presets = args.preset?.flatMap((names) => names.split(",")).map((name) => name.trim().toLowerCase());
+  // The names are checked where the filter is used, as they are for the library.
+  return { domain: args.domain, glob: args.glob, preset: presets as Preset[] | undefined };
+}
+
+export async function withOpenBackup<T>(
+  path: string,
+  passwordFile: string | undefined,
+  use: (backup: Backup) => Promise<T>,
+): Promise<T> {
+  const backup = await openBackup(path, { password: () => backupPassword(passwordFile) });
+  try {
+    return await use(backup);
+  } finally {
+    backup.close();
+  }
+}
+
+/** Runs a job with a progress bar, and stops it cleanly on Ctrl-C. */
+export async function withProgress<T>(label: string, run: (job: JobOptions) => Promise<T>): Promise<T> {
+  const { Progress } = await import("./progress.js");
+  const bar = new Progress(label);
+  let shownAt = 0;
+  try {
+    return await run({
+      signal: interruptSignal(),
+      onProgress({ files, totalFiles, bytes, totalBytes }) {
+        // Formatting numbers for each of a million files would take longer than reading them.
+        if (Date.now() - shownAt < 50) return;
+        shownAt = Date.now();
+        const fraction = Math.max(bytes / (totalBytes || 1), files >= totalFiles ? 1 : 0);
+        bar.update({
+          fraction,
+          bytes,
+          detail: `${files.toLocaleString("en-US")} of ${formatCount(totalFiles, "file")}`,
+        });
+      },
+    });
+  } finally {
+    bar.stop();
+  }
+}
+
+/** Names each problem on standard error, and gives the exit code. */
+export function reportProblems(problems: readonly BackupProblem[]): number {
+  if (problems.length === 0) return 0;
+  for (const { message } of problems) note(oneLine(message));
+  note(
+    `The result is incomplete: ${formatCount(problems.length, "problem")}. "ibackup verify" says how to repair a backup.`,
+  );
+  return OUTCOME.partial;
+}
