@@ -1,0 +1,155 @@
+import type { Socket } from "node:net";
+import { asBuffer, asString, type PlistDict } from "../../src/plist/values.js";
+import { seededUuid } from "../seeded.js";
+import { SERVICES } from "../services/catalog.js";
+import { Channel } from "../wire/channel.js";
+import type { Pairing } from "./pairings.js";
+import type { Phone } from "./phone.js";
+import type { Route } from "./ports.js";
+import { nextRequest } from "./requests.js";
+import { acceptTls, TlsTunnel } from "./tls.js";
+import { PUBLIC_KEYS, WIRELESS_DOMAIN } from "./values.js";
+
+interface Session {
+  id: string;
+  pairing: Pairing;
+}
+
+/** One connection to lockdown. */
+export class Lockdown {
+  readonly #phone: Phone;
+  readonly #socket: Socket;
+  readonly #route: Route;
+  #session: Session | undefined;
+
+  constructor(phone: Phone, socket: Socket, route: Route) {
+    this.#phone = phone;
+    this.#socket = socket;
+    this.#route = route;
+  }
+
+  async serve(): Promise<void> {
+    this.#socket.setTimeout(this.#phone.settings.lockdownIdleMs, () => {
+      if (!this.#phone.silence) this.#socket.destroy();
+    });
+    for (;;) {
+      const plain = new Channel(this.#socket, this.#phone);
+      while (!this.#session) await this.#answerNext(plain);
+      if (this.#session.pairing.stale) {
+        await plain.reader.need(1);
+        return;
+      }
+      const tunnel = new TlsTunnel(plain);
+      const secure = new Channel(await acceptTls(tunnel, this.#session.pairing), this.#phone);
+      while (this.#session) await this.#answerNext(secure);
+      secure.socket.end();
+      await tunnel.finished;
+      if (this.#socket.readableEnded) return;
+    }
+  }
+
+  async #answerNext(channel: Channel): Promise<void> {
+    const { name, body } = await nextRequest(this.#phone, channel, "lockdown");
+    if (channel.reader.available > 0) this.#violate(`more was sent before the answer to ${name}`);
+    await channel.send({ Request: name, ...(await this.#answer(name, body)) });
+  }
+
+  #answer(name: string, request: PlistDict): PlistDict | Promise<PlistDict> {
+    const { settings, pairings } = this.#phone;
+    if (name === "QueryType") {
+      return { Type: settings.restoreMode ? "com.apple.mobile.restored" : "com.apple.mobile.lockdown" };
+    }
+    if (settings.restoreMode) return { Error: "InvalidRequest" };
+    const domain = asString(request.Domain) ?? "";
+    const key = asString(request.Key);
+    switch (name) {
+      case "GetValue":
+        return this.#getValue(domain, key);
+      case "SetValue":
+      case "RemoveValue":
+        if (key === undefined) return { Error: "MissingKey" };
+        if (name === "SetValue" && request.Value === undefined) return { Error: "MissingValue" };
+        if (!this.#mayChange(domain, key)) return { Error: name.replace("Value", "Prohibited") };
+        this.#phone.values.set(domain, key, name === "SetValue" ? request.Value : undefined);
+        return { Domain: request.Domain, Key: key };
+      case "Pair":
+        return this.#route === "usb"
+          ? pairings.pair(request)
+          : { Error: "PairingProhibitedOverThisConnection" };
+      case "Unpair":
+        return { Request: "ValidatePair", ...pairings.unpair(request) };
+      case "StartSession":
+        return this.#startSession(request);
+      case "StopSession":
+        if (!this.#session) return this.#refuse("SessionInactive", "StopSession without a session");
+        if (request.SessionID !== this.#session.id)
+          return this.#refuse("InvalidSessionID", "a wrong SessionID");
+        this.#session = undefined;
+        return {};
+      case "StartService":
+        return this.#startService(request);
+      case "Goodbye":
+        return {};
+      default:
+        return this.#refuse("InvalidRequest", `${name} is not a request that this iOS takes`);
+    }
+  }
+
+  #getValue(domain: string, key: string | undefined): PlistDict {
+    const echo = { Domain: domain || undefined, Key: key };
+    const { values } = this.#phone;
+    const readable = (name: string): boolean => !!this.#session || (!domain && PUBLIC_KEYS.includes(name));
+    if (key === undefined) {
+      const entries = Object.entries(values.domain(domain)).filter(([name]) => readable(name));
+      return { ...echo, Value: Object.fromEntries(entries) };
+    }
+    if (!readable(key)) return { ...echo, Error: "GetProhibited" };
+    const value = values.get(domain, key);
+    return value === undefined ? { ...echo, Error: "MissingValue" } : { ...echo, Value: value };
+  }
+
+  #mayChange(domain: string, key: string): boolean {
+    return !!this.#session && (domain === WIRELESS_DOMAIN || (domain === "" && key === "DeviceName"));
+  }
+
+  #startSession(request: PlistDict): PlistDict {
+    if (this.#session) return this.#refuse("SessionActive", "StartSession inside a session");
+    const hostId = asString(request.HostID);
+    if (!hostId) return this.#refuse("MissingHostID", "StartSession lacks HostID");
+    if (!asString(request.SystemBUID)) this.#violate("StartSession lacks SystemBUID");
+    const pairing = this.#phone.pairings.find(hostId);
+    if (!pairing) return { Error: "InvalidHostID" };
+    this.#session = { id: seededUuid("session", this.#phone.requests.length), pairing };
+    return { SessionID: this.#session.id, EnableSessionSSL: true };
+  }
+
+  async #startService(request: PlistDict): Promise<PlistDict> {
+    if (!this.#session) return this.#refuse("SessionInactive", "StartService without a session");
+    const name = asString(request.Service);
+    if (!name) return this.#refuse("MissingService", "StartService names no service");
+    const service = SERVICES.get(name);
+    if (!service) return { Service: name, Error: "InvalidService" };
+    const { settings, ports } = this.#phone;
+    const { pairing } = this.#session;
+    const bag = asBuffer(request.EscrowBag);
+    if (bag && !service.takesEscrowBag) this.#violate(`the escrow bag was sent for ${name}`);
+    if (bag && !settings.unlockedSinceBoot) return { Service: name, Error: "MissingValue" };
+    if (bag && !settings.impostor && !bag.equals(pairing.escrowBag))
+      return { Service: name, Error: "EscrowLocked" };
+    const tls = settings.serviceTls && !service.plaintext;
+    const port = await ports.offer(this.#route, service, {
+      pairing: tls ? pairing : undefined,
+      escrowed: !!bag,
+    });
+    return { Service: name, Port: port, EnableServiceSSL: tls || undefined };
+  }
+
+  #refuse(error: string, violation: string): PlistDict {
+    this.#violate(violation);
+    return { Error: error };
+  }
+
+  #violate(text: string): void {
+    this.#phone.violate("lockdown", text);
+  }
+}

@@ -1,0 +1,97 @@
+import type { Socket } from "node:net";
+import { setImmediate } from "node:timers/promises";
+import { hasCode, messageOf } from "../../src/core/errors.js";
+import type { Service } from "../services/catalog.js";
+import { Breach, Channel } from "../wire/channel.js";
+import { Lockdown } from "./lockdown.js";
+import type { Transport } from "./options.js";
+import type { Pairing } from "./pairings.js";
+import type { Phone } from "./phone.js";
+import { acceptTls } from "./tls.js";
+
+export const LOCKDOWN_PORT = 62078;
+const FIRST_SERVICE_PORT = 49152;
+const SERVICE_PORTS = 10_000;
+
+/** How a connection came: through one of usbmuxd's entries, or straight over TCP. */
+export type Route = Transport | "direct";
+export type OnSocket = (socket: Socket) => void;
+
+interface Grant {
+  /** Set if the service starts with TLS. */
+  pairing: Pairing | undefined;
+  escrowed: boolean;
+}
+
+/** The phone's TCP ports and the connections open on them. */
+export class Ports {
+  readonly #phone: Phone;
+  readonly #listeners = new Map<number, OnSocket>();
+  readonly #offers = new Map<number, OnSocket>();
+  readonly #open = new Map<Socket, Route>();
+  #offered = 0;
+
+  constructor(phone: Phone) {
+    this.#phone = phone;
+  }
+
+  get openConnections(): number {
+    return this.#open.size;
+  }
+
+  listen(port: number, onSocket: OnSocket): () => void {
+    this.#listeners.set(port, onSocket);
+    return () => void this.#listeners.delete(port);
+  }
+
+  /** What takes a connection to `port`, or nothing if the port is closed. */
+  accept(port: number, route: Route): OnSocket | undefined {
+    const onSocket =
+      port === LOCKDOWN_PORT
+        ? (socket: Socket) => this.#run("lockdown", socket, new Lockdown(this.#phone, socket, route).serve())
+        : (this.#listeners.get(port) ?? this.#offers.get(port));
+    this.#offers.delete(port);
+    return onSocket && this.#tracking(route, onSocket);
+  }
+
+  /** Opens a port for one connection to a service. */
+  async offer(route: Route, service: Service, grant: Grant): Promise<number> {
+    const onSocket: OnSocket = (socket) =>
+      this.#run(service.name, socket, this.#serve(socket, route, service, grant));
+    if (route === "direct") return this.#phone.wifi.offer(this.#tracking(route, onSocket));
+    const port = FIRST_SERVICE_PORT + (this.#offered++ % SERVICE_PORTS);
+    this.#offers.set(port, onSocket);
+    return port;
+  }
+
+  /** Ends the connections that came by one route, or all. */
+  cut(route?: Route): void {
+    for (const [socket, via] of this.#open) if (!route || via === route) socket.destroy();
+  }
+
+  #tracking(route: Route, onSocket: OnSocket): OnSocket {
+    return (socket) => {
+      this.#open.set(socket, route);
+      socket.on("error", () => {}).once("close", () => this.#open.delete(socket));
+      onSocket(socket);
+    };
+  }
+
+  async #serve(socket: Socket, route: Route, service: Service, { pairing, escrowed }: Grant): Promise<void> {
+    if (route !== "usb") this.#phone.heartbeat.guard(socket);
+    // usbmuxd's answer must have left before TLS takes the socket over.
+    if (pairing) await setImmediate();
+    const channel = new Channel(pairing ? await acceptTls(socket, pairing) : socket, this.#phone);
+    await service.serve(this.#phone, channel, escrowed);
+    channel.socket.end();
+    await channel.closed;
+  }
+
+  #run(name: string, socket: Socket, serving: Promise<void>): void {
+    const report = (error: unknown): void => {
+      if (hasCode(error, "CONNECTION_LOST")) return;
+      this.#phone.violate(name, error instanceof Breach ? error.message : `failed: ${messageOf(error)}`);
+    };
+    void serving.catch(report).then(() => socket.destroy());
+  }
+}

@@ -1,0 +1,92 @@
+import { createHmac, hkdfSync, randomInt } from "node:crypto";
+import { once } from "node:events";
+import { type AddressInfo, createServer, type Server } from "node:net";
+import { IbackupError } from "../../src/core/errors.js";
+import { seededUuid } from "../seeded.js";
+import type { Phone } from "./phone.js";
+import { LOCKDOWN_PORT, type OnSocket } from "./ports.js";
+import { WIRELESS_DOMAIN } from "./values.js";
+
+export interface WifiAddress {
+  host: string;
+  port: number;
+}
+
+/** The phone as a host reaches it without usbmuxd. */
+export class Wifi {
+  /** What usbmuxd lists as the phone's address. It is random, so that tests at once do not meet. */
+  host = `127.${randomInt(1, 255)}.${randomInt(1, 255)}.${randomInt(1, 255)}`;
+  /** Where lockdown listens, once it does. */
+  address: WifiAddress | undefined;
+  readonly #phone: Phone;
+  readonly #servers = new Set<Server>();
+
+  constructor(phone: Phone) {
+    this.#phone = phone;
+  }
+
+  get enabled(): boolean {
+    return this.#phone.values.get(WIRELESS_DOMAIN, "EnableWifiConnections") === true;
+  }
+
+  /**
+   * Listens on a free port of 127.0.0.1, or with `{ port: 62078 }` on the phone's own address.
+   * Connections are cut at once while EnableWifiConnections is off.
+   */
+  async listen({ port = 0, host }: Partial<WifiAddress> = {}): Promise<WifiAddress> {
+    const chosen = host ?? (port === LOCKDOWN_PORT ? this.host : "127.0.0.1");
+    if (!/^(127(\.\d+){3}|::1)$/.test(chosen)) {
+      throw new IbackupError(
+        "INVALID_ARGUMENT",
+        `A simulated phone listens on loopback only, not ${chosen}.`,
+      );
+    }
+    const server = await this.#open(chosen, port, (socket) => {
+      if (this.enabled) this.#phone.ports.accept(LOCKDOWN_PORT, "direct")?.(socket);
+      else socket.destroy();
+    });
+    if (port === LOCKDOWN_PORT) this.host = chosen;
+    this.address = { host: chosen, port: portOf(server) };
+    return this.address;
+  }
+
+  /** Opens a port beside lockdown's for one connection. */
+  async offer(onSocket: OnSocket): Promise<number> {
+    const server: Server = await this.#open(this.address?.host ?? this.host, 0, (socket) => {
+      this.#servers.delete(server.close());
+      onSocket(socket);
+    });
+    return portOf(server);
+  }
+
+  /** Leaves the network: stops listening and ends the direct connections. */
+  stop(): void {
+    for (const server of this.#servers) server.close();
+    this.#servers.clear();
+    this.#phone.ports.cut("direct");
+  }
+
+  /** The TXT record of the phone's Bonjour service: an identifier, and a tag for each paired host. */
+  txt(): Record<string, string> {
+    const identifier = seededUuid("bonjour", this.#phone.seed);
+    const tags = this.#phone.pairings.hostIds.map((hostId, index) => [
+      index === 0 ? "authTag" : `authTag#${index}`,
+      authTag(hostId, identifier),
+    ]);
+    return { identifier, ...Object.fromEntries(tags) };
+  }
+
+  async #open(host: string, port: number, onSocket: OnSocket): Promise<Server> {
+    const server = createServer({ noDelay: true }, onSocket).listen(port, host);
+    this.#servers.add(server);
+    await once(server, "listening");
+    return server;
+  }
+}
+
+const portOf = (server: Server): number => (server.address() as AddressInfo).port;
+
+export function authTag(hostId: string, identifier: string): string {
+  const key = Buffer.from(hkdfSync("sha512", hostId, "", "", 32));
+  return createHmac("sha256", key).update(identifier).digest().toString("base64", 0, 8);
+}

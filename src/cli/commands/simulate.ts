@@ -1,0 +1,115 @@
+import { once } from "node:events";
+import { resolve } from "node:path";
+import { type Phone, type Simulator, type SimulatorOptions, startSimulator } from "../../../mocks/index.js";
+import { IbackupError } from "../../core/errors.js";
+import { errnoOf, toIbackupError } from "../../core/system-errors.js";
+import { formatBytes, formatCount, parseSize } from "../../core/units.js";
+import { defineCommand } from "../command.js";
+import { interruptSignal } from "../interrupt.js";
+import { JSON_OPTION, PASSWORD_OPTION, wholeNumber } from "../options.js";
+import { note, print, printJsonLine, warn } from "../output.js";
+import { backupPassword } from "../prompts.js";
+
+const MAX_PHONES = 100;
+const MAX_FILES = 1_500_000;
+
+export default defineCommand({
+  options: {
+    socket: { type: "string", describe: "The path of the socket (else one in a new private folder)" },
+    phones: { type: "string", default: "1", describe: "How many phones to attach" },
+    paired: { type: "boolean", describe: "Start with the phones paired, as the agent needs them" },
+    encrypted: { type: "boolean", describe: "Have the phones encrypt their backups" },
+    ...PASSWORD_OPTION,
+    files: { type: "string", default: "0", describe: "How many generated files to add to each phone" },
+    "file-size": { type: "string", default: "4k", describe: "The size of each generated file" },
+    ...JSON_OPTION,
+  },
+  details:
+    "The first line of output is the value for USBMUXD_SOCKET_ADDRESS, which ibackup and libimobiledevice " +
+    "both read. The phones trust any computer, hold made-up messages, contacts and photos, and change " +
+    "after each backup. Ctrl-C stops them.",
+  examples: [
+    ["ibackup simulate", "One phone, on a private socket"],
+    ["ibackup simulate --socket /tmp/usbmuxd --phones 2 --paired", "Two phones for trying the agent"],
+    ["ibackup simulate --files 20000 --file-size 50k", "A phone with about 1 GiB of files"],
+  ],
+  async run(args) {
+    const signal = interruptSignal();
+    const count = numberBetween(args.phones, "--phones", 1, MAX_PHONES);
+    const files = numberBetween(args.files, "--files", 0, Math.floor(MAX_FILES / count));
+    const size = parseSize(args["file-size"], "--file-size");
+    const encrypted = args.encrypted || args["password-file"] !== undefined;
+    const phone = {
+      paired: args.paired,
+      password: encrypted ? await backupPassword(args["password-file"]) : undefined,
+      bulk: files > 0 ? { count: files, size } : undefined,
+    };
+    const simulator = await start({
+      phones: Array.from({ length: count }, () => phone),
+      socketPath: args.socket === undefined ? undefined : resolve(args.socket),
+    });
+    for (const each of simulator.phones) bringToLife(each);
+    announce(simulator, args.json === true);
+    if (!signal.aborted) await once(signal, "abort");
+    await simulator.close();
+    for (const violation of new Set(simulator.violations))
+      warn(`A program broke the protocol (${violation}).`);
+  },
+});
+
+function numberBetween(text: string, name: string, min: number, max: number): number {
+  const number = wholeNumber(text, name);
+  if (number >= min && number <= max) return number;
+  throw new IbackupError("INVALID_ARGUMENT", `${name} is ${number}, which is out of range.`, {
+    hint: `Give a number from ${min} to ${max}.`,
+  });
+}
+
+async function start(options: SimulatorOptions): Promise<Simulator> {
+  try {
+    return await startSimulator(options);
+  } catch (error) {
+    const errno = errnoOf(error);
+    if (errno !== "EADDRINUSE" && errno !== "EACCES") throw toIbackupError(error, options.socketPath);
+    // Node reports a missing folder as EACCES too.
+    const [code, problem, hint] =
+      errno === "EADDRINUSE"
+        ? ([
+            "PORT_IN_USE",
+            "something is already there",
+            "Remove it if nothing uses it, or choose another path.",
+          ] as const)
+        : (["ACCESS_DENIED", "its folder is missing or not writable", "Choose another path."] as const);
+    throw new IbackupError(code, `The socket ${options.socketPath} cannot be made: ${problem}.`, { hint });
+  }
+}
+
+/** Keeps the phone's clock at the real time, and gives it something new after each backup. */
+function bringToLife(phone: Phone): void {
+  phone.on("request", ({ service }) => {
+    if (service !== "mobilebackup2") return;
+    phone.clock = new Date(Math.max(phone.clock.getTime(), Math.floor(Date.now() / 1000) * 1000));
+  });
+  phone.on("job", ({ name, outcome, filesSent, bytesSent, errorDescription }) => {
+    if (name === "Backup" && outcome === "finished") {
+      note(`${phone.name}: sent ${formatCount(filesSent, "file")} (${formatBytes(bytesSent)}).`);
+      phone.change();
+    } else {
+      note(`${phone.name}: ${name} ${outcome}${errorDescription ? `: ${errorDescription}` : ""}.`);
+    }
+  });
+}
+
+function announce({ address, phones }: Simulator, json: boolean): void {
+  if (json)
+    printJsonLine({ address, simulated: true, phones: phones.map(({ udid, name }) => ({ udid, name })) });
+  else print(address);
+  note(
+    `${phones.length === 1 ? "This phone is" : "These phones are"} simulated. No real device is involved.`,
+  );
+  for (const { udid, name } of phones) note(`  ${udid}  ${name}`);
+  note("In another terminal, try:");
+  note(`  export USBMUXD_SOCKET_ADDRESS='${address.replaceAll("'", "'\\''")}'`);
+  note(`  ibackup pull --dir simulated-backups${phones.length > 1 ? ` --udid ${phones[0]?.udid}` : ""}`);
+  note("Press Ctrl-C to stop.");
+}
