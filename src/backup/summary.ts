@@ -10,6 +10,12 @@ const MAX_PLIST_BYTES = 256 * 1024 * 1024;
 
 export type BackupPlistName = "Info.plist" | "Status.plist" | "Manifest.plist";
 
+/** A backup folder, or for one that is still being put together, where each top-level file lies. */
+export type BackupTop = string | ((name: string) => string);
+
+export const topFile = (top: BackupTop, name: string): string =>
+  typeof top === "string" ? join(top, name) : top(name);
+
 /** What a backup's plists say about it. No password is needed; what they lack is null. */
 export interface BackupSummary {
   udid: string | null;
@@ -21,8 +27,8 @@ export interface BackupSummary {
 }
 
 /** One of a backup's plists, or `undefined` if it is missing, empty or garbled. */
-export function readBackupPlist(folder: string, name: BackupPlistName): PlistDict | undefined {
-  const path = join(folder, name);
+export function readBackupPlist(folder: BackupTop, name: BackupPlistName): PlistDict | undefined {
+  const path = topFile(folder, name);
   const stats = ifPresent(() => statSync(path));
   if (!stats?.isFile() || stats.size > MAX_PLIST_BYTES) return undefined;
   try {
@@ -33,7 +39,7 @@ export function readBackupPlist(folder: string, name: BackupPlistName): PlistDic
   }
 }
 
-export function readBackupSummary(folder: string): BackupSummary {
+export function readBackupSummary(folder: BackupTop): BackupSummary {
   const manifest = readBackupPlist(folder, "Manifest.plist");
   const lockdown = asDict(manifest?.Lockdown);
   // Info.plist is megabytes of XML, so it is read only for what the manifest lacks.
@@ -59,13 +65,13 @@ export function readBackupSummary(folder: string): BackupSummary {
 }
 
 /** Why a folder is not a finished backup, judged by its top-level files; `undefined` if it is one. */
-export function whyUnfinished(folder: string): string | undefined {
+export function whyUnfinished(folder: BackupTop): string | undefined {
   const state = asString(readBackupPlist(folder, "Status.plist")?.SnapshotState);
   if (state === undefined) return "its Status.plist is missing or unreadable";
   if (state !== "finished") return `it was interrupted while ${state}`;
   if (!readBackupPlist(folder, "Manifest.plist")) return "its Manifest.plist is missing, empty or unreadable";
   const hasContent = (name: string): boolean =>
-    (ifPresent(() => statSync(join(folder, name)))?.size ?? 0) > 0;
+    (ifPresent(() => statSync(topFile(folder, name)))?.size ?? 0) > 0;
   if (!hasContent("Manifest.db") && !hasContent("Manifest.mbdb"))
     return "its Manifest.db is missing or empty";
   return undefined;

@@ -145,7 +145,9 @@ export class Exchange {
         onUnreadable: (path, text) => this.#observer.onWarning(`The phone could not read ${path} (${text}).`),
       });
     } finally {
-      for (const [position, error] of await sink.finish()) fail(accepted[position] ?? "", error);
+      await sink.finish().catch((error: unknown) => {
+        for (const phonePath of accepted) fail(phonePath, error);
+      });
     }
     return batchStatus(failures);
   }

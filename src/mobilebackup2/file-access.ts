@@ -37,6 +37,6 @@ export interface FileSink {
   end(whole: boolean): void;
   /** No more input is at hand just now, so this is the moment to pass on what is buffered. */
   idle(): void;
-  /** Drops a file that was begun and not ended, and gives the failures by position in the batch. */
-  finish(): Promise<Map<number, unknown>>;
+  /** Drops a file that was begun and not ended. Rejects if any file of the batch could not be stored. */
+  finish(): Promise<void>;
 }

@@ -1,7 +1,8 @@
 // What the store needs to know of a backup folder on disk, whoever wrote it.
 import { createHash } from "node:crypto";
-import { closeSync, type Dirent, fstatSync, openSync, readdirSync, readSync, statSync } from "node:fs";
+import { closeSync, type Dirent, openSync, readdirSync, readSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { type BackupTop, topFile } from "../backup/summary.js";
 import { ifPresent, readIfPresent } from "../core/files.js";
 
 export interface FileFacts {
@@ -45,18 +46,23 @@ export function measureTree(root: string): { files: number; size: number } {
   return total;
 }
 
-export function examineFile(path: string): FileFacts {
+/** A file's bytes. Each block is valid only until the next is asked for. */
+export function* readBlocks(path: string): Generator<Buffer> {
   const fd = openSync(path, "r");
   try {
-    const hash = createHash("sha256");
     for (let count = readSync(fd, readBlock); count > 0; count = readSync(fd, readBlock)) {
-      hash.update(readBlock.subarray(0, count));
+      yield readBlock.subarray(0, count);
     }
-    const { size, mtimeMs } = fstatSync(fd);
-    return { size, modifiedMs: Math.floor(mtimeMs), sha256: hash.digest("hex") };
   } finally {
     closeSync(fd);
   }
+}
+
+export function examineFile(path: string): FileFacts {
+  const hash = createHash("sha256");
+  for (const block of readBlocks(path)) hash.update(block);
+  const { size, mtimeMs } = statSync(path);
+  return { size, modifiedMs: Math.floor(mtimeMs), sha256: hash.digest("hex") };
 }
 
 /** Whether a file still has the size and time that were recorded, so that nobody has rewritten it. */
@@ -73,10 +79,10 @@ export interface Fingerprint {
   plists: string;
 }
 
-export function fingerprintOf(folder: string): Fingerprint {
+export function fingerprintOf(folder: BackupTop): Fingerprint {
   const digest = (...names: string[]): string =>
     names
-      .reduce((hash, name) => hash.update(readIfPresent(join(folder, name)) ?? ""), createHash("sha256"))
+      .reduce((hash, name) => hash.update(readIfPresent(topFile(folder, name)) ?? ""), createHash("sha256"))
       .digest("hex");
   return { status: digest("Status.plist"), plists: digest("Status.plist", "Manifest.plist", "Info.plist") };
 }

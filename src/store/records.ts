@@ -2,7 +2,7 @@
 // itself in `<udid>/`. The newest has no backup there: that one is `DIR/<udid>`.
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { readBackupSummary } from "../backup/summary.js";
+import { type BackupTop, readBackupSummary } from "../backup/summary.js";
 import { namesIn } from "../core/files.js";
 import { readJsonObject, writeJson } from "../core/json-file.js";
 import { type Fingerprint, fingerprintOf, measureTree } from "./backup-tree.js";
@@ -64,7 +64,7 @@ export function readRecords(layout: PhoneLayout): Records {
 
 /** A record for the backup in `folder`, which is to follow all of `existing`. Its size is yet to be counted. */
 export function newRecord(
-  folder: string,
+  folder: BackupTop,
   origin: SnapshotOrigin,
   existing: Records,
   date?: Date,

@@ -1,0 +1,115 @@
+import { whyUnfinished } from "../../backup/summary.js";
+import { IbackupError } from "../../core/errors.js";
+import { flushFolder, makePrivateFolder } from "../../core/files.js";
+import { flushAll } from "../disk/flush.js";
+import {
+  checksumFileIn,
+  newRecord,
+  readRecords,
+  recordFolder,
+  type SnapshotOrigin,
+  type SnapshotRecord,
+  writeRecord,
+} from "../records.js";
+import { type Snapshot, toSnapshot } from "../snapshots.js";
+import type { Staging } from "../staging/staging.js";
+import { Folder } from "../staging/view.js";
+import { assemble } from "./assemble.js";
+import { commit, nextFolder } from "./commit.js";
+import { fitsInPlace, PlanWriter, planInPlace } from "./plan.js";
+import { type Tally, writeChecksums } from "./tally.js";
+
+/** A backup with less than this share of the previous one's bytes or files may be of a wiped phone. */
+const SHRUNK_SHARE = 0.5;
+const SHRUNK_REASON = "the next backup was much smaller";
+
+export interface Published extends Pick<Tally, "reusedFiles" | "reusedBytes" | "unchangedFiles"> {
+  snapshot: Snapshot;
+  /** Whether it was built without the backup before it. */
+  full: boolean;
+  /** The snapshot that was pinned because this one is so much smaller. */
+  pinnedPrevious: { id: string; size: number; files: number } | null;
+}
+
+export interface PublishOptions {
+  origin: SnapshotOrigin;
+  date: Date;
+  hardLinks: boolean;
+}
+
+/**
+ * Makes the staged backup the published one. Until `commit`, nothing that exists is changed but a pin,
+ * so a crash there leaves the previous backup in place and the staging ready to resume.
+ */
+export async function publish(
+  staging: Staging,
+  { origin, date, hardLinks }: PublishOptions,
+): Promise<Published> {
+  const { layout } = staging;
+  const top = finishedTop(staging);
+  staging.save();
+
+  const records = readRecords(layout);
+  const draft = newRecord(staging.top, origin, records, date);
+  const folder = recordFolder(layout, draft.id);
+  makePrivateFolder(folder);
+  const { files, size, addedBytes, ...origins } = writeChecksums(staging, top, checksumFileIn(folder));
+  const record = { ...draft, files, size, addedBytes };
+
+  const previous = records.published;
+  const last = previous ?? records.kept[0];
+  const shrunk = last !== undefined && hasShrunk(last, record);
+  if (shrunk && last.pinReason === null) {
+    writeRecord(recordFolder(layout, last.id), { ...last, pinReason: SHRUNK_REASON });
+  }
+  // Without links a snapshot costs a whole copy, which only a pin is worth.
+  const keep = hardLinks || shrunk || (previous?.pinReason ?? null) !== null;
+  const method = !keep && fitsInPlace(staging, top) ? "in-place" : "swap";
+
+  const plan = hardLinks ? undefined : new PlanWriter(layout);
+  let copies: string[] = [];
+  try {
+    if (plan && method === "in-place") planInPlace(top, plan);
+    else copies = assemble(staging, top, nextFolder(layout), plan);
+  } finally {
+    plan?.close();
+  }
+  await flushAll(layout.staging, newFiles(staging, top, [checksumFileIn(folder), ...copies]));
+  writeRecord(folder, record);
+  flushFolder(layout.snapshots);
+
+  staging.journal.close();
+  await commit(layout, {
+    method,
+    fingerprint: record.fingerprint.plists,
+    previous: previous ? { id: previous.id, status: previous.fingerprint.status, keep } : null,
+  });
+  return {
+    ...origins,
+    snapshot: toSnapshot(layout, record, layout.published),
+    full: top.base === undefined,
+    pinnedPrevious: shrunk ? { id: last.id, size: last.size, files: last.files } : null,
+  };
+}
+
+function finishedTop(staging: Staging): Folder {
+  const top = staging.view.find(staging.layout.udid);
+  const problem = whyUnfinished(staging.top);
+  if (top instanceof Folder && problem === undefined) return top;
+  throw new IbackupError(
+    "BACKUP_DAMAGED",
+    `The phone reported success, but the backup is not finished: ${problem}.`,
+    {
+      hint: "The previous backup is untouched. Try again, and if it repeats, add --full.",
+    },
+  );
+}
+
+function hasShrunk(before: SnapshotRecord, after: SnapshotRecord): boolean {
+  return after.size < before.size * SHRUNK_SHARE || after.files < before.files * SHRUNK_SHARE;
+}
+
+function* newFiles(staging: Staging, top: Folder, others: readonly string[]): Generator<string> {
+  yield* others;
+  for (const [, slot] of staging.view.staged(top)) yield staging.slots.path(slot);
+}

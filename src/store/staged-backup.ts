@@ -1,0 +1,97 @@
+import { createReadStream } from "node:fs";
+import { onAbort } from "../core/abort.js";
+import { WorkerClient } from "../core/worker.js";
+import type { PhoneLayout } from "./layout.js";
+import type { Published } from "./publishing/publish.js";
+import type { SnapshotOrigin } from "./records.js";
+import type { RetentionPolicy, Verdict } from "./retention.js";
+import { SharedSink } from "./shared-sink.js";
+import type { Snapshot } from "./snapshots.js";
+import type { Listing } from "./staging/staging.js";
+import type { StagingStart, StoreState, StoreWorker } from "./worker.js";
+
+const READ_BLOCK_SIZE = 512 * 1024;
+/** After a cancellation the worker gets this long to save what it has. Stopping it anywhere is safe. */
+const WIND_DOWN_MS = 1500;
+
+/** A job's handle on one phone's part of a store, from the lock to publishing. The work runs in `worker.ts`. */
+export class StagedBackup {
+  readonly #worker = new WorkerClient<StoreWorker>("store/worker.js", { maxYoungGenerationSizeMb: 12 });
+  readonly #sink = new SharedSink(this.#worker);
+  readonly #stopWatching: () => void;
+
+  /** Starts the thread, which takes a moment; `close` must follow. */
+  constructor(signal: AbortSignal | undefined) {
+    this.#stopWatching = onAbort(signal, (error) => {
+      setTimeout(() => void this.#worker.stop(error), WIND_DOWN_MS).unref();
+    });
+  }
+
+  open(layout: PhoneLayout, newStore = false): Promise<StoreState> {
+    return this.#worker.call("open", [layout, newStore, this.#sink.memory]);
+  }
+
+  /** Gives whether an interrupted pull is being resumed. */
+  stage(start: StagingStart): Promise<boolean> {
+    return this.#worker.call("stage", [start]);
+  }
+
+  list(folder: string): Promise<Listing> {
+    return this.#worker.call("list", [folder]);
+  }
+
+  async *read(path: string): AsyncGenerator<Buffer> {
+    yield* createReadStream(await this.#worker.call("locate", [path]), { highWaterMark: READ_BLOCK_SIZE });
+  }
+
+  receive(): SharedSink {
+    return this.#sink;
+  }
+
+  writeFile(path: string, bytes: Buffer): Promise<void> {
+    return this.#worker.call("writeFile", [path, bytes]);
+  }
+
+  createFolder(path: string): Promise<void> {
+    return this.#worker.call("createFolder", [path]);
+  }
+
+  move(moves: readonly (readonly [string, string])[]): Promise<void> {
+    return this.#worker.call("move", [moves]);
+  }
+
+  remove(paths: readonly string[]): Promise<void> {
+    return this.#worker.call("remove", [paths]);
+  }
+
+  copy(from: string, to: string): Promise<void> {
+    return this.#worker.call("copy", [from, to]);
+  }
+
+  freeBytes(): Promise<number> {
+    return this.#worker.call("freeBytes", []);
+  }
+
+  /** Whether the phone has replaced this file. */
+  isStaged(path: string): Promise<boolean> {
+    return this.#worker.call("isStaged", [path]);
+  }
+
+  publish(origin: SnapshotOrigin, date: Date): Promise<Published> {
+    return this.#worker.call("publish", [origin, date]);
+  }
+
+  prune(policy: RetentionPolicy): Promise<Verdict<Snapshot>[]> {
+    return this.#worker.call("prune", [policy]);
+  }
+
+  discardStaging(which: "any" | "unless-resumable"): Promise<void> {
+    return this.#worker.call("discardStaging", [which]);
+  }
+
+  async close(): Promise<void> {
+    await this.#worker.call("close", []).catch(() => {});
+    this.#stopWatching();
+    await this.#worker.stop();
+  }
+}

@@ -1,0 +1,56 @@
+import { join } from "node:path";
+import type { IbackupError } from "../../core/errors.js";
+import { toIbackupError } from "../../core/system-errors.js";
+import type { SlotWriter } from "./slot-writer.js";
+import type { Staging } from "./staging.js";
+
+export const END_WHOLE = 0;
+export const END_CUT_SHORT = -1;
+
+/** A path begins a file, a positive number is that many of the next bytes, and the constants above end it. */
+export type IntakeStep = string | number;
+
+/** Writes one batch of files from the phone. After a failure it only drains the rest. */
+export class Intake {
+  readonly #staging: Staging;
+  #current: { path: string; writer: SlotWriter } | undefined;
+  #failure: IbackupError | undefined;
+
+  constructor(staging: Staging) {
+    this.#staging = staging;
+  }
+
+  take(steps: readonly IntakeStep[], bytes: Uint8Array): void {
+    let offset = 0;
+    let subject = this.#current?.path ?? "";
+    try {
+      for (const step of this.#failure ? [] : steps) {
+        if (typeof step === "string") {
+          subject = step;
+          this.#current = { path: step, writer: this.#staging.beginFile(step) };
+        } else if (step > 0) {
+          this.#current?.writer.write(bytes.subarray(offset, offset + step));
+          offset += step;
+        } else if (this.#current) {
+          this.#staging.endFile(this.#current.path, this.#current.writer, step === END_WHOLE);
+          this.#current = undefined;
+        }
+      }
+      this.#staging.save();
+    } catch (error) {
+      this.#failure ??= toIbackupError(error, join(this.#staging.layout.store, subject));
+      this.#abandonFile();
+    }
+  }
+
+  /** Drops a file that was begun and not ended, and throws the first failure. */
+  finish(): void {
+    this.#abandonFile();
+    if (this.#failure) throw this.#failure;
+  }
+
+  #abandonFile(): void {
+    this.#current?.writer.abandon();
+    this.#current = undefined;
+  }
+}

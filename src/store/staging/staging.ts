@@ -1,0 +1,208 @@
+import { statSync } from "node:fs";
+import { join } from "node:path";
+import { readBackupPlist } from "../../backup/summary.js";
+import { makePrivateFolder, removeTree } from "../../core/files.js";
+import type { PlistDict } from "../../plist/values.js";
+import { childPath, type FileFacts, readBlocks } from "../backup-tree.js";
+import { ChecksumLookup } from "../checksum-file.js";
+import type { PhoneLayout } from "../layout.js";
+import { checksumFileIn, recordFolder, type SnapshotRecord } from "../records.js";
+import { type Change, Journal } from "./journal.js";
+import { SlotWriter } from "./slot-writer.js";
+import { Slots } from "./slots.js";
+import { Folder, fileSystemError, UNCHANGED, View } from "./view.js";
+
+export const slotsFolder = (layout: PhoneLayout): string => join(layout.staging, "files");
+
+export interface Listing {
+  names: string[];
+  /** -1 for a folder. */
+  sizes: number[];
+  modifiedMs: number[];
+}
+
+/** A backup in the making: the view that the phone works on, the files it sent, and the journal of both. */
+export class Staging {
+  readonly layout: PhoneLayout;
+  readonly view: View;
+  readonly slots: Slots;
+  readonly journal: Journal;
+  /** Slots below this one were received by an earlier run. */
+  firstNewSlot = 0;
+  readonly #base: SnapshotRecord | undefined;
+  #baseChecksums: ChecksumLookup | undefined;
+  #dropped: number[] = [];
+
+  /** An empty one, in place of whatever was staged. */
+  static fresh(layout: PhoneLayout, base: SnapshotRecord | undefined): Staging {
+    removeTree(layout.staging);
+    makePrivateFolder(layout.staging);
+    const staging = new Staging(layout, base);
+    staging.journal.add(["start", staging.baseFingerprint]);
+    return staging;
+  }
+
+  /** `base` is the record of the published backup, if there is one. */
+  constructor(layout: PhoneLayout, base: SnapshotRecord | undefined) {
+    this.layout = layout;
+    this.#base = base;
+    this.slots = new Slots(slotsFolder(layout));
+    this.journal = new Journal(join(layout.staging, "journal"));
+    this.view = new View(layout.udid, layout.published, base !== undefined, (slot) =>
+      this.#dropped.push(slot),
+    );
+  }
+
+  get baseFingerprint(): string {
+    return this.#base?.fingerprint.plists ?? "";
+  }
+
+  /** Where a top-level file of the backup lies; a path with nothing at it if there is no such file. */
+  readonly top = (name: string): string =>
+    this.#diskPath(`${this.layout.udid}/${name}`) ?? join(this.layout.staging, "absent");
+
+  status(): PlistDict | undefined {
+    return readBackupPlist(this.top, "Status.plist");
+  }
+
+  locate(path: string): string {
+    const onDisk = this.#diskPath(path);
+    if (onDisk === undefined) throw fileSystemError(this.view.find(path) ? "EISDIR" : "ENOENT", path);
+    return onDisk;
+  }
+
+  /** What was recorded of the published files that show through in `folder`. */
+  baseFacts(folder: Folder): Map<string, FileFacts> {
+    if (!this.#base || folder.base === undefined) return new Map();
+    this.#baseChecksums ??= new ChecksumLookup(checksumFileIn(recordFolder(this.layout, this.#base.id)));
+    return this.#baseChecksums.folder(folder.base);
+  }
+
+  list(path: string): Listing {
+    const listing: Listing = { names: [], sizes: [], modifiedMs: [] };
+    const folder = this.view.find(path);
+    if (!(folder instanceof Folder)) return listing;
+    const recorded = this.baseFacts(folder);
+    const measure = (name: string): { size: number; modifiedMs: number } => {
+      const { size, mtimeMs } = statSync(this.view.publishedPath(folder, name));
+      return { size, modifiedMs: mtimeMs };
+    };
+    for (const [name, node] of this.view.children(folder)) {
+      const facts =
+        node instanceof Folder
+          ? { size: -1, modifiedMs: Date.now() }
+          : node === UNCHANGED
+            ? (recorded.get(name) ?? measure(name))
+            : this.slots.facts(node);
+      listing.names.push(name);
+      listing.sizes.push(facts.size);
+      listing.modifiedMs.push(facts.modifiedMs);
+    }
+    return listing;
+  }
+
+  beginFile(path: string): SlotWriter {
+    const existing = this.view.find(path);
+    if (existing instanceof Folder) throw fileSystemError("EISDIR", path);
+    if (existing !== undefined && path.startsWith(`${this.layout.udid}/Snapshot/`)) {
+      // The phone now believes in the new version. After a crash it must not find the old one by that name.
+      this.change(["remove", path]);
+      this.journal.flush();
+    }
+    return new SlotWriter(this.slots);
+  }
+
+  endFile(path: string, writer: SlotWriter, whole: boolean): void {
+    const { size, modifiedMs, sha256 } = writer.finish();
+    this.change(["file", path, writer.slot, size, modifiedMs, sha256, whole]);
+    if (path !== `${this.layout.udid}/Status.plist`) return;
+    // A full run never removes the files of the backup before it, which may even be its plaintext.
+    const status = this.status();
+    if (status?.SnapshotState === "uploading" && status.IsFullBackup === true) this.change(["full"]);
+  }
+
+  writeFile(path: string, blocks: Iterable<Uint8Array>): void {
+    const writer = this.beginFile(path);
+    try {
+      for (const block of blocks) writer.write(block);
+      this.endFile(path, writer, true);
+    } catch (error) {
+      writer.abandon();
+      throw error;
+    }
+  }
+
+  createFolder(path: string): void {
+    const existing = this.view.find(path);
+    if (existing === undefined) this.change(["folder", path]);
+    else if (!(existing instanceof Folder)) throw fileSystemError("ENOTDIR", path);
+  }
+
+  move(from: string, to: string): void {
+    const source = this.#source(from, to);
+    if (from === to) return;
+    if (source === UNCHANGED) {
+      this.copy(from, to);
+      this.change(["remove", from]);
+    } else {
+      this.change(["move", from, to]);
+    }
+  }
+
+  copy(from: string, to: string): void {
+    const source = this.#source(from, to);
+    if (from === to) return;
+    if (source instanceof Folder) {
+      this.createFolder(to);
+      for (const name of this.view.children(source).keys())
+        this.copy(childPath(from, name), childPath(to, name));
+    } else {
+      if (this.view.find(to) instanceof Folder) this.change(["remove", to]);
+      this.writeFile(to, readBlocks(this.locate(from)));
+    }
+  }
+
+  change(change: Change): void {
+    this.apply(change);
+    this.journal.add(change);
+  }
+
+  /** Changes the view alone, as replaying the journal does. */
+  apply(change: Change): void {
+    if (change[0] === "file") {
+      const [, path, slot, size, modifiedMs, sha256] = change;
+      this.slots.setFacts(slot, { size, modifiedMs, sha256 });
+      this.view.put(path, slot);
+    } else if (change[0] === "folder") this.view.put(change[1], new Folder());
+    else if (change[0] === "move") this.view.move(change[1], change[2]);
+    else if (change[0] === "remove") this.view.remove(change[1]);
+    else if (change[0] === "full") this.view.hideBase();
+  }
+
+  /** Writes the journal, and only then deletes the files that it no longer names. */
+  save(): void {
+    this.journal.write();
+    for (const slot of this.#dropped.splice(0)) this.slots.delete(slot);
+  }
+
+  discard(): void {
+    this.journal.close();
+    // The journal goes first: the files are nothing without it.
+    removeTree(join(this.layout.staging, "journal"));
+    removeTree(this.layout.staging);
+  }
+
+  #source(from: string, to: string): ReturnType<View["find"]> {
+    const source = this.view.find(from);
+    if (source === undefined) throw fileSystemError("ENOENT", from);
+    if (to.startsWith(`${from}/`) || from.startsWith(`${to}/`)) throw fileSystemError("EINVAL", to);
+    return source;
+  }
+
+  #diskPath(path: string): string | undefined {
+    const place = this.view.place(path);
+    const node = place && this.view.nodeAt(place);
+    if (typeof node === "number") return this.slots.path(node);
+    return place && node === UNCHANGED ? this.view.publishedPath(place.folder, place.name) : undefined;
+  }
+}

@@ -1,0 +1,170 @@
+import { lstatSync } from "node:fs";
+import { join } from "node:path";
+import { childPath, entriesOf, isLitter } from "../backup-tree.js";
+
+/** A file that is still the published backup's, under the same name in its folder's `base`. */
+export const UNCHANGED = Symbol("unchanged");
+const REMOVED = Symbol("removed");
+
+/** A number is a staged file's slot. */
+export type FileNode = number | typeof UNCHANGED;
+export type ViewNode = Folder | FileNode;
+
+export class Folder {
+  /** What differs from `base`, and the folders that were looked into. */
+  readonly changes = new Map<string, ViewNode | typeof REMOVED>();
+
+  /** `base` is the folder of the published backup that shows through, relative to its top. */
+  constructor(public base?: string) {}
+
+  get removedNames(): string[] {
+    return [...this.changes].filter(([, node]) => node === REMOVED).map(([name]) => name);
+  }
+}
+
+export interface Place {
+  folder: Folder;
+  name: string;
+}
+
+export function fileSystemError(code: "ENOENT" | "ENOTDIR" | "EISDIR" | "EINVAL", path: string): Error {
+  return Object.assign(new Error(`${code}: ${path}`), { code, path });
+}
+
+/**
+ * The tree that the phone sees: its changes laid over the published backup, which is only ever read.
+ * Paths start with the backup folder's name. Nothing here writes to the disk.
+ */
+export class View {
+  readonly #root = new Folder();
+  readonly #published: string;
+  readonly #onDropped: (slot: number) => void;
+
+  /** `onDropped` hears of each staged file that is replaced or removed. */
+  constructor(udid: string, published: string, hasBase: boolean, onDropped: (slot: number) => void) {
+    this.#published = published;
+    this.#onDropped = onDropped;
+    const top = new Folder(hasBase ? "" : undefined);
+    // The phone would trust by name whatever another tool left staged there.
+    if (hasBase) top.changes.set("Snapshot", REMOVED);
+    this.#root.changes.set(udid, top);
+  }
+
+  /** Where a path's last name belongs. With `create`, missing parents are made. */
+  place(path: string, create = false): Place | undefined {
+    const names = path.split("/");
+    const name = names.pop() ?? "";
+    let folder = this.#root;
+    for (const parent of names) {
+      let node = this.nodeAt({ folder, name: parent });
+      if (node === undefined && create) {
+        node = new Folder();
+        folder.changes.set(parent, node);
+      }
+      if (node instanceof Folder) folder = node;
+      else if (create) throw fileSystemError("ENOTDIR", path);
+      else return undefined;
+    }
+    return { folder, name };
+  }
+
+  find(path: string): ViewNode | undefined {
+    const place = path === "" ? undefined : this.place(path);
+    return path === "" ? this.#root : place && this.nodeAt(place);
+  }
+
+  nodeAt({ folder, name }: Place): ViewNode | undefined {
+    const changed = folder.changes.get(name);
+    if (changed !== undefined) return changed === REMOVED ? undefined : changed;
+    if (folder.base === undefined || isLitter(name)) return undefined;
+    const stats = lstatSync(this.publishedPath(folder, name), { throwIfNoEntry: false });
+    return stats?.isDirectory()
+      ? this.#openBaseFolder(folder, name)
+      : stats?.isFile()
+        ? UNCHANGED
+        : undefined;
+  }
+
+  children(folder: Folder): Map<string, ViewNode> {
+    const children = new Map<string, ViewNode>();
+    for (const entry of folder.base === undefined ? [] : entriesOf(join(this.#published, folder.base))) {
+      if (folder.changes.has(entry.name)) continue;
+      children.set(entry.name, entry.isFile() ? UNCHANGED : this.#openBaseFolder(folder, entry.name));
+    }
+    for (const [name, node] of folder.changes) if (node !== REMOVED) children.set(name, node);
+    return children;
+  }
+
+  /** Each folder from `folder` down with all that is in it, parents first. */
+  *walk(
+    folder: Folder,
+    path = "",
+  ): Generator<{ path: string; folder: Folder; children: Map<string, ViewNode> }> {
+    const children = this.children(folder);
+    yield { path, folder, children };
+    for (const [name, node] of children)
+      if (node instanceof Folder) yield* this.walk(node, childPath(path, name));
+  }
+
+  /** The staged files from `folder` down, without looking at the published backup. */
+  *staged(folder = this.#root, path = ""): Generator<[path: string, slot: number]> {
+    for (const [name, node] of folder.changes) {
+      if (node instanceof Folder) yield* this.staged(node, childPath(path, name));
+      else if (typeof node === "number") yield [childPath(path, name), node];
+    }
+  }
+
+  publishedPath(folder: Folder, name: string): string {
+    return `${this.#published}/${childPath(folder.base ?? "", name)}`;
+  }
+
+  /** Replaces whatever is at `path`. */
+  put(path: string, node: Folder | number): void {
+    const place = this.place(path, true);
+    if (!place) return;
+    this.#drop(place.folder.changes.get(place.name));
+    // A copy, since a piece cut from a string keeps the whole string alive.
+    place.folder.changes.set(Buffer.from(place.name).toString(), node);
+  }
+
+  remove(path: string): void {
+    const place = this.place(path);
+    if (place) this.#drop(this.#detach(place));
+  }
+
+  /** The source is a folder or a staged file, and neither path lies inside the other. */
+  move(from: string, to: string): void {
+    const place = this.place(from);
+    const node = place && this.nodeAt(place);
+    if (!place || node === undefined || node === UNCHANGED) throw fileSystemError("ENOENT", from);
+    this.put(to, node);
+    this.#detach(place);
+  }
+
+  /** Stops the published backup from showing through anywhere. */
+  hideBase(folder = this.#root): void {
+    folder.base = undefined;
+    for (const [name, node] of folder.changes) {
+      if (node instanceof Folder) this.hideBase(node);
+      else if (node === REMOVED) folder.changes.delete(name);
+    }
+  }
+
+  #openBaseFolder(parent: Folder, name: string): Folder {
+    const folder = new Folder(childPath(parent.base ?? "", name));
+    parent.changes.set(name, folder);
+    return folder;
+  }
+
+  #detach({ folder, name }: Place): ViewNode | typeof REMOVED | undefined {
+    const node = folder.changes.get(name);
+    if (folder.base === undefined) folder.changes.delete(name);
+    else folder.changes.set(name, REMOVED);
+    return node;
+  }
+
+  #drop(node: ViewNode | typeof REMOVED | undefined): void {
+    if (typeof node === "number") this.#onDropped(node);
+    else if (node instanceof Folder) for (const [, slot] of this.staged(node)) this.#onDropped(slot);
+  }
+}
