@@ -81,7 +81,8 @@ export function attachmentOf(message: Message, guid: string): Attachment | undef
   return message.attachments.find((attachment) => attachment.guid === guid);
 }
 
-function describeText({ text, runs, translation }: TextPart, message: Message): string {
+function describeText({ text, runs, translation, deleted }: TextPart, message: Message): string {
+  if (deleted) return `[Recently deleted: ${text}]`;
   const shown = text.includes("\uFFFC")
     ? runs
         .map((run) =>

@@ -44,7 +44,7 @@ export interface Message {
 export type MessageFlag =
   /** In Recently Deleted. */
   | "deleted"
-  /** Not in this backup: it comes from the lasting index or from a merged backup. */
+  /** No longer on the phone: only the lasting index has it. */
   | "gone"
   /** The database files it under no conversation, so `chatId` is inferred, or "unfiled". */
   | "orphaned"

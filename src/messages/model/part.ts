@@ -10,6 +10,8 @@ export interface TextPart {
   /** The text again, in pieces of one style each. */
   runs: TextRun[];
   translation?: Translation;
+  /** Set if this part alone was moved to Recently Deleted. */
+  deleted?: true;
 }
 
 /** What the phone's automatic translation made of a text. */

@@ -3,7 +3,7 @@ import type { Reaction } from "./message.js";
 
 /** Something that could not be read, and was passed over. */
 export interface MessageWarning {
-  kind: "damaged-message" | "damaged-database" | "damaged-contacts";
+  kind: "damaged-message" | "damaged-database" | "damaged-contacts" | "unusable-index";
   messageGuid: string | null;
   /** One sentence. */
   reason: string;
@@ -27,6 +27,8 @@ export interface MessageStats {
   edited: number;
   unsent: number;
   recentlyDeleted: number;
+  /** Messages that only the history has. */
+  gone: number;
   orphanedMessages: number;
   orphanedReactions: number;
   damagedMessages: number;

@@ -1,0 +1,63 @@
+import { searchChats } from "../../../messages/selection.js";
+import { TimeZone } from "../../../messages/time/time-zone.js";
+import { defineCommand } from "../../command.js";
+import { minuteOf } from "../../message-lines.js";
+import {
+  FILTER_OPTIONS,
+  MESSAGES_POSITIONAL,
+  SOURCE_OPTIONS,
+  warnOfUnreadable,
+  withMessages,
+} from "../../messages-options.js";
+import { JSON_OPTION, wholeNumber } from "../../options.js";
+import { note, printJson } from "../../output.js";
+import { printTable } from "../../table.js";
+
+const LONGEST_NAME = 48;
+
+export default defineCommand({
+  positionals: MESSAGES_POSITIONAL,
+  options: {
+    search: { type: "string", describe: "Only conversations with this in a name or an address" },
+    person: FILTER_OPTIONS.person,
+    limit: { type: "string", describe: "At most this many" },
+    ...SOURCE_OPTIONS,
+    ...JSON_OPTION,
+  },
+  details: "The latest conversation comes first. One person's SMS and iMessage threads are one conversation.",
+  examples: [
+    ['ibackup messages chats "My iPhone"', "List the conversations in the newest backup"],
+    [
+      "ibackup messages chats ~/Library/Messages/chat.db --person Mum",
+      "List a Mac's conversations with one person",
+    ],
+  ],
+  async run(args) {
+    const zone = new TimeZone(args.timezone);
+    const limit = wholeNumber(args.limit, "--limit");
+    await withMessages(args, async (source) => {
+      const chats = searchChats(source.chats({ person: args.person }), args.search ?? "").slice(0, limit);
+      if (args.json) printJson(chats);
+      else if (chats.length === 0) note("No conversations.");
+      else {
+        printTable(chats, [
+          { title: "NAME", cell: ({ name }) => shortened(name) },
+          { title: "KIND", cell: ({ isGroup }) => (isGroup ? "group" : "direct") },
+          {
+            title: "MESSAGES",
+            cell: ({ messageCount }) => messageCount.toLocaleString("en-US"),
+            alignRight: true,
+          },
+          { title: "LAST", cell: ({ lastMessageAt }) => minuteOf(lastMessageAt, zone) },
+          { title: "ID", cell: ({ id }) => id },
+        ]);
+      }
+      warnOfUnreadable(source);
+    });
+  },
+});
+
+function shortened(name: string): string {
+  const letters = [...name];
+  return letters.length > LONGEST_NAME ? `${letters.slice(0, LONGEST_NAME - 1).join("")}…` : name;
+}

@@ -1,0 +1,106 @@
+import { existsSync } from "node:fs";
+import { IbackupError } from "../../../core/errors.js";
+import { formatCount } from "../../../core/units.js";
+import { countForgettable, type Forgotten, forget, removeIndex } from "../../../messages/index/forget.js";
+import { searchTerms } from "../../../messages/search/words.js";
+import { BACKUP_POSITIONAL } from "../../backup-argument.js";
+import { defineCommand } from "../../command.js";
+import { FILTER_OPTIONS, indexedPhone, messageFilter, TIME_ZONE_OPTION } from "../../messages-options.js";
+import { JSON_OPTION } from "../../options.js";
+import { note, print, printJson } from "../../output.js";
+import { canPrompt, confirm } from "../../prompts.js";
+import { STORE_OPTION } from "../../store-option.js";
+
+const NOTHING: Forgotten = { gone: 0, present: 0, lostVersions: 0 };
+
+export default defineCommand({
+  positionals: {
+    ...BACKUP_POSITIONAL,
+    query: {
+      type: "string",
+      array: true,
+      describe: "Only the messages that `search --history` finds for these words",
+    },
+  },
+  options: {
+    all: { type: "boolean", describe: "Remove the whole index" },
+    phrase: { type: "boolean", describe: "The words must stand together and in order" },
+    ...FILTER_OPTIONS,
+    "dry-run": { type: "boolean", describe: "Only count what would be erased" },
+    yes: { type: "boolean", alias: "y", describe: "Do not ask" },
+    ...TIME_ZONE_OPTION,
+    ...STORE_OPTION,
+    ...JSON_OPTION,
+  },
+  details:
+    "Without words or filters, it erases the history: everything that is no longer on the phone. It cannot be undone. Backups are not changed, so a snapshot that has a message keeps it until it is pruned, and a message that is still on the phone returns to the index with the next pull.",
+  examples: [
+    ['ibackup messages forget "My iPhone"', "Erase all that was deleted from the phone"],
+    [
+      'ibackup messages forget "My iPhone" --chat Coach --until 2024',
+      "Erase the old part of one conversation",
+    ],
+    ['ibackup messages forget "My iPhone" --all --yes', "Remove the index"],
+  ],
+  async run(args) {
+    const filter = messageFilter(args);
+    const terms = args.query && searchTerms(args.query.join(" "), args.phrase ?? false);
+    const request =
+      terms || Object.values(filter).some((condition) => condition !== undefined)
+        ? { filter, terms }
+        : undefined;
+    if (args.all && request) {
+      throw new IbackupError(
+        "INVALID_ARGUMENT",
+        "--all removes the whole index, so it takes no words or filters.",
+        { hint: "Leave out one or the other." },
+      );
+    }
+    const path = (await indexedPhone(args)).layout.messageIndex;
+    const dryRun = args["dry-run"] ?? false;
+    const report = (result: object, text: string): void =>
+      args.json ? printJson({ ...result, dryRun }) : print(text);
+
+    if (args.all) {
+      const removed = existsSync(path);
+      if (removed && !dryRun) {
+        await approve(args.yes, "Remove the index, with the messages that only it has?");
+        removeIndex(path);
+      }
+      return report(
+        { removed },
+        removed ? `${dryRun ? "Would remove" : "Removed"} ${path}.` : "There is no index.",
+      );
+    }
+    let forgotten = countForgettable(path, request) ?? NOTHING;
+    if (summarise(forgotten) === "") return report(forgotten, "There is nothing to forget.");
+    if (dryRun) return report(forgotten, `Would erase ${summarise(forgotten)}.`);
+    await approve(args.yes, `Erase ${summarise(forgotten)} from the index?`);
+    forgotten = await forget(path, request);
+    report(forgotten, `Erased ${summarise(forgotten)}.`);
+    if (forgotten.present > 0)
+      note("What is still on the phone returns to the index with the next pull. Delete it there first.");
+  },
+});
+
+function summarise({ gone, present, lostVersions }: Forgotten): string {
+  return [
+    gone > 0 && `${formatCount(gone, "message")} no longer on the phone`,
+    present > 0 && `${formatCount(present, "message")} still in the backup`,
+    lostVersions > 0 && `the text of ${formatCount(lostVersions, "unsent message")}`,
+  ]
+    .filter(Boolean)
+    .join(" and ");
+}
+
+async function approve(yes: boolean | undefined, question: string): Promise<void> {
+  if (yes) return;
+  if (!canPrompt()) {
+    throw new IbackupError(
+      "CONFIRMATION_REQUIRED",
+      "Forgetting cannot be undone, and there is no terminal to ask on.",
+      { hint: "Check with --dry-run, then add --yes." },
+    );
+  }
+  if (!(await confirm(question))) throw new IbackupError("CANCELLED", "Nothing was erased.");
+}

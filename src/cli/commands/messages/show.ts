@@ -1,0 +1,89 @@
+import { IbackupError } from "../../../core/errors.js";
+import { formatCount } from "../../../core/units.js";
+import { collect, paged } from "../../../messages/library/paging.js";
+import type { Chat, Message } from "../../../messages/model.js";
+import type { MessageSource } from "../../../messages/source.js";
+import { TimeZone } from "../../../messages/time/time-zone.js";
+import { defineCommand } from "../../command.js";
+import { messageLines, minuteOf, printJsonArray } from "../../message-lines.js";
+import {
+  FILTER_OPTIONS,
+  MESSAGES_POSITIONAL,
+  messageFilter,
+  SOURCE_OPTIONS,
+  warnOfUnreadable,
+  withMessages,
+} from "../../messages-options.js";
+import { JSON_OPTION, wholeNumber } from "../../options.js";
+import { oneLine, printLines } from "../../output.js";
+
+export default defineCommand({
+  positionals: {
+    ...MESSAGES_POSITIONAL,
+    conversation: {
+      type: "string",
+      describe: "Its name, id or address, as `ibackup messages chats` shows them",
+    },
+  },
+  options: {
+    limit: { type: "string", describe: "Only the latest messages, at most this many" },
+    ...FILTER_OPTIONS,
+    ...SOURCE_OPTIONS,
+    ...JSON_OPTION,
+  },
+  details:
+    "Messages come oldest first. With --person instead of a conversation, all of that person's conversations are shown together.",
+  examples: [
+    ['ibackup messages show "My iPhone" Mum --limit 20', "The latest twenty messages with one person"],
+    [
+      'ibackup messages show "My iPhone" Family --since 2026-03 --history',
+      "A group since March, with what was deleted",
+    ],
+  ],
+  async run(args) {
+    const zone = new TimeZone(args.timezone);
+    const filter = messageFilter({ ...args, chat: args.conversation ?? args.chat });
+    const limit = wholeNumber(args.limit, "--limit");
+    await withMessages(args, async (source) => {
+      const chats = source.chats(filter);
+      if (chats.length > 1 && filter.person === undefined && filter.from === undefined) {
+        throw new IbackupError(
+          "INVALID_ARGUMENT",
+          `There are ${chats.length} conversations, and none was named.`,
+          {
+            hint: "Add its name after the backup. `ibackup messages chats` lists them.",
+          },
+        );
+      }
+      const found = paged(
+        source.messages(undefined, filter, limit !== undefined),
+        { limit },
+        (batch) => batch,
+      );
+      const messages = limit === undefined ? found : (await collect(found)).reverse();
+      if (args.json) await printJsonArray(messages);
+      else await printLines(transcript(source, chats, messages, zone));
+      warnOfUnreadable(source);
+    });
+  },
+});
+
+async function* transcript(
+  source: MessageSource,
+  chats: Chat[],
+  messages: AsyncIterable<Message> | Message[],
+  zone: TimeZone,
+): AsyncGenerator<string> {
+  const names = new Map(chats.map(({ id, name }) => [id, name]));
+  const [only] = chats.length === 1 ? chats : [];
+  const title = only
+    ? `${only.name} (${formatCount(only.messageCount, "message")})`
+    : formatCount(chats.length, "conversation");
+  yield oneLine(`${title}, times in ${zone.name}`);
+  for await (const message of messages) {
+    const { sentAt, senderName, chatId, replyTo } = message;
+    const heading = `${minuteOf(sentAt, zone)}  ${senderName}${only ? "" : ` in ${names.get(chatId)}`}`;
+    yield "";
+    yield* messageLines(message, heading, zone, replyTo ? await source.message(replyTo) : undefined);
+  }
+}

@@ -1,0 +1,101 @@
+import { formatBytes } from "../../../core/units.js";
+import { MISSING_REASONS } from "../../../messages/describe.js";
+import type { MessageStats } from "../../../messages/model.js";
+import { collectStats } from "../../../messages/stats.js";
+import { TimeZone } from "../../../messages/time/time-zone.js";
+import { defineCommand } from "../../command.js";
+import { minuteOf } from "../../message-lines.js";
+import {
+  FILTER_OPTIONS,
+  MESSAGES_POSITIONAL,
+  messageFilter,
+  SOURCE_OPTIONS,
+  withMessages,
+} from "../../messages-options.js";
+import { JSON_OPTION } from "../../options.js";
+import { oneLine, print, printJson } from "../../output.js";
+import { printFields } from "../../table.js";
+
+const SHORT_LIST = 10;
+
+export default defineCommand({
+  positionals: MESSAGES_POSITIONAL,
+  options: {
+    all: {
+      type: "boolean",
+      describe: `List every missing file and warning, not just the first ${SHORT_LIST}`,
+    },
+    ...FILTER_OPTIONS,
+    ...SOURCE_OPTIONS,
+    ...JSON_OPTION,
+  },
+  details:
+    "Reads every message and looks for every attachment. Orphaned messages are those that the database files under no conversation; they are shown in the likeliest one.",
+  examples: [
+    ['ibackup messages stats "My iPhone"', "See whether a backup has all the messages and files"],
+    ['ibackup messages stats "My iPhone" --chat Mum --all', "List all that is missing from one conversation"],
+  ],
+  async run(args) {
+    const zone = new TimeZone(args.timezone);
+    const filter = messageFilter(args);
+    const stats = await withMessages(args, (source) => collectStats(source, filter));
+    if (args.json) return printJson(stats);
+    printCounts(stats, zone);
+    const most = args.all ? Number.POSITIVE_INFINITY : SHORT_LIST;
+    printList(
+      "Missing files",
+      stats.missingAttachments.map(
+        ({ name, missing }) => `${name}: ${MISSING_REASONS[missing ?? "not-found"]}`,
+      ),
+      most,
+    );
+    printList(
+      "Warnings",
+      stats.warnings.map(({ messageGuid, reason }) =>
+        messageGuid ? `Message ${messageGuid}: ${reason}` : reason,
+      ),
+      most,
+    );
+  },
+});
+
+function printCounts(stats: MessageStats, zone: TimeZone): void {
+  const number = (count: number): string => count.toLocaleString("en-US");
+  const { firstMessageAt, lastMessageAt } = stats;
+  printFields([
+    ["Conversations", number(stats.chats)],
+    [
+      "Messages",
+      `${number(stats.messages)} (${number(stats.sent)} sent, ${number(stats.received)} received)`,
+    ],
+    [
+      "Dates",
+      firstMessageAt &&
+        `${minuteOf(firstMessageAt, zone)} to ${minuteOf(lastMessageAt, zone)} (${zone.name})`,
+    ],
+    [
+      "Services",
+      Object.entries(stats.services)
+        .map(([name, count]) => `${name} ${number(count)}`)
+        .join(", ") || null,
+    ],
+    ["Reactions", number(stats.reactions)],
+    ["Edited", number(stats.edited)],
+    ["Unsent", number(stats.unsent)],
+    ["Recently deleted", number(stats.recentlyDeleted)],
+    ["No longer on the phone", stats.gone > 0 ? number(stats.gone) : null],
+    ["Orphaned messages", number(stats.orphanedMessages)],
+    ["Orphaned reactions", number(stats.orphanedReactions)],
+    ["Undecodable messages", number(stats.damagedMessages)],
+    ["Attachments", `${number(stats.attachments)} (${formatBytes(stats.attachmentBytes)})`],
+    ["Missing files", number(stats.missingAttachments.length)],
+  ]);
+}
+
+function printList(title: string, lines: readonly string[], most: number): void {
+  if (lines.length === 0) return;
+  print(`\n${title}:`);
+  for (const line of lines.slice(0, most)) print(`  ${oneLine(line)}`);
+  if (lines.length > most)
+    print(`  and ${(lines.length - most).toLocaleString("en-US")} more; --all lists them.`);
+}

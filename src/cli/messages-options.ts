@@ -1,0 +1,129 @@
+import { IbackupError } from "../core/errors.js";
+import { typedPath } from "../core/typed-path.js";
+import { formatCount } from "../core/units.js";
+import { locateMessages } from "../messages/open/locate.js";
+import { openSource } from "../messages/open/open-source.js";
+import type { OpenedSource } from "../messages/open/opened-source.js";
+import type { MessageFilter } from "../messages/source.js";
+import { TimeZone } from "../messages/time/time-zone.js";
+import { parsePeriod } from "../messages/time/typed-date.js";
+import type { ResolvedBackup } from "../store/resolve.js";
+import { BACKUP_OPTIONS, BACKUP_POSITIONAL } from "./backup-argument.js";
+import type { Command } from "./command.js";
+import { PASSWORD_OPTION } from "./options.js";
+import { warn } from "./output.js";
+import { backupPassword } from "./prompts.js";
+import { storeFolder } from "./store-option.js";
+
+export const MESSAGES_POSITIONAL = {
+  backup: {
+    ...BACKUP_POSITIONAL.backup,
+    describe: "A backup folder, a UDID or device name in the store, an sms.db or a chat.db",
+  },
+} as const;
+
+export const TIME_ZONE_OPTION = {
+  timezone: {
+    type: "string",
+    describe: "The zone of typed and shown times, like Europe/Paris or UTC (else this computer's)",
+  },
+} as const;
+
+/** What to read, and what to call people. */
+export const SOURCE_OPTIONS = {
+  history: { type: "boolean", describe: "Add what the lasting index has kept and the phone no longer has" },
+  merge: {
+    type: "string",
+    array: true,
+    describe: "Add the other messages of this backup or database; can be repeated",
+  },
+  me: { type: "string", describe: 'Your name on your own messages (else "Me")' },
+  contacts: {
+    type: "string",
+    describe: "Take names from this AddressBook.sqlitedb, or a Mac's AddressBook folder",
+  },
+  ...TIME_ZONE_OPTION,
+  ...BACKUP_OPTIONS,
+  ...PASSWORD_OPTION,
+} as const;
+
+export const FILTER_OPTIONS = {
+  chat: { type: "string", describe: "Only this conversation: its name, id or address" },
+  person: { type: "string", describe: "Only the conversations with this person, groups included" },
+  from: { type: "string", describe: 'Only what this person sent, or "me"' },
+  since: { type: "string", describe: "From the start of this date, like 2026-03-01, 2026-03 or 7d" },
+  until: { type: "string", describe: "Up to the end of this date" },
+  "has-attachment": { type: "boolean", describe: "Only messages with an attachment" },
+} as const;
+
+type Arguments<Options extends NonNullable<Command["options"]>> = Partial<
+  Parameters<Command<Record<never, never>, Options>["run"]>[0]
+>;
+type SourceArguments = Arguments<typeof SOURCE_OPTIONS> & { backup: string };
+
+/** Opens the messages that the arguments name, and closes them after `use`. */
+export async function withMessages<T>(
+  args: SourceArguments,
+  use: (source: OpenedSource) => Promise<T>,
+): Promise<T> {
+  const store = await storeFolder(args);
+  const source = await openSource(locateMessages(args.backup, { store, snapshot: args.snapshot }), {
+    password: () => backupPassword(args["password-file"]),
+    me: args.me,
+    contacts: args.contacts === undefined ? undefined : typedPath(args.contacts),
+    history: args.history,
+    merge: args.merge?.map((name) => locateMessages(name, { store })),
+  });
+  try {
+    return await use(source);
+  } finally {
+    source.close();
+  }
+}
+
+export function messageFilter(
+  args: Arguments<typeof FILTER_OPTIONS & typeof TIME_ZONE_OPTION>,
+): MessageFilter {
+  const zone = new TimeZone(args.timezone);
+  const since = args.since === undefined ? undefined : parsePeriod(args.since, "--since", zone).start;
+  const until = args.until === undefined ? undefined : parsePeriod(args.until, "--until", zone).end;
+  if (since && until && since >= until) {
+    throw new IbackupError("INVALID_ARGUMENT", `--since ${args.since} is later than --until ${args.until}.`, {
+      hint: "Swap them.",
+    });
+  }
+  return {
+    chat: args.chat,
+    person: args.person,
+    from: args.from,
+    since,
+    until,
+    hasAttachment: args["has-attachment"],
+  };
+}
+
+/** The phone whose lasting index a command is about. */
+export async function indexedPhone(
+  args: Arguments<typeof BACKUP_OPTIONS> & { backup: string },
+): Promise<NonNullable<ResolvedBackup["inStore"]>> {
+  const location = locateMessages(args.backup, { store: await storeFolder(args), snapshot: args.snapshot });
+  if ("inStore" in location && location.inStore) return location.inStore;
+  throw new IbackupError(
+    "INVALID_ARGUMENT",
+    `${args.backup} is not in an ibackup store, and only a store keeps an index.`,
+    {
+      hint: "`ibackup messages search` works without one, and writes nothing beside the backup.",
+    },
+  );
+}
+
+/** Says on standard error what a command had to pass over. */
+export function warnOfUnreadable(source: OpenedSource): void {
+  const warnings = source.warnings();
+  for (const { messageGuid, reason } of warnings) if (messageGuid === null) warn(reason);
+  const damaged = new Set(warnings.flatMap(({ messageGuid }) => messageGuid ?? [])).size;
+  if (damaged > 0)
+    warn(
+      `${formatCount(damaged, "message")} could be read only in part. \`ibackup messages stats\` lists them.`,
+    );
+}

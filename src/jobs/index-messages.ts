@@ -1,0 +1,46 @@
+import { existsSync } from "node:fs";
+import { throwIfCancelled } from "../core/errors.js";
+import { WorkerClient } from "../core/worker.js";
+import type { IndexCounts } from "../messages/index/counts.js";
+import { hasMessages } from "../messages/open/backup-paths.js";
+import type { PhoneLayout } from "../store/layout.js";
+import type { IndexWorker } from "./index-messages-worker.js";
+
+/** A small young generation keeps the whole pull's memory low, and costs little time. */
+const WORKER_LIMITS = { maxYoungGenerationSizeMb: 8 };
+
+export type IndexSkipReason =
+  /** The backup has no messages, and there is no index. */
+  | "no-messages"
+  /** The index is already of these messages. */
+  | "unchanged"
+  /** The backup is encrypted, and the user never asked for a lasting index of it. */
+  | "encrypted"
+  /** The user did ask for one, but this pull has no password. */
+  | "no-password";
+
+export type IndexResult =
+  ({ status: "updated" } & IndexCounts) | { status: "skipped"; reason: IndexSkipReason };
+
+/** Brings the lasting index up to the published backup, in a worker thread. If it fails, the index is as it was. */
+export async function indexAfterPull(
+  layout: PhoneLayout,
+  { password, signal }: { password?: string | undefined; signal?: AbortSignal | undefined } = {},
+): Promise<IndexResult> {
+  throwIfCancelled(signal);
+  if (!hasMessages(layout.published) && !existsSync(layout.messageIndex))
+    return { status: "skipped", reason: "no-messages" };
+  const worker = new WorkerClient<IndexWorker>("jobs/index-messages-worker.js", WORKER_LIMITS);
+  // Asked and not terminated, so that it rolls back and removes its decrypted copies.
+  const cancel = (): void => void worker.call("cancel", []).catch(() => {});
+  signal?.addEventListener("abort", cancel);
+  try {
+    return await worker.call("update", [layout, password]);
+  } catch (error) {
+    throwIfCancelled(signal);
+    throw error;
+  } finally {
+    signal?.removeEventListener("abort", cancel);
+    await worker.stop();
+  }
+}

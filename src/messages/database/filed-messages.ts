@@ -1,0 +1,162 @@
+import type { Statement } from "better-sqlite3";
+import type { Database } from "../../core/sqlite.js";
+import type { Chat } from "../model.js";
+import { BATCH_SIZE, latestFirst, type MessageKey, type Selection } from "../reader.js";
+import { isoOrNull } from "../time/iso.js";
+import type { Conversation } from "./conversations.js";
+import { guidSql } from "./message-sql.js";
+import type { Schema } from "./schema.js";
+
+/** A message's place in one conversation. */
+export type Filed = [
+  id: number,
+  conversation: number,
+  sent: number,
+  isDeleted: number,
+  deleted: number | null,
+  isOrphaned: number,
+];
+const FILED = "f.id, f.conversation, f.sent, f.is_deleted, f.deleted, f.is_orphaned";
+
+/** The index compares rows in blocks of 2^6 row ids. */
+export const BLOCK_BITS = 6;
+
+export interface RowSelection extends Selection {
+  blocks?: readonly number[];
+}
+
+/** Queries on the tables that `fileMessages` made. */
+export class FiledMessages {
+  readonly #database: Database;
+  readonly #schema: Schema;
+  readonly #conversations: readonly Conversation[];
+  readonly #numbers: ReadonlyMap<string, number>;
+  readonly #statements = new Map<string, Statement>();
+
+  constructor(database: Database, schema: Schema, conversations: readonly Conversation[]) {
+    this.#database = database;
+    this.#schema = schema;
+    this.#conversations = conversations;
+    this.#numbers = new Map(conversations.map(({ id }, number) => [id, number]));
+  }
+
+  chatId(conversation: number): string {
+    return (this.#conversations[conversation] as Conversation).id;
+  }
+
+  chats(): Chat[] {
+    this.#sortBy("conversation, sent");
+    const totals = this.#all<[number, number, number | null, number]>(
+      "SELECT conversation, count(*), min(nullif(sent, 0)), max(sent) FROM filed GROUP BY conversation",
+    );
+    return latestFirst(
+      totals.map(([number, messageCount, first, last]) => {
+        const { id, name, isGroup, participants } = this.#conversations[number] as Conversation;
+        return {
+          id,
+          name,
+          isGroup,
+          participants,
+          messageCount,
+          firstMessageAt: isoOrNull(first),
+          lastMessageAt: isoOrNull(last),
+        };
+      }),
+    );
+  }
+
+  /** Each page is a query of its own, so the connection is free in between. `from` is left to the caller. */
+  *pages({ chatIds, since, until, hasAttachment, newestFirst, blocks }: RowSelection): Generator<Filed[]> {
+    const numbers = chatIds?.flatMap((id) => this.#numbers.get(id) ?? []);
+    const isOneChat = numbers?.length === 1;
+    const isWanted = (alias: string): string =>
+      numbers ? `+${alias}.conversation IN (${numbers.join()})` : "1";
+    const conditions = [
+      isOneChat ? "f.conversation = @conversation" : isWanted("f"),
+      !isOneChat &&
+        `NOT EXISTS (SELECT 1 FROM filed o WHERE o.id = f.id AND o.conversation < f.conversation AND ${isWanted("o")})`,
+      newestFirst
+        ? "(f.sent, f.id) < (@sent, @id) AND f.sent >= @first"
+        : "(f.sent, f.id) > (@sent, @id) AND f.sent <= @last",
+      hasAttachment && "EXISTS (SELECT 1 FROM message_attachment_join WHERE message_id = f.id)",
+      blocks && `f.id >> ${BLOCK_BITS} IN wanted_block`,
+    ];
+    const order = newestFirst ? "DESC" : "ASC";
+    const sql = `SELECT ${FILED} FROM filed f WHERE ${conditions.filter(Boolean).join(" AND ")}
+      ORDER BY f.sent ${order}, f.id ${order} LIMIT ${BATCH_SIZE}`;
+    this.#sortBy(isOneChat ? "conversation, sent" : "sent");
+    if (blocks) this.#want(blocks);
+
+    // A message of unknown date has 0, and lies in no range.
+    const first = since === undefined && until === undefined ? 0 : Math.max(since ?? 1, 1);
+    const last = (until ?? Number.MAX_SAFE_INTEGER) - 1;
+    let after = newestFirst ? { sent: last + 1, id: -1 } : { sent: first, id: -1 };
+    for (;;) {
+      const page = this.#all<Filed>(sql, { ...after, first, last, conversation: numbers?.[0] });
+      const end = page.at(-1);
+      if (end) yield page;
+      if (!end || page.length < BATCH_SIZE) return;
+      after = { sent: end[2], id: end[0] };
+    }
+  }
+
+  find(guid: string): Filed | undefined {
+    const madeUp = /^row-(\d+)-/.exec(guid);
+    const where = madeUp
+      ? `m.ROWID = @id AND ${guidSql(this.#schema, "m")} = @guid`
+      : `${this.#schema.columns("message", "m").raw("guid")} = @guid`;
+    return this.#all<Filed>(
+      `SELECT ${FILED} FROM message m CROSS JOIN filed f ON f.id = m.ROWID WHERE ${where} LIMIT 1`,
+      { guid, id: Number(madeUp?.[1]) },
+    )[0];
+  }
+
+  *keys(): Generator<MessageKey> {
+    const sql = `SELECT ${guidSql(this.#schema, "m")}, conversation, sent FROM filed CROSS JOIN message m ON m.ROWID = id`;
+    for (const [guid, conversation, sent] of this.#database
+      .prepare<[], [string, number, number]>(sql)
+      .raw()
+      .iterate()) {
+      yield [guid, this.chatId(conversation), sent];
+    }
+  }
+
+  /** Pairs of a row that changes one of these messages, and that message. */
+  followersOf(ids: readonly number[]): [id: number, target: number][] {
+    return this.#all("SELECT id, target FROM follower WHERE target IN (SELECT value FROM json_each(@ids))", {
+      ids: JSON.stringify(ids),
+    });
+  }
+
+  strayFollowers(): number[] {
+    return this.#all<[number]>(
+      "SELECT id FROM follower WHERE NOT EXISTS (SELECT 1 FROM filed WHERE filed.id = target)",
+    ).flat();
+  }
+
+  /** For the few messages that are in several conversations, all but the first. */
+  otherChats(): [id: number, chatId: string][] {
+    return this.#all<[number, number]>(
+      "SELECT f.id, f.conversation FROM filed f WHERE EXISTS (SELECT 1 FROM filed o WHERE o.id = f.id AND o.conversation < f.conversation)",
+    ).map(([id, conversation]) => [id, this.chatId(conversation)]);
+  }
+
+  #sortBy(columns: string): void {
+    this.#database.exec(`CREATE INDEX IF NOT EXISTS temp."filed by ${columns}" ON filed (${columns})`);
+  }
+
+  #want(blocks: readonly number[]): void {
+    this.#database.exec(
+      "CREATE TEMP TABLE IF NOT EXISTS wanted_block (block INTEGER PRIMARY KEY); DELETE FROM wanted_block",
+    );
+    this.#database
+      .prepare("INSERT INTO wanted_block SELECT value FROM json_each(?)")
+      .run(JSON.stringify(blocks));
+  }
+
+  #all<Row>(sql: string, parameters: object = {}): Row[] {
+    const statement = this.#statements.get(sql) ?? this.#database.prepare(sql).raw();
+    this.#statements.set(sql, statement);
+    return statement.all(parameters) as Row[];
+  }
+}

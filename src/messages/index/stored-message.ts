@@ -1,0 +1,99 @@
+import { createHash } from "node:crypto";
+import type { Message, MessageEdit, MessagePart } from "../model.js";
+import { isoOrNull } from "../time/iso.js";
+
+/** Stands for the owner's name, which each reader chooses. It is made of noncharacters, which no text has. */
+export const OWNER = "\uFDD0\uFDD1";
+
+export interface StoredMessage {
+  id: number;
+  guid: string;
+  block: number | null;
+  gone_at: string | null;
+  sent: number;
+  chat: string;
+  json: string;
+}
+export const STORED_COLUMNS = "m.id, m.guid, m.block, m.gone_at, m.sent, m.chat, m.json";
+
+/** A message as JSON, without what has a column of its own, is empty or follows from the text. */
+export function pack(message: Message): string {
+  const packed: Record<string, unknown> = {};
+  for (const key in message) {
+    const value = message[key as keyof Message];
+    const isEmpty = Array.isArray(value)
+      ? value.length === 0
+      : value === null || value === false || (key === "replyCount" && value === 0);
+    if (!isEmpty && key !== "guid" && key !== "chatId" && key !== "sentAt") packed[key] = value;
+  }
+  packed.parts = isPlainText(message) ? undefined : message.parts;
+  return JSON.stringify(packed);
+}
+
+export function unpack({ guid, chat, sent, json }: StoredMessage, ownerName: string): Message {
+  const packed: Partial<Message> = JSON.parse(
+    json.replaceAll(OWNER, () => JSON.stringify(ownerName).slice(1, -1)),
+  );
+  const text = packed.text ?? "";
+  const parts: MessagePart[] = [{ type: "text", index: 0, text, runs: [{ text }] }];
+  return {
+    guid,
+    chatId: chat,
+    sentAt: isoOrNull(sent),
+    isFromMe: false,
+    sender: null,
+    senderName: "",
+    service: null,
+    subject: null,
+    text: null,
+    parts,
+    attachments: [],
+    reactions: [],
+    edits: [],
+    replyTo: null,
+    replyToPart: null,
+    replyCount: 0,
+    event: null,
+    effect: null,
+    deliveredAt: null,
+    readAt: null,
+    deletedAt: null,
+    goneAt: null,
+    flags: [],
+    ...packed,
+  };
+}
+
+export function markGone(message: Message, goneAt: string | null): Message {
+  message.goneAt = goneAt;
+  message.flags.push("gone");
+  // A picture that lay in the message's row went with it.
+  for (const part of message.parts)
+    if (part.type === "card" && part.image?.storedPath === null) part.image = null;
+  return message;
+}
+
+/** Everything that a message has said, to find what a newer version of it no longer has. */
+export function versionsOf({ edits, parts, sentAt }: Message): MessageEdit[] {
+  const unedited = parts.flatMap((part) =>
+    part.type === "text" && !edits.some((edit) => edit.part === part.index)
+      ? { part: part.index, editedAt: sentAt, text: part.text, runs: part.runs }
+      : [],
+  );
+  return [...edits, ...unedited];
+}
+
+export function guidHash(guid: string): Buffer {
+  return createHash("sha256").update(guid).digest();
+}
+
+function isPlainText({ parts, text }: Message): boolean {
+  const [part] = parts;
+  if (parts.length !== 1 || part?.type !== "text" || part.index !== 0 || part.text !== text) return false;
+  return (
+    !part.translation &&
+    !part.deleted &&
+    part.runs.length === 1 &&
+    Object.keys(part.runs[0] ?? {}).length === 1
+  );
+}

@@ -1,0 +1,129 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { throwIfCancelled } from "../../core/errors.js";
+import type { Database } from "../../core/sqlite.js";
+import { packageVersion } from "../../core/version.js";
+import type { DatabaseReader } from "../database/database-reader.js";
+import { sameChatFinder } from "../merged-reader.js";
+import type { Chat } from "../model.js";
+import { readState, writeState } from "./index-file.js";
+import { MessageWriter } from "./message-writer.js";
+import { storedCatalogue } from "./queries.js";
+import { guidHash } from "./stored-message.js";
+
+/** The block of a message that has not yet been met again in this update. */
+const UNSEEN = -1;
+const DIGESTS_PER_TURN = 64;
+
+export interface SyncContext {
+  index: Database;
+  reader: DatabaseReader;
+  signal: AbortSignal | undefined;
+  onProgress: ((messages: number) => void) | undefined;
+}
+
+/** Makes the index say what the newest backup says, and marks what that has lost as gone at `date`. */
+export async function syncWithNewest(
+  context: SyncContext,
+  date: string,
+): Promise<{ added: number; changed: number; gone: number }> {
+  const { index, reader } = context;
+  // Another release may make other messages of the same rows.
+  if (readState(index, "version") !== packageVersion()) index.exec("UPDATE blocks SET digest = x''");
+  const { differing, vanished } = await compareBlocks(context);
+  const unsettle = index.prepare(`UPDATE messages SET block = ${UNSEEN} WHERE block = ?`);
+  const dropDigest = index.prepare("DELETE FROM blocks WHERE block = ?");
+  for (const block of [...differing.keys(), ...vanished]) {
+    unsettle.run(block);
+    dropDigest.run(block);
+  }
+
+  const writer = new MessageWriter(index);
+  const counts = { added: 0, changed: 0 };
+  for await (const batch of reader.readBlocks([...differing.keys()])) {
+    for (const { message, block, otherChats } of batch) {
+      const old = writer.find(message.guid);
+      if (old) counts.changed += Number(writer.replace(old, message, block, otherChats));
+      else {
+        writer.add(message, { block, otherChats });
+        counts.added++;
+      }
+    }
+    await pause(context, batch.length);
+  }
+  const gone = index
+    .prepare(`UPDATE messages SET block = NULL, other_chats = NULL, gone_at = ? WHERE block = ${UNSEEN}`)
+    .run(date).changes;
+  const addDigest = index.prepare("INSERT INTO blocks VALUES (?, ?)");
+  for (const entry of differing) addDigest.run(entry);
+
+  replaceChats(index, reader.chats());
+  writeState(index, "people", JSON.stringify(reader.people()));
+  writeState(index, "version", packageVersion());
+  return { ...counts, gone };
+}
+
+/** Adds what only an older backup has, as gone at `date`. It never changes what the index knows. */
+export async function addFromOlder(context: SyncContext, date: string): Promise<number> {
+  const { index, reader } = context;
+  const { differing } = await compareBlocks(context);
+  const findSame = sameChatFinder(storedCatalogue(index, true).chats());
+  const chats = new Map(reader.chats().map((chat) => [chat.id, findSame(chat) ?? chat]));
+  const isForgotten = index.prepare("SELECT 1 FROM forgotten WHERE hash = ?");
+  const addChat = index.prepare("INSERT OR IGNORE INTO chats VALUES (?, 1, ?)");
+  const writer = new MessageWriter(index);
+  let added = 0;
+  for await (const batch of reader.readBlocks([...differing.keys()])) {
+    for (const { message } of batch) {
+      if (writer.find(message.guid) || isForgotten.get(guidHash(message.guid))) continue;
+      const chat = chats.get(message.chatId) as Chat;
+      addChat.run(chat.id, JSON.stringify(chat));
+      writer.add({ ...message, chatId: chat.id }, { goneAt: date });
+      added++;
+    }
+    await pause(context, batch.length);
+  }
+  return added;
+}
+
+/** Drops the chats of which neither the phone nor the history has anything. */
+export function pruneChats(index: Database): void {
+  index.exec(
+    "DELETE FROM chats WHERE is_gone AND NOT EXISTS (SELECT 1 FROM messages WHERE block IS NULL AND chat = chats.id)",
+  );
+}
+
+async function compareBlocks(
+  context: SyncContext,
+): Promise<{ differing: Map<number, Buffer>; vanished: number[] }> {
+  const known = new Map(
+    context.index.prepare<[], [number, Buffer]>("SELECT block, digest FROM blocks").raw().all(),
+  );
+  const differing = new Map<number, Buffer>();
+  let compared = 0;
+  for (const [block, digest] of context.reader.digests()) {
+    if (!known.get(block)?.equals(digest)) differing.set(block, digest);
+    known.delete(block);
+    if (++compared % DIGESTS_PER_TURN === 0) await pause(context, 0);
+  }
+  return { differing, vanished: [...known.keys()] };
+}
+
+/** A chat's id changes when its person gets another first address. Its history then moves with it. */
+function replaceChats(index: Database, chats: readonly Chat[]): void {
+  const findSame = sameChatFinder(chats);
+  const move = index.prepare("UPDATE messages SET chat = ? WHERE block IS NULL AND chat = ?");
+  for (const old of storedCatalogue(index, true).chats()) {
+    const same = findSame(old);
+    if (same && same.id !== old.id) move.run(same.id, old.id);
+  }
+  index.exec("UPDATE chats SET is_gone = 1");
+  const put = index.prepare("INSERT OR REPLACE INTO chats VALUES (?, 0, ?)");
+  for (const chat of chats) put.run(chat.id, JSON.stringify(chat));
+  pruneChats(index);
+}
+
+async function pause({ signal, onProgress }: SyncContext, messages: number): Promise<void> {
+  onProgress?.(messages);
+  await nextTurn();
+  throwIfCancelled(signal);
+}
