@@ -36,7 +36,10 @@ export async function exportMessages(source: MessageSource, options: ExportOptio
       return { ...summarise(job), path, reportPath, earlierFiles: folder.countEarlierFiles() };
     }
     if (format === "html")
-      throw invalid("An HTML export is a folder of pages, so it cannot be streamed.", "Name a folder.");
+      throw invalid(
+        "An HTML export is a folder of pages, so it cannot be streamed.",
+        "Name a folder, or choose another format.",
+      );
     job = new ExportJob(source, options, undefined);
     const write = WRITERS[format].bind(undefined, job);
     if (typeof out === "string") await writeSingleFile(resolve(out), write);

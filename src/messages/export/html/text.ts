@@ -1,4 +1,4 @@
-import { attachmentOf } from "../../describe.js";
+import { attachmentOf, FLAG_LABELS } from "../../describe.js";
 import type { Message, TextPart, TextRun, TextStyle } from "../../model.js";
 import type { ExportJob } from "../job.js";
 import { escapeHtml, linkAttributes } from "./markup.js";
@@ -21,7 +21,8 @@ export function renderText(job: ExportJob, message: Message, part: TextPart, sub
   if (part.translation)
     html += `<span class="translation" dir="auto" title="Translation">${escapeHtml(part.translation.text)}</span>`;
   const look = !subject && FEW_EMOJI.test(part.text) ? "jumbo" : "bubble";
-  return `<div class="${look}" dir="auto">${html}</div>`;
+  const note = part.deleted ? `<div class="notes">${FLAG_LABELS.deleted}</div>` : "";
+  return `${note}<div class="${look}" dir="auto">${html}</div>`;
 }
 
 function renderRun(job: ExportJob, message: Message, run: TextRun): string {

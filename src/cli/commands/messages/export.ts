@@ -1,0 +1,134 @@
+import { extname } from "node:path";
+import { Writable } from "node:stream";
+import { IbackupError } from "../../../core/errors.js";
+import { expandHome } from "../../../core/typed-path.js";
+import { formatCount } from "../../../core/units.js";
+import { exportMessages } from "../../../messages/export/index.js";
+import { EXPORT_FORMATS, type ExportFormat, type ExportResult } from "../../../messages/export/types.js";
+import { defineCommand } from "../../command.js";
+import { OUTCOME } from "../../exit-codes.js";
+import { interruptSignal } from "../../interrupt.js";
+import {
+  FILTER_OPTIONS,
+  MESSAGES_POSITIONAL,
+  messageFilter,
+  SOURCE_OPTIONS,
+  withMessages,
+} from "../../messages-options.js";
+import { JSON_OPTION } from "../../options.js";
+import { note, oneLine, print, printable, printJson, warn } from "../../output.js";
+import { Progress } from "../../progress.js";
+
+const SHORT_LIST = 5;
+
+export default defineCommand({
+  positionals: MESSAGES_POSITIONAL,
+  options: {
+    out: {
+      type: "string",
+      demandOption: true,
+      describe: "A folder; or, except for html, a file name or - for standard output",
+    },
+    format: {
+      type: "string",
+      describe: `${EXPORT_FORMATS.join(", ")} (else the extension of --out, else html)`,
+    },
+    attachments: {
+      type: "boolean",
+      default: true,
+      describe: "Copy attachments into the folder; --no-attachments skips them",
+    },
+    "convert-heic": {
+      type: "boolean",
+      describe: "Add a JPEG of each HEIC photo, which only Safari shows (slow)",
+    },
+    ...FILTER_OPTIONS,
+    ...SOURCE_OPTIONS,
+    ...JSON_OPTION,
+  },
+  details:
+    "A folder gets the attachments, and a report of those that are missing; a file name with an extension gets that one file. Exporting again replaces what an export wrote, deletes nothing and never overwrites another file. The exit code is 3 if something that is there could not be read.",
+  examples: [
+    ['ibackup messages export "My iPhone" --out messages', "Write a web site to read offline"],
+    [
+      'ibackup messages export "My iPhone" --chat Mum --since 2025 --out mum.txt',
+      "Save a part of one conversation",
+    ],
+    ["ibackup messages export sms.db --format jsonl --out - | jq .text", "Feed another program"],
+  ],
+  async run(args) {
+    const toStdout = args.out === "-";
+    if (toStdout && args.json) {
+      throw new IbackupError("INVALID_ARGUMENT", "--json and --out - both want standard output.", {
+        hint: "For the messages as JSON, use --format json.",
+      });
+    }
+    const format = (args.format?.trim().toLowerCase() ?? formatOf(args.out)) as ExportFormat;
+    const filter = messageFilter(args);
+    const progress = new Progress("Exporting");
+    const result = await withMessages(args, (source) =>
+      exportMessages(source, {
+        format,
+        out: toStdout ? harmlessStdout() : expandHome(args.out),
+        filter,
+        timeZone: args.timezone,
+        attachments: args.attachments,
+        convertHeic: args["convert-heic"],
+        signal: interruptSignal(),
+        onProgress: ({ messages, total }) => {
+          if (!toStdout)
+            progress.update({ fraction: messages / total, detail: formatCount(messages, "message") });
+        },
+      }),
+    ).finally(() => progress.stop());
+    if (args.json) printJson(result);
+    else printResult(result, format);
+    const isPartial =
+      result.missingAttachments.some(({ reason }) => reason === "unreadable") ||
+      result.warnings.some(({ kind }) => kind === "damaged-database");
+    return isPartial ? OUTCOME.partial : undefined;
+  },
+});
+
+function formatOf(out: string): ExportFormat {
+  return EXPORT_FORMATS.find((format) => extname(out).toLowerCase() === `.${format}`) ?? "html";
+}
+
+/** Escapes control characters, which leaves JSON with the same meaning, and keeps CSV's line ends. */
+function harmlessStdout(): Writable {
+  return new Writable({
+    decodeStrings: false,
+    write(text: string, _, done) {
+      process.stdout.write(text.split("\r\n").map(printable).join("\r\n"), () => done());
+    },
+  });
+}
+
+function printResult(result: ExportResult, format: ExportFormat): void {
+  const { path, reportPath, missingAttachments, warnings, earlierFiles } = result;
+  const say = path === null ? note : print;
+  const files = result.attachments > 0 ? `, with ${formatCount(result.attachments, "attachment")}` : "";
+  say(
+    `Exported ${formatCount(result.messages, "message")} in ${formatCount(result.chats, "conversation")}${files}. Times are in ${format.startsWith("json") ? "UTC" : result.timeZone}.`,
+  );
+  if (path) say(format === "html" ? `Open ${path}` : `Saved to ${path}`);
+
+  const where = reportPath ? `${reportPath} lists all` : "`ibackup messages stats --all` lists all";
+  const list = (heading: string, lines: string[]): void => {
+    if (lines.length === 0) return;
+    warn(heading);
+    for (const line of lines.slice(0, SHORT_LIST)) note(`  ${oneLine(line)}`);
+    if (lines.length > SHORT_LIST)
+      note(`  and ${formatCount(lines.length - SHORT_LIST, "other")}; ${where}.`);
+  };
+  list(
+    `${formatCount(missingAttachments.length, "attachment is", "attachments are")} missing:`,
+    missingAttachments.map(({ name, explanation }) => `${name}: ${explanation}`),
+  );
+  list(
+    `${formatCount(warnings.length, "thing")} could not be read:`,
+    warnings.map(({ messageGuid, reason }) => (messageGuid ? `Message ${messageGuid}: ${reason}` : reason)),
+  );
+  if (earlierFiles > 0)
+    note(`The folder also holds ${formatCount(earlierFiles, "file")} from earlier exports.`);
+}
