@@ -16,12 +16,12 @@ export async function simulate(...phones) {
   });
 }
 
-/** As `simulate`, with the options of `startSimulator` as they are. */
-export async function simulateWith(options) {
+/** As `simulate`, with the options of `startSimulator` as they are. A concurrent test passes its context. */
+export async function simulateWith(options, context = { onTestFinished }) {
   const sim = await startSimulator(options);
   const before = process.env.USBMUXD_SOCKET_ADDRESS;
   process.env.USBMUXD_SOCKET_ADDRESS = sim.address;
-  onTestFinished(() => {
+  context.onTestFinished(() => {
     process.env.USBMUXD_SOCKET_ADDRESS = before;
     return sim.close();
   });
@@ -35,7 +35,7 @@ export async function simulateWith(options) {
     /** Starts one that keeps running, and stops it when the test ends. */
     startTool: (program, args = []) => {
       const started = start(program, args, { env });
-      onTestFinished(() => {
+      context.onTestFinished(() => {
         started.child.kill("SIGKILL");
         return started.finished;
       });
