@@ -161,4 +161,5 @@ function writeTutor(chat: Thread, tutor: number): void {
   chat.say(tutor, "你好！这个周末有什么计划？");
   chat.say(me, "我们全家去湖边 🏕️");
   chat.react(me, chat.say(tutor, "太好了！湖边 means “by the lake”. Perfect sentence."), "🙏");
+  chat.say(tutor, "Enjoy the weekend, and see you on Tuesday");
 }

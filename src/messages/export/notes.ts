@@ -1,5 +1,5 @@
 // What txt, csv and html all say about a message or a conversation, beyond its words.
-import { FLAG_LABELS } from "../describe.js";
+import { describeMessage, FLAG_LABELS } from "../describe.js";
 import type { Chat, Message, MessageEdit } from "../model.js";
 
 /** The effect and the flags, in words. */
@@ -18,8 +18,10 @@ export function describeMembers({ isGroup, participants }: Chat): string {
   return participants.flatMap((person) => (isGroup ? person.name : person.addresses)).join(", ");
 }
 
-/** The start of a text, on one line. */
-export function excerpt(text: string, length: number): string {
+/** The start of a message on one line: its words if it has any, else what it carries. */
+export function excerpt(message: Message, length: number): string {
+  const words = message.parts.filter((part) => part.type === "text");
+  const text = describeMessage(words.length > 0 ? { ...message, parts: words } : message);
   const line = text.replace(/\s+/g, " ").trim();
   return line.length <= length ? line : `${line.slice(0, length).replace(/[\uD800-\uDBFF]$/, "")}…`;
 }

@@ -43,7 +43,7 @@ function entry(job: ExportJob, message: Message, quotes: Map<string, string>): s
   const { guid, sentAt, senderName, service, replyTo, replyCount, reactions } = message;
   const when = (moment: string | null): string => (moment ? job.timeZone.format(moment) : "Unknown date");
   const text = describeMessage(message);
-  if (replyCount > 0) quotes.set(guid, `${senderName}: ${excerpt(text, QUOTE_LENGTH)}`);
+  if (replyCount > 0) quotes.set(guid, `${senderName}: ${excerpt(message, QUOTE_LENGTH)}`);
   const remarks = [
     ...earlierVersions(message).map((edit) => `Earlier version, ${when(edit.editedAt)}: ${edit.text}`),
     ...attachmentsIn(message).flatMap((attachment) => {

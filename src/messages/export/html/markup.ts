@@ -40,7 +40,7 @@ export function pathToUrl(path: string): string {
 export function badgeFor(name: string): { initials: string; tone: string } {
   const letters = name.match(/(?<!\S)\p{L}/gu) ?? [];
   let sum = 0;
-  for (let i = 0; i < name.length; i++) sum += name.charCodeAt(i);
+  for (let i = 0; i < name.length; i++) sum = (sum * 7 + name.charCodeAt(i)) % 1009;
   return {
     initials: letters.slice(0, 2).join("").toUpperCase() || "#",
     tone: `tone${letters.length === 0 ? 0 : 1 + (sum % (TONES - 1))}`,

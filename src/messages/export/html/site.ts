@@ -1,5 +1,4 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { describeMessage } from "../../describe.js";
 import type { Message } from "../../model.js";
 import type { Conversation, ExportJob } from "../job.js";
 import { excerpt } from "../notes.js";
@@ -73,7 +72,7 @@ async function writeConversation(
   await savePage(true);
   const { page: pages, days, threads } = transcript;
   await folder.save(`${path}/outline.js`, define("conversationOutline", { pages, days, threads }));
-  const preview = last ? excerpt(describeMessage(last), PREVIEW_LENGTH) : "";
+  const preview = last ? excerpt(last, PREVIEW_LENGTH) : "";
   return { chat, url, pages, firstDay: days[0]?.[0] ?? "", lastDay: days.at(-1)?.[0] ?? "", preview };
 }
 

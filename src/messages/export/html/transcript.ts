@@ -1,5 +1,4 @@
 import { formatCount } from "../../../core/units.js";
-import { describeMessage } from "../../describe.js";
 import type { Chat, Message } from "../../model.js";
 import type { ExportJob } from "../job.js";
 import { excerpt } from "../notes.js";
@@ -79,10 +78,10 @@ export class Transcript {
       this.#dayLabel = longDay(day);
     }
     const startsPage = this.count % PAGE_SIZE === 1;
-    const namesService = service && !event && (startsPage || service !== this.#service);
+    const namesService = service && (startsPage || (!event && service !== this.#service));
     const pause = Date.parse(sentAt ?? "") - Date.parse(this.#previous?.sentAt ?? "");
     if (!(isNewDay || startsPage || namesService || pause > PAUSE_MS)) return "";
-    if (!event) this.#service = service;
+    if (namesService) this.#service = service;
     const label = namesService ? `${escapeHtml(service)} · ` : "";
     return `<div class="stamp">${label}<b>${this.#dayLabel}</b>${time && ` at ${time.slice(11, 16)}`}</div>\n`;
   }
@@ -120,5 +119,5 @@ function continues(previous: Message, message: Message): boolean {
 }
 
 function quote(message: Message): string {
-  return `${message.senderName}: ${excerpt(describeMessage(message), QUOTE_LENGTH)}`;
+  return `${message.senderName}: ${excerpt(message, QUOTE_LENGTH)}`;
 }
