@@ -17,6 +17,7 @@ export const BACKUP_OPTIONS = {
 export async function resolveBackupArgument(args: {
   backup: string;
   dir?: string | undefined;
+  config?: string | undefined;
   snapshot?: string | undefined;
 }): Promise<ResolvedBackup> {
   return resolveBackup(args.backup, { store: await storeFolder(args), snapshot: args.snapshot });

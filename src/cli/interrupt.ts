@@ -1,3 +1,4 @@
+import { onAbort } from "../core/abort.js";
 import { exitCodeFor } from "./exit-codes.js";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
@@ -20,4 +21,9 @@ export function interruptSignal(): AbortSignal {
   }
   controller = created;
   return created.signal;
+}
+
+/** For a command that runs until Ctrl-C, which is then its normal end. */
+export function untilInterrupted(): Promise<void> {
+  return new Promise((resolve) => onAbort(interruptSignal(), () => resolve()));
 }

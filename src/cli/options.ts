@@ -21,3 +21,7 @@ export function wholeNumber(text: string | undefined, name: string): number | un
     hint: `Write it in digits, like ${name} 10.`,
   });
 }
+
+export const ON_OFF_POSITIONAL = {
+  state: { type: "string", demandOption: true, choices: ["on", "off"], describe: "on or off" },
+} as const;

@@ -71,3 +71,14 @@ export function formatDate(date: Date): string {
   const local = new Date(date.getTime() - date.getTimezoneOffset() * 60_000);
   return local.toISOString().slice(0, 16).replace("T", " ");
 }
+
+/** A command's result: one JSON value with `--json`, else what `printText` prints. */
+export function printResult(json: boolean | undefined, result: unknown, printText: () => void): void {
+  if (json) printJson(result);
+  else printText();
+}
+
+/** Waits while a slow reader of standard output catches up. */
+export async function outputTaken(): Promise<void> {
+  if (process.stdout.writableNeedDrain) await once(process.stdout, "drain");
+}

@@ -1,4 +1,4 @@
-import { Format } from "cli-progress";
+import { createRequire } from "node:module";
 import { formatBytes } from "../core/units.js";
 import { note, oneLine } from "./output.js";
 
@@ -40,7 +40,7 @@ export class Progress {
     const share = fraction === undefined ? undefined : Math.min(1, Math.max(0, fraction));
     const parts = [
       this.#label,
-      share !== undefined && this.#onTerminal && Format.BarFormat(share, BAR),
+      share !== undefined && this.#onTerminal && drawBar(share),
       share !== undefined && `${Math.floor(share * 100)}%`,
       bytes !== undefined && `${formatBytes(bytes)}  ${formatBytes(this.#rate(now, bytes))}/s`,
       detail,
@@ -63,4 +63,9 @@ export class Progress {
     this.#samples.push({ at: now, bytes });
     return now > oldest.at ? ((bytes - oldest.bytes) * 1000) / (now - oldest.at) : 0;
   }
+}
+
+function drawBar(share: number): string {
+  const { Format }: typeof import("cli-progress") = createRequire(import.meta.url)("cli-progress");
+  return Format.BarFormat(share, BAR);
 }

@@ -1,17 +1,22 @@
-import { resolve } from "node:path";
-import { IbackupError } from "../core/errors.js";
-import { defaultStoreFolder } from "../store/layout.js";
+import { loadConfig } from "../jobs/config/load.js";
+import type { Config } from "../jobs/config/settings.js";
+import { chosenStore } from "../store/layout.js";
 
 export const STORE_OPTION = {
   dir: { type: "string", describe: "The store (else IBACKUP_DIR, the config file, or your data folder)" },
+  config: {
+    type: "string",
+    describe: "The config file (else IBACKUP_CONFIG, or config.toml in your config folder)",
+  },
 } as const;
 
-/** The absolute path of the store that a command works on. */
-export async function storeFolder(args: { dir?: string | undefined }): Promise<string> {
-  if (args.dir?.trim() === "") {
-    throw new IbackupError("INVALID_ARGUMENT", "--dir is empty.", {
-      hint: "Name a folder, or leave it out.",
-    });
-  }
-  return resolve(args.dir ?? (process.env.IBACKUP_DIR || defaultStoreFolder()));
+export interface StoreArguments {
+  dir?: string | undefined;
+  config?: string | undefined;
+}
+
+/** The absolute path of the store that a command works on. The config file is read only if it must be. */
+export async function storeFolder(args: StoreArguments, config?: Config): Promise<string> {
+  if (args.dir !== undefined || process.env.IBACKUP_DIR) return chosenStore(args.dir);
+  return chosenStore((config ?? (await loadConfig(args.config))).general.dir);
 }

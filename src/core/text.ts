@@ -4,3 +4,8 @@ export function decodeText(bytes: Uint8Array): string {
   if (bytes[0] === 0xfe && bytes[1] === 0xff) return new TextDecoder("utf-16be").decode(bytes);
   return new TextDecoder().decode(bytes);
 }
+
+/** The first line of a text file, such as one that holds a password. */
+export function firstLine(bytes: Uint8Array): string {
+  return decodeText(bytes).split(/\r|\n/, 1)[0] ?? "";
+}

@@ -1,6 +1,8 @@
-import { existsSync } from "node:fs";
+import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { readJsonObject, writeJson } from "../core/json-file.js";
+import type { IbackupError } from "../core/errors.js";
+import { PRIVATE_FILE } from "../core/files.js";
+import { readJsonObject } from "../core/json-file.js";
 import type { PhoneLayout } from "./layout.js";
 
 export interface FailedAttempt {
@@ -11,11 +13,17 @@ export interface FailedAttempt {
 
 const fileOf = (layout: PhoneLayout): string => join(layout.state, "last-error.json");
 
-/** Keeps a pull's failure for `status`. It must not hide the failure itself, so it never throws. */
-export function recordFailure(layout: PhoneLayout, failure: FailedAttempt): void {
-  try {
-    if (existsSync(layout.state)) writeJson(fileOf(layout), failure);
-  } catch {}
+/**
+ * Keeps a pull's failure for `status`, if the phone has a place in the store. It neither blocks nor
+ * throws, since the disk may be the cause. A torn file only loses this note.
+ */
+export async function recordFailure(
+  layout: PhoneLayout,
+  { code, message }: IbackupError,
+  date: Date,
+): Promise<void> {
+  const failure: FailedAttempt = { date, code, message };
+  await writeFile(fileOf(layout), JSON.stringify(failure), { mode: PRIVATE_FILE }).catch(() => {});
 }
 
 export function readFailure(layout: PhoneLayout): FailedAttempt | undefined {

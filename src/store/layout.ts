@@ -1,11 +1,19 @@
 import { join } from "node:path";
+import { IbackupError } from "../core/errors.js";
+import { typedPath } from "../core/typed-path.js";
 import { dataFolder } from "../core/user-folders.js";
 
 /** The folder inside a store that holds everything but the newest backups. */
 export const PRIVATE_NAME = ".ibackup";
 
-export function defaultStoreFolder(): string {
-  return join(dataFolder(), "backups");
+/** The absolute path of the store: `dir`, else IBACKUP_DIR, else the platform's data folder. */
+export function chosenStore(dir: string | undefined): string {
+  if (dir?.trim() === "") {
+    throw new IbackupError("INVALID_ARGUMENT", "The store's path is empty.", {
+      hint: "Name a folder, or leave it out.",
+    });
+  }
+  return typedPath(dir ?? (process.env.IBACKUP_DIR || join(dataFolder(), "backups")));
 }
 
 /** Where a store keeps everything of one phone. docs/store.md describes each part. */
@@ -41,3 +49,5 @@ export function phoneLayout(store: string, udid: string): PhoneLayout {
     messageIndex: join(state, "messages.db"),
   };
 }
+
+export const defaultStoreFolder = (): string => chosenStore(undefined);

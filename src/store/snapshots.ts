@@ -35,7 +35,10 @@ export interface Snapshot {
 /** The phones that have, or began, a backup in a store. */
 export function phonesIn(store: string): PhoneLayout[] {
   checkFormat(store);
-  const adoptable = namesIn(store).filter((name) => isBackupFolder(join(store, name)));
+  // Finder and phones name their archived copies `<udid>-<date>-<time>`; those are no further phones.
+  const adoptable = namesIn(store).filter(
+    (name) => !/-\d{8}-\d{6}$/.test(name) && isBackupFolder(join(store, name)),
+  );
   const udids = new Set([...namesIn(join(store, PRIVATE_NAME)), ...adoptable].filter(isPlausibleUdid));
   return [...udids].sort().map((udid) => phoneLayout(store, udid));
 }

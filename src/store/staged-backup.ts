@@ -19,11 +19,15 @@ export class StagedBackup {
   readonly #worker = new WorkerClient<StoreWorker>("store/worker.js", { maxYoungGenerationSizeMb: 12 });
   readonly #sink = new SharedSink(this.#worker);
   readonly #stopWatching: () => void;
+  readonly #claimedFreeBytes: number | undefined;
+  #publishing = false;
 
-  /** Starts the thread, which takes a moment; `close` must follow. */
-  constructor(signal: AbortSignal | undefined) {
+  /** Starts the thread; `close` must follow. `claimedFreeBytes` is told to the phone in place of the truth. */
+  constructor(signal: AbortSignal | undefined, claimedFreeBytes?: number) {
+    this.#claimedFreeBytes = claimedFreeBytes;
     this.#stopWatching = onAbort(signal, (error) => {
-      setTimeout(() => void this.#worker.stop(error), WIND_DOWN_MS).unref();
+      const stop = (): void => void (this.#publishing || this.#worker.stop(error));
+      setTimeout(stop, WIND_DOWN_MS).unref();
     });
   }
 
@@ -68,8 +72,8 @@ export class StagedBackup {
     return this.#worker.call("copy", [from, to]);
   }
 
-  freeBytes(): Promise<number> {
-    return this.#worker.call("freeBytes", []);
+  async freeBytes(): Promise<number> {
+    return this.#claimedFreeBytes ?? this.#worker.call("freeBytes", []);
   }
 
   /** Whether the phone has replaced this file. */
@@ -77,8 +81,14 @@ export class StagedBackup {
     return this.#worker.call("isStaged", [path]);
   }
 
-  publish(origin: SnapshotOrigin, date: Date): Promise<Published> {
-    return this.#worker.call("publish", [origin, date]);
+  /** Runs to its end even if the job is cancelled: the backup is complete by now. */
+  async publish(origin: SnapshotOrigin, date: Date): Promise<Published> {
+    this.#publishing = true;
+    try {
+      return await this.#worker.call("publish", [origin, date]);
+    } finally {
+      this.#publishing = false;
+    }
   }
 
   prune(policy: RetentionPolicy): Promise<Verdict<Snapshot>[]> {

@@ -1,0 +1,103 @@
+import { homedir, userInfo } from "node:os";
+import { join } from "node:path";
+import { type AgentOptions, runAgent } from "../../jobs/agent/agent.js";
+import { launchdPlist, type ServiceDescription, systemdUnit } from "../../jobs/agent/service-files.js";
+import { type Config, withoutUndefined } from "../../jobs/config/settings.js";
+import { parseHours, parsePercent, parseWebUrl } from "../../jobs/config/values.js";
+import { parsePhoneAddress } from "../../jobs/devices/network.js";
+import { defineCommand } from "../command.js";
+import { NETWORK_OPTIONS, SILENCE_OPTION, waitingTime } from "../device-options.js";
+import { interruptSignal } from "../interrupt.js";
+import { JSON_OPTION } from "../options.js";
+import { oneLine, print, printJsonLine } from "../output.js";
+import { configWithFlags, ifGiven, SCHEDULE_OPTIONS } from "../schedule-options.js";
+import { STORE_OPTION, storeFolder } from "../store-option.js";
+
+/** The options that a printed service passes on to the agent. */
+const AGENT_OPTIONS = {
+  ...SCHEDULE_OPTIONS,
+  hours: { type: "string", describe: "Start backups only in these hours, such as 18:00-23:00" },
+  "min-battery": { type: "string", describe: "Wait until the battery has this many percent" },
+  hook: { type: "string", describe: "A shell command to run at each event" },
+  "hook-timeout": { type: "string", describe: "How long the hook may run (default: 6h)" },
+  webhook: { type: "string", describe: "A URL to post each event to as JSON, such as an ntfy topic" },
+  healthcheck: { type: "string", describe: "The ping URL of a health-check service" },
+  address: {
+    type: "string",
+    array: true,
+    describe: "Also look for a paired phone at this address; can be repeated",
+  },
+  discover: NETWORK_OPTIONS.discover,
+  ...SILENCE_OPTION,
+  ...JSON_OPTION,
+} as const;
+
+const INHERITED_VARIABLES = ["PATH", "USBMUXD_SOCKET_ADDRESS", "XDG_CONFIG_HOME", "XDG_STATE_HOME"];
+
+export default defineCommand({
+  options: {
+    ...STORE_OPTION,
+    ...AGENT_OPTIONS,
+    "print-systemd": {
+      type: "boolean",
+      describe: "Print a systemd unit that runs the agent with these options",
+    },
+    "print-launchd": {
+      type: "boolean",
+      describe: "Print a launchd plist that does",
+      conflicts: "print-systemd",
+    },
+  },
+  details:
+    "Runs until it is stopped, and never contacts a phone that is not paired. The events are started, waiting (for the passcode), finished, failed and overdue. The hook finds them in IBACKUP_EVENT, with IBACKUP_UDID, IBACKUP_DEVICE_NAME, IBACKUP_PATH and IBACKUP_MESSAGE.",
+  examples: [
+    [`ibackup agent --hook 'echo "$IBACKUP_MESSAGE" | mail -s ibackup root'`, "Mail each event"],
+    ["ibackup agent --print-systemd | sudo tee /etc/systemd/system/ibackup.service", "Run it for good"],
+  ],
+  async run(args) {
+    const config = await configWithFlags(args);
+    const { hook, discover } = args;
+    const webhook = ifGiven(args, "webhook", parseWebUrl);
+    const healthcheck = ifGiven(args, "healthcheck", parseWebUrl);
+    const hookTimeoutMs = ifGiven(args, "hook-timeout", waitingTime);
+    Object.assign(config.general, withoutUndefined({ hook, hookTimeoutMs, webhook, healthcheck, discover }));
+    const hours = ifGiven(args, "hours", parseHours);
+    Object.assign(
+      config.allPhones,
+      withoutUndefined({ hours, minBattery: ifGiven(args, "min-battery", parsePercent) }),
+    );
+    const timeoutMs = ifGiven(args, "timeout", waitingTime);
+    for (const address of args.address ?? []) parsePhoneAddress(address);
+    const store = await storeFolder(args, config);
+
+    if (args["print-systemd"] || args["print-launchd"]) {
+      const render = args["print-systemd"] ? systemdUnit : launchdPlist;
+      return print(render(describeService(args, config, store)));
+    }
+    const onEvent: AgentOptions["onEvent"] = args.json
+      ? printJsonLine
+      : ({ date, event, message }) =>
+          print(`${date.toISOString().slice(0, 19)}Z  ${event.padEnd(8)}  ${oneLine(message)}`);
+    const signal = interruptSignal();
+    onEvent({ event: "notice", message: `Backing up paired phones into ${store}.`, date: new Date() });
+    await runAgent({ store, config, addresses: args.address, timeoutMs, signal, onEvent });
+  },
+});
+
+function describeService(args: Record<string, unknown>, config: Config, store: string): ServiceDescription {
+  const passedOn = Object.keys(AGENT_OPTIONS).flatMap((name) =>
+    [args[name] ?? []].flat().map((value) => (value === true ? `--${name}` : `--${name}=${value}`)),
+  );
+  // A store that comes from the config file stays there, where the user will go to change it.
+  const dir = config.general.dir === store && args.dir === undefined ? [] : [`--dir=${store}`];
+  const file = config.path === undefined ? [] : [`--config=${config.path}`];
+  const inherited = INHERITED_VARIABLES.flatMap((name) =>
+    process.env[name] ? [[name, process.env[name]]] : [],
+  );
+  return {
+    command: [process.execPath, process.argv[1] ?? "ibackup", "agent", ...file, ...dir, ...passedOn],
+    environment: Object.fromEntries(inherited),
+    user: userInfo().username,
+    logFile: join(homedir(), "Library/Logs/ibackup.log"),
+  };
+}

@@ -1,0 +1,40 @@
+import { loadConfig } from "../../jobs/config/load.js";
+import { type Finding, ok, problem } from "../../jobs/doctor/finding.js";
+import { examinePhones } from "../../jobs/doctor/phones.js";
+import { examineStore } from "../../jobs/doctor/store.js";
+import { defineCommand } from "../command.js";
+import { DEVICE_OPTIONS } from "../device-options.js";
+import { OUTCOME } from "../exit-codes.js";
+import { JSON_OPTION } from "../options.js";
+import { oneLine, print, printResult } from "../output.js";
+import { STORE_OPTION, type StoreArguments, storeFolder } from "../store-option.js";
+
+export default defineCommand({
+  options: { ...DEVICE_OPTIONS, ...STORE_OPTION, ...JSON_OPTION },
+  details:
+    "Checks usbmuxd, each phone's pairing, the config file and the store, and changes nothing. Exits with 5 if it finds a problem.",
+  async run(args) {
+    const { udid, address, discover } = args;
+    const findings = [
+      ...(await examinePhones({ udid, address, discover })),
+      ...(await examineSettings(args)),
+    ];
+    printResult(args.json, findings, () => {
+      for (const { status, message, hint } of findings) {
+        print(`${status.padEnd(8)} ${oneLine(message)}`);
+        if (hint) print(`${"".padEnd(8)} ${hint}`);
+      }
+    });
+    return findings.some(({ status }) => status === "problem") ? OUTCOME.attention : 0;
+  },
+});
+
+async function examineSettings(args: StoreArguments): Promise<Finding[]> {
+  try {
+    const config = await loadConfig(args.config);
+    const valid = config.path === undefined ? [] : [ok("config", `${config.path} is valid.`)];
+    return [...valid, ...examineStore(await storeFolder(args, config))];
+  } catch (error) {
+    return [problem("config", error)];
+  }
+}

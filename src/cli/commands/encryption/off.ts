@@ -1,0 +1,14 @@
+import { defineCommand } from "../../command.js";
+import { ENCRYPTION_OPTIONS, runEncryptionChange } from "../../encryption.js";
+import { PASSWORD_OPTION } from "../../options.js";
+import { backupPassword } from "../../prompts.js";
+
+export default defineCommand({
+  options: { ...PASSWORD_OPTION, ...ENCRYPTION_OPTIONS },
+  details:
+    "Needs the present password, and the phone asks for its passcode. Existing backups stay encrypted.",
+  run: (args) =>
+    runEncryptionChange("off", args, async () => ({
+      oldPassword: await backupPassword(args["password-file"]),
+    })),
+});

@@ -1,0 +1,18 @@
+import { encryptionStatus } from "../../../jobs/backup-settings.js";
+import { defineCommand } from "../../command.js";
+import { connectOptions } from "../../device-options.js";
+import { ENCRYPTION_OPTIONS } from "../../encryption.js";
+import { showStates } from "../../job-view.js";
+import { print, printResult } from "../../output.js";
+
+export default defineCommand({
+  options: ENCRYPTION_OPTIONS,
+  details: "The setting lives on the phone, and holds for every computer and program that backs it up.",
+  async run(args) {
+    const status = await encryptionStatus(connectOptions(args, showStates()));
+    const managed = status.required ? " Device management requires it." : "";
+    printResult(args.json, status, () =>
+      print(`Backup encryption is ${status.encrypted ? "on" : "off"}.${managed}`),
+    );
+  },
+});

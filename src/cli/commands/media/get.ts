@@ -1,0 +1,19 @@
+import { getMedia } from "../../../jobs/media.js";
+import { defineCommand } from "../../command.js";
+import { COPY_OPTIONS, runCopy } from "../../media-copy.js";
+
+export default defineCommand({
+  positionals: {
+    from: { type: "string", demandOption: true, describe: "A file or folder in the phone's media folder" },
+    to: {
+      type: "string",
+      default: ".",
+      describe: "Its new path, or a folder to put it in (default: this one)",
+    },
+  },
+  options: COPY_OPTIONS,
+  details:
+    "Folders are copied whole. A file that is already there with the same size and time is not copied again.",
+  examples: [["ibackup media get /DCIM ~/Pictures", "Copy the photos to ~/Pictures/DCIM"]],
+  run: (args) => runCopy(args, (afc, options) => getMedia(afc, args.from, args.to, options)),
+});

@@ -1,0 +1,37 @@
+import { formatBytes } from "../../../core/units.js";
+import { withSession } from "../../../jobs/devices/connect.js";
+import { listMedia, type MediaEntry } from "../../../jobs/media.js";
+import { Afc } from "../../../services/afc.js";
+import { defineCommand } from "../../command.js";
+import { connectOptions, DEVICE_OPTIONS } from "../../device-options.js";
+import { showStates } from "../../job-view.js";
+import { JSON_OPTION } from "../../options.js";
+import { formatDate, oneLine, print, printJson } from "../../output.js";
+
+export default defineCommand({
+  positionals: {
+    path: { type: "string", default: "/", describe: "In the phone's media folder (default: its top)" },
+  },
+  options: {
+    recursive: { type: "boolean", alias: ["r", "R"], describe: "Also list what is in the folders" },
+    ...DEVICE_OPTIONS,
+    ...JSON_OPTION,
+  },
+  examples: [["ibackup media ls /DCIM --recursive", "The photos and videos"]],
+  async run(args) {
+    const entries: MediaEntry[] = [];
+    await withSession(connectOptions(args, showStates()), async (session) => {
+      for await (const entry of listMedia(await Afc.start(session), args.path, args.recursive === true)) {
+        if (args.json) entries.push(entry);
+        else print(describe(entry));
+      }
+    });
+    if (args.json) printJson(entries);
+  },
+});
+
+function describe({ path, type, size, modifiedAt }: MediaEntry): string {
+  const date = modifiedAt ? formatDate(modifiedAt) : "";
+  const [amount, mark] = type === "directory" ? ["", "/"] : [formatBytes(size), ""];
+  return `${date.padEnd(16)}  ${amount.padStart(10)}  ${oneLine(path)}${mark}`;
+}

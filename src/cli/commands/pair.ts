@@ -1,0 +1,19 @@
+import { pair } from "../../jobs/devices/trust.js";
+import { defineCommand } from "../command.js";
+import { connectOptions, TRUST_OPTION, UDID_OPTION } from "../device-options.js";
+import { showStates } from "../job-view.js";
+import { JSON_OPTION } from "../options.js";
+import { oneLine, print, printResult } from "../output.js";
+
+export default defineCommand({
+  options: { ...UDID_OPTION, ...TRUST_OPTION, ...JSON_OPTION },
+  details:
+    "Connect the phone by USB, unlock it and tap Trust. A pairing that works is kept, whichever tool made it, and a stale one is replaced. `pull` does this by itself.",
+  async run(args) {
+    const device = await pair(connectOptions(args, showStates()));
+    const phone = `${oneLine(device.name ?? "the phone")} (${device.udid})`;
+    printResult(args.json, device, () =>
+      print(`${device.alreadyPaired ? "Already paired" : "Paired"} with ${phone}.`),
+    );
+  },
+});

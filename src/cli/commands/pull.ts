@@ -1,0 +1,74 @@
+import { parseSize } from "../../core/units.js";
+import { loadConfig } from "../../jobs/config/load.js";
+import { settingsFor } from "../../jobs/config/settings.js";
+import { findPhone } from "../../jobs/devices/find.js";
+import { pull } from "../../jobs/pull/pull.js";
+import { defineCommand } from "../command.js";
+import { connectOptions, DEVICE_OPTIONS, SILENCE_OPTION, TRUST_OPTION } from "../device-options.js";
+import { JobView } from "../job-view.js";
+import { JSON_OPTION } from "../options.js";
+import { storedPassword } from "../prompts.js";
+import { printPullSummary } from "../pull-summary.js";
+import { RETENTION_DETAILS, RETENTION_OPTIONS, retentionFrom } from "../retention-options.js";
+import { STORE_OPTION, storeFolder } from "../store-option.js";
+
+export default defineCommand({
+  options: {
+    ...DEVICE_OPTIONS,
+    ...STORE_OPTION,
+    full: { type: "boolean", describe: "Receive every file again, not only what changed" },
+    ...RETENTION_OPTIONS,
+    prune: {
+      type: "boolean",
+      default: true,
+      describe: "Remove old snapshots afterwards; --no-prune keeps all",
+    },
+    index: { type: "boolean", describe: "Update the message index afterwards; --no-index does not" },
+    "password-file": { type: "string", describe: "Only for a lasting message index of an encrypted backup" },
+    "free-space": {
+      type: "string",
+      describe: "Tell the phone that this much is free, such as 2T, if it overestimates",
+    },
+    "new-store": {
+      type: "boolean",
+      describe: "Start a new store although an earlier one's disk seems to be away",
+    },
+    ...SILENCE_OPTION,
+    ...TRUST_OPTION,
+    ...JSON_OPTION,
+  },
+  details: `The first backup is a full one, and later ones bring only what changed. The one before is kept as a snapshot, and an interrupted pull goes on where it stopped.\n\n${RETENTION_DETAILS}`,
+  examples: [
+    ["ibackup pull", "Back up the attached phone"],
+    [
+      "ibackup pull --udid 00008110-000A1B2C3D4E5F60 --dir /srv/iphone",
+      "One of several, into a folder of your choice",
+    ],
+  ],
+  async run(args) {
+    const view = new JobView(args.json);
+    const connect = connectOptions(args, view.onEvent);
+    const retention = retentionFrom(args);
+    const freeBytes =
+      args["free-space"] === undefined ? undefined : parseSize(args["free-space"], "--free-space");
+    const config = await loadConfig(args.config);
+    const settings = settingsFor(
+      config,
+      args.udid ?? (config.phones.size > 0 ? (await findPhone(connect)).udid : ""),
+    );
+    const result = await pull({
+      ...connect,
+      dir: await storeFolder(args, config),
+      full: args.full,
+      retention: args.prune && (retention ?? settings.retention),
+      index: args.index ?? settings.index,
+      password: await storedPassword({
+        file: args["password-file"] ?? settings.passwordFile,
+        variable: "BACKUP_PASSWORD",
+      }),
+      freeBytes: freeBytes ?? settings.freeBytes,
+      newStore: args["new-store"],
+    });
+    view.finish(result, () => printPullSummary(result));
+  },
+});

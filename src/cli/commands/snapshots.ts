@@ -1,0 +1,48 @@
+import { formatBytes } from "../../core/units.js";
+import { listSnapshots, type Snapshot } from "../../store/snapshots.js";
+import { defineCommand } from "../command.js";
+import { JSON_OPTION } from "../options.js";
+import { formatDate, note, oneLine, print, printResult } from "../output.js";
+import { storeFolder } from "../store-option.js";
+import { PHONE_POSITIONAL, STORED_PHONE_OPTIONS, storedPhones } from "../stored-phones.js";
+import { printTable } from "../table.js";
+
+export default defineCommand({
+  positionals: PHONE_POSITIONAL,
+  options: { ...STORED_PHONE_OPTIONS, ...JSON_OPTION },
+  details:
+    "Newest first. ADDED is what a snapshot did not share with the one before it. Other commands take an id as --snapshot ID, and --json gives each snapshot's folder.",
+  async run(args) {
+    const store = await storeFolder(args);
+    const phones = storedPhones(store, args)
+      .map(listSnapshots)
+      .filter((snapshots) => snapshots.length > 0);
+    printResult(args.json, phones.flat(), () => {
+      if (phones.length === 0) note(`${store} has no backups yet. \`ibackup pull\` makes one.`);
+      for (const [i, snapshots] of phones.entries()) printSnapshots(snapshots, i > 0);
+    });
+  },
+});
+
+function printSnapshots(snapshots: readonly Snapshot[], afterAnother: boolean): void {
+  const [newest] = snapshots;
+  print(`${afterAnother ? "\n" : ""}${oneLine(newest?.deviceName ?? "Unnamed phone")} (${newest?.udid})`);
+  printTable(snapshots, [
+    { title: "ID", cell: ({ id }) => id },
+    { title: "DATE", cell: ({ date }) => formatDate(date) },
+    { title: "IOS", cell: ({ iosVersion }) => iosVersion ?? "?" },
+    { title: "SIZE", cell: ({ size }) => formatBytes(size), alignRight: true },
+    { title: "ADDED", cell: ({ addedBytes }) => formatBytes(addedBytes), alignRight: true },
+    { title: "NOTES", cell: (snapshot) => notesOn(snapshot, snapshot === newest).join(", ") },
+  ]);
+}
+
+function notesOn({ finished, encrypted, origin, pinReason }: Snapshot, isNewest: boolean): string[] {
+  return [
+    isNewest && (finished ? "newest" : "UNFINISHED"),
+    encrypted && "encrypted",
+    origin === "other-tool" && "by another tool",
+    origin === "password-change" && "new password",
+    pinReason !== null && `pinned: ${pinReason}`,
+  ].filter((text) => text !== false);
+}

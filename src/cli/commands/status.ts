@@ -1,0 +1,48 @@
+import { sameUdid } from "../../core/device-id.js";
+import { formatBytes, formatDuration } from "../../core/units.js";
+import { type PhoneStatus, readStatus } from "../../jobs/status.js";
+import { defineCommand } from "../command.js";
+import { OUTCOME } from "../exit-codes.js";
+import { JSON_OPTION } from "../options.js";
+import { formatDate, note, oneLine, print, printResult } from "../output.js";
+import { configWithFlags, SCHEDULE_OPTIONS } from "../schedule-options.js";
+import { storeFolder } from "../store-option.js";
+import { STORED_PHONE_OPTIONS } from "../stored-phones.js";
+import { printTable } from "../table.js";
+
+export default defineCommand({
+  options: { ...SCHEDULE_OPTIONS, ...STORED_PHONE_OPTIONS, ...JSON_OPTION },
+  details:
+    "For monitoring: exits with 0 if all is well, and with 5 if a phone is overdue or there is no phone at all.",
+  async run(args) {
+    const config = await configWithFlags(args);
+    const store = await storeFolder(args, config);
+    const now = new Date();
+    const phones = readStatus(store, config, now).filter(({ udid }) => sameUdid(udid, args.udid ?? udid));
+    printResult(args.json, phones, () => {
+      if (phones.length > 0) printStatus(phones, now);
+      else note(`${store} has no backups${args.udid ? ` of ${args.udid}` : ""} yet.`);
+    });
+    return phones.length === 0 || phones.some(({ overdue }) => overdue) ? OUTCOME.attention : 0;
+  },
+});
+
+function printStatus(phones: readonly PhoneStatus[], now: Date): void {
+  const when = (date: Date): string =>
+    `${formatDate(date)} (${formatDuration(Math.max(0, +now - +date))} ago)`;
+  printTable(phones, [
+    { title: "PHONE", cell: ({ deviceName }) => deviceName ?? "?" },
+    { title: "UDID", cell: ({ udid }) => udid },
+    { title: "LAST BACKUP", cell: ({ lastBackupAt }) => (lastBackupAt ? when(lastBackupAt) : "never") },
+    { title: "SIZE", cell: ({ size }) => (size === null ? "" : formatBytes(size)), alignRight: true },
+    { title: "SNAPSHOTS", cell: ({ snapshots }) => String(snapshots), alignRight: true },
+    {
+      title: "STATE",
+      cell: ({ overdue, lastError }) => (overdue ? "OVERDUE" : lastError ? "last try failed" : "ok"),
+    },
+  ]);
+  for (const { deviceName, udid, lastError } of phones) {
+    if (lastError)
+      print(`\n${oneLine(`${deviceName ?? udid}, ${formatDate(lastError.date)}: ${lastError.message}`)}`);
+  }
+}

@@ -1,0 +1,16 @@
+import { unpair } from "../../jobs/devices/trust.js";
+import { defineCommand } from "../command.js";
+import { connectOptions, DEVICE_OPTIONS } from "../device-options.js";
+import { JSON_OPTION } from "../options.js";
+import { print, printResult } from "../output.js";
+
+export default defineCommand({
+  options: { ...DEVICE_OPTIONS, ...JSON_OPTION },
+  details: "All tools on this computer share the pairing, so it ends for them too. Backups stay as they are.",
+  async run(args) {
+    const result = await unpair(connectOptions(args));
+    printResult(args.json, result, () =>
+      print(`${result.udid} ${result.wasPaired ? "is unpaired" : "was not paired"}.`),
+    );
+  },
+});

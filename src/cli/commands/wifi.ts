@@ -1,0 +1,20 @@
+import { setWifi } from "../../jobs/devices/wifi.js";
+import { defineCommand } from "../command.js";
+import { connectOptions, DEVICE_OPTIONS } from "../device-options.js";
+import { showStates } from "../job-view.js";
+import { JSON_OPTION, ON_OFF_POSITIONAL } from "../options.js";
+import { print, printResult } from "../output.js";
+
+export default defineCommand({
+  positionals: ON_OFF_POSITIONAL,
+  options: { ...DEVICE_OPTIONS, ...JSON_OPTION },
+  details:
+    "Turn it on once over USB. That also keeps a private copy of the pairing, since usbmuxd on Linux runs only while a phone is plugged in.",
+  async run(args) {
+    const result = await setWifi(args.state === "on", connectOptions(args, showStates()));
+    const next = result.wifi
+      ? " If `ibackup list-devices` does not show it unplugged, use --address or --discover."
+      : "";
+    printResult(args.json, result, () => print(`Wi-Fi connections to the phone are ${args.state}.${next}`));
+  },
+});

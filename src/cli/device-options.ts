@@ -1,0 +1,53 @@
+import { parseDuration } from "../core/units.js";
+import type { ConnectOptions } from "../jobs/devices/connect.js";
+import type { JobEvent } from "../jobs/events.js";
+import { interruptSignal } from "./interrupt.js";
+
+export const UDID_OPTION = {
+  udid: { type: "string", alias: "u", describe: "Which phone, if several are attached" },
+} as const;
+
+export const NETWORK_OPTIONS = {
+  address: { type: "string", describe: "Reach a paired phone over Wi-Fi at this IP address or host name" },
+  discover: { type: "boolean", describe: "Also look for paired phones on the local network (Bonjour)" },
+} as const;
+
+export const DEVICE_OPTIONS = { ...UDID_OPTION, ...NETWORK_OPTIONS } as const;
+
+export const TRUST_OPTION = {
+  "trust-timeout": { type: "string", describe: "How long to wait for Trust on the phone (default: 2m)" },
+} as const;
+
+export const SILENCE_OPTION = {
+  timeout: { type: "string", describe: "How long the phone may stay silent (default: 30m)" },
+} as const;
+
+export interface DeviceArguments {
+  udid?: string | undefined;
+  address?: string | undefined;
+  discover?: boolean | undefined;
+  "trust-timeout"?: string | undefined;
+  timeout?: string | undefined;
+}
+
+/** What a job needs to reach the phone that the command line names, and to stop on Ctrl-C. */
+export function connectOptions(
+  args: DeviceArguments,
+  onEvent?: (event: JobEvent) => void,
+): ConnectOptions & { timeoutMs: number | undefined } {
+  return {
+    udid: args.udid,
+    address: args.address,
+    discover: args.discover,
+    trustTimeoutMs: waitingTime(args["trust-timeout"], "--trust-timeout"),
+    timeoutMs: waitingTime(args.timeout, "--timeout"),
+    signal: interruptSignal(),
+    onEvent,
+  };
+}
+
+/** A bare number is seconds. Timers take no more than 24 days. */
+export function waitingTime(text: string | undefined, name: string): number | undefined {
+  if (text === undefined) return undefined;
+  return Math.min(parseDuration(/^[\d.]+$/.test(text) ? `${text}s` : text, name), 2 ** 31 - 1);
+}

@@ -1,0 +1,57 @@
+import { formatCount } from "../core/units.js";
+import type { JobEvent, JobState } from "../jobs/events.js";
+import { note, printJsonLine, warn } from "./output.js";
+import { Progress } from "./progress.js";
+
+const STATE_TEXT: Readonly<Record<JobState, string>> = {
+  "waiting-for-unlock": "The phone is locked. Unlock it to go on.",
+  "waiting-for-trust": "Waiting for Trust: tap Trust on the phone and enter its passcode.",
+  checking: "Reading the backup to check it…",
+  "waiting-for-passcode": "Enter the passcode on the phone when it asks.",
+  preparing: "The phone is preparing. It can be silent for minutes…",
+  receiving: "Receiving files…",
+  sending: "Sending files…",
+  finishing: "The phone is finishing…",
+  publishing: "Saving the backup to disk…",
+  indexing: "Updating the message index…",
+};
+
+/** Shows a running job: as JSON lines on standard output, or as text and a bar on standard error. */
+export class JobView {
+  readonly #json: boolean;
+  readonly #shown = new Set<JobState>();
+  #progress: Progress | undefined;
+
+  constructor(json: boolean | undefined) {
+    this.#json = json === true;
+  }
+
+  readonly onEvent = (event: JobEvent): void => {
+    if (this.#json) printJsonLine(event);
+    else if (event.event === "notice") note(event.message);
+    else if (event.event === "warning") warn(event.message);
+    else if (event.event === "state") this.#showState(event.state);
+    else
+      this.#progress?.update({
+        fraction: event.percent / 100,
+        bytes: event.bytes,
+        detail: formatCount(event.files, "file"),
+      });
+  };
+
+  /** Ends the job's output with its result: a last JSON line, or what `printText` prints. */
+  finish(result: object, printText: () => void): void {
+    this.#progress?.stop();
+    if (this.#json) printJsonLine({ event: "result", ...result });
+    else printText();
+  }
+
+  #showState(state: JobState): void {
+    if (state !== "preparing" || !this.#shown.has(state)) note(STATE_TEXT[state]);
+    this.#shown.add(state);
+    if (state === "receiving" || state === "sending") this.#progress = new Progress(" ");
+  }
+}
+
+/** For a command whose result is one JSON value: states, such as waiting for Trust, are always text. */
+export const showStates = (): ((event: JobEvent) => void) => new JobView(false).onEvent;

@@ -1,0 +1,42 @@
+import { formatBytes, formatCount } from "../core/units.js";
+import { withSession } from "../jobs/devices/connect.js";
+import type { CopyOptions, CopyResult } from "../jobs/media.js";
+import { Afc } from "../services/afc.js";
+import { connectOptions, DEVICE_OPTIONS, type DeviceArguments } from "./device-options.js";
+import { OUTCOME } from "./exit-codes.js";
+import { showStates } from "./job-view.js";
+import { JSON_OPTION } from "./options.js";
+import { oneLine, print, printResult, warn } from "./output.js";
+import { Progress } from "./progress.js";
+
+export const COPY_OPTIONS = {
+  force: { type: "boolean", alias: "f", describe: "Replace files that exist" },
+  recursive: {
+    type: "boolean",
+    alias: "r",
+    describe: "Accepted for habit's sake: folders are always copied whole",
+    hidden: true,
+  },
+  ...DEVICE_OPTIONS,
+  ...JSON_OPTION,
+} as const;
+
+export async function runCopy(
+  args: DeviceArguments & { force?: boolean | undefined; json?: boolean | undefined },
+  copy: (afc: Afc, options: CopyOptions) => Promise<CopyResult>,
+): Promise<number> {
+  const progress = new Progress("Copying");
+  let bytes = 0;
+  const onBytes = (count: number): void => {
+    bytes += count;
+    progress.update({ bytes });
+  };
+  const result = await withSession(connectOptions(args, showStates()), async (session) =>
+    copy(await Afc.start(session), { overwrite: args.force === true, onBytes }),
+  ).finally(() => progress.stop());
+  for (const { reason } of result.skipped) warn(`Skipped: ${oneLine(reason)}`);
+  printResult(args.json, result, () =>
+    print(`Copied ${formatCount(result.files, "file")} (${formatBytes(result.bytes)}).`),
+  );
+  return result.skipped.length > 0 ? OUTCOME.partial : 0;
+}

@@ -1,0 +1,26 @@
+import { withSession } from "../jobs/devices/connect.js";
+import { requestPowerChange } from "../services/diagnostics.js";
+import { type Command, defineCommand } from "./command.js";
+import { connectOptions, DEVICE_OPTIONS } from "./device-options.js";
+import { showStates } from "./job-view.js";
+import { JSON_OPTION } from "./options.js";
+import { print, printResult } from "./output.js";
+
+const OPTIONS = { ...DEVICE_OPTIONS, ...JSON_OPTION } as const;
+
+export function powerCommand(
+  request: "Restart" | "Shutdown",
+  done: string,
+): Command<Record<never, never>, typeof OPTIONS> {
+  return defineCommand({
+    options: OPTIONS,
+    details: "Afterwards the phone must be unlocked once before it can be backed up.",
+    async run(args) {
+      const udid = await withSession(connectOptions(args, showStates()), async (session) => {
+        await requestPowerChange(session, request);
+        return session.udid;
+      });
+      printResult(args.json, { udid }, () => print(done));
+    },
+  });
+}

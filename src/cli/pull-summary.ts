@@ -1,0 +1,26 @@
+import { formatBytes, formatCount, formatDuration } from "../core/units.js";
+import type { PullResult } from "../jobs/pull/pull.js";
+import { oneLine, print } from "./output.js";
+import { printFields } from "./table.js";
+
+const amount = (files: number, bytes: number): string =>
+  `${formatCount(files, "file")}, ${formatBytes(bytes)}`;
+
+export function printPullSummary(result: PullResult): void {
+  const { reusedFiles, pruned } = result;
+  const kind = `${result.full ? "full" : "incremental"}, ${result.encrypted ? "encrypted" : "not encrypted"}`;
+  print(
+    `Backed up ${oneLine(result.deviceName ?? result.udid)} in ${formatDuration(result.durationMs)} (${kind}).`,
+  );
+  printFields([
+    ["  Received", amount(result.receivedFiles, result.receivedBytes)],
+    [
+      "  Reused",
+      reusedFiles > 0 ? `${amount(reusedFiles, result.reusedBytes)}, from an interrupted pull` : null,
+    ],
+    ["  Backup", amount(result.files, result.size)],
+    ["  Folder", result.path],
+    ["  Snapshot", result.snapshotId],
+    ["  Pruned", pruned.length > 0 ? pruned.join(", ") : null],
+  ]);
+}

@@ -1,0 +1,147 @@
+import { existsSync } from "node:fs";
+import { IbackupError, messageOf } from "../core/errors.js";
+import type { Session } from "../lockdown/session.js";
+import type { FileAccess } from "../mobilebackup2/file-access.js";
+import { chosenStore, type PhoneLayout, phoneLayout } from "../store/layout.js";
+import { listSnapshots } from "../store/snapshots.js";
+import { StagedBackup } from "../store/staged-backup.js";
+import { openStore, type StoreOptions } from "./backup-service/open-store.js";
+import { ReadOnlyFiles } from "./backup-service/read-only-files.js";
+import { Reporter } from "./backup-service/reporter.js";
+import { requestFromBackupService, type SilenceOptions } from "./backup-service/request.js";
+import { type ConnectOptions, withSession } from "./devices/connect.js";
+
+export interface Encryption {
+  udid: string;
+  encrypted: boolean;
+  /** Device management allows only encrypted backups. */
+  required: boolean;
+}
+
+export type EncryptionChange = "on" | "off" | "change";
+
+export interface ChangeEncryptionOptions extends ConnectOptions, StoreOptions, SilenceOptions {
+  /** Called once the phone is known to be in the right state: `on` needs the new one, `off` the old. */
+  passwords(): Promise<{ oldPassword?: string | undefined; newPassword?: string | undefined }>;
+}
+
+export interface EncryptionResult {
+  udid: string;
+  encrypted: boolean;
+  /** The snapshot made of the newest backup with its keybag under the new password, if the phone rewrapped it. */
+  rewrappedSnapshotId: string | null;
+  /** The encrypted snapshots that keep the password they were made with. */
+  snapshotsWithOldPassword: string[];
+  unencryptedSnapshots: string[];
+}
+
+export function encryptionStatus(options: ConnectOptions): Promise<Encryption> {
+  return withSession(options, readEncryption);
+}
+
+async function readEncryption(session: Session): Promise<Encryption> {
+  const read = async (key: string): Promise<boolean> =>
+    Boolean(await session.getValue("com.apple.mobile.backup", key));
+  return {
+    udid: session.udid,
+    encrypted: await read("WillEncrypt"),
+    required: await read("RequiresEncryption"),
+  };
+}
+
+/** Sets, removes or changes the password that the phone encrypts its backups with. */
+export function changeEncryption(
+  change: EncryptionChange,
+  options: ChangeEncryptionOptions,
+): Promise<EncryptionResult> {
+  return withSession(options, async (session) => {
+    checkState(change, await readEncryption(session));
+    const { oldPassword, newPassword } = await options.passwords();
+    const request = (files: FileAccess): Promise<void> =>
+      requestFromBackupService(session, {
+        message: { MessageName: "ChangePassword", OldPassword: oldPassword, NewPassword: newPassword },
+        files,
+        reporter: new Reporter("in", options.onEvent),
+        timeoutMs: options.timeoutMs,
+      });
+
+    const layout = phoneLayout(chosenStore(options.dir), session.udid);
+    let rewrappedSnapshotId: string | null = null;
+    if (change === "change" && existsSync(layout.published))
+      rewrappedSnapshotId = await throughStore(layout, request, options);
+    else await request(new ReadOnlyFiles());
+    const older = listSnapshots(layout).filter(({ id }) => id !== rewrappedSnapshotId);
+    return {
+      udid: session.udid,
+      encrypted: change !== "off",
+      rewrappedSnapshotId,
+      snapshotsWithOldPassword: older.filter(({ encrypted }) => encrypted).map(({ id }) => id),
+      unencryptedSnapshots: older.filter(({ encrypted }) => !encrypted).map(({ id }) => id),
+    };
+  });
+}
+
+function checkState(change: EncryptionChange, { encrypted }: Encryption): void {
+  if (encrypted === (change !== "on")) return;
+  throw new IbackupError(
+    "DEVICE_NOT_READY",
+    `The phone's backups are ${encrypted ? "already" : "not"} encrypted.`,
+    {
+      hint: `To ${encrypted ? "change the" : "set a"} password, run \`ibackup encryption ${encrypted ? "change" : "on"}\`.`,
+    },
+  );
+}
+
+/** Lets the phone rewrap the newest backup's keybag, which keeps the next backup incremental. */
+async function throughStore(
+  layout: PhoneLayout,
+  request: (files: FileAccess) => Promise<void>,
+  options: ChangeEncryptionOptions,
+): Promise<string | null> {
+  const staged = new StagedBackup(options.signal);
+  try {
+    await openStore(staged, layout, options);
+    await staged.stage("fresh");
+    await request(staged);
+    try {
+      if (!(await staged.isStaged(`${layout.udid}/Manifest.plist`))) return null;
+      // It is the same backup as before, so it keeps its date.
+      return (await staged.publish("password-change", listSnapshots(layout)[0]?.date ?? new Date())).snapshot
+        .id;
+    } catch (error) {
+      const message = `The phone has its new password, but the newest backup keeps the old one: ${messageOf(error)}`;
+      options.onEvent?.({ event: "warning", message });
+      return null;
+    }
+  } finally {
+    await staged.close();
+  }
+}
+
+export function setCloudBackup(
+  enabled: boolean,
+  options: ConnectOptions,
+): Promise<{ udid: string; cloudBackup: boolean }> {
+  return withSession(options, async (session) => {
+    try {
+      await requestFromBackupService(session, {
+        // Phones read it at the top level; other tools send it in Options, and older phones may look there.
+        message: {
+          MessageName: "EnableCloudBackup",
+          CloudBackupState: enabled,
+          Options: { CloudBackupState: enabled },
+        },
+        files: new ReadOnlyFiles(),
+        reporter: new Reporter("in"),
+      });
+    } catch (error) {
+      if (!(error instanceof IbackupError) || error.details.backupErrorCode !== 1) throw error;
+      const { code, message, details } = error;
+      throw new IbackupError(code, message, {
+        details,
+        hint: "Check that the phone is signed in to iCloud, and unlocked.",
+      });
+    }
+    return { udid: session.udid, cloudBackup: enabled };
+  });
+}

@@ -1,0 +1,111 @@
+import { onAbort } from "../../core/abort.js";
+import { canonicalUdid, isPlausibleUdid } from "../../core/device-id.js";
+import { hasCode, IbackupError, throwIfCancelled } from "../../core/errors.js";
+import { type HostAndPort, parseHostAndPort } from "../../core/sockets.js";
+import { withLockdown } from "../../lockdown/client.js";
+import { type Announcement, browsePhones } from "../../lockdown/discovery.js";
+import { isLockdownError } from "../../lockdown/errors.js";
+import { Pairings } from "../../lockdown/pairings.js";
+import type { Phone } from "../../lockdown/phone.js";
+import { Session } from "../../lockdown/session.js";
+import { asString } from "../../plist/values.js";
+import type { Usbmux } from "../../usbmux/client.js";
+import { LOCKDOWN_PORT, routeOverNetwork } from "../../usbmux/route.js";
+import type { DeviceOptions } from "./find.js";
+
+const DISCOVERY_MS = 3000;
+
+export function parsePhoneAddress(text: string): HostAndPort {
+  const address = parseHostAndPort(text.trim(), LOCKDOWN_PORT);
+  if (address) return address;
+  throw new IbackupError("INVALID_ARGUMENT", `"${text}" is not a network address.`, {
+    hint: "Write the phone's IP address or host name, such as 192.168.1.23.",
+  });
+}
+
+/** The phone at an address. Without `candidates`, the UDIDs that it may have, it is asked for its own. */
+export async function phoneAtAddress(
+  usbmux: Usbmux,
+  address: string,
+  candidates: readonly string[],
+  signal: AbortSignal | undefined,
+): Promise<Phone> {
+  const route = routeOverNetwork(parsePhoneAddress(address), signal);
+  const pairings = new Pairings(usbmux);
+  const askUdid = async (): Promise<string[]> => {
+    const claimed = await withLockdown(route, signal, (lockdown) =>
+      lockdown.getValue(undefined, "UniqueDeviceID").catch((error: unknown) => {
+        if (!isLockdownError(error, "GetProhibited")) throw error;
+      }),
+    );
+    const udid = asString(claimed);
+    return udid === undefined ? pairings.knownUdids() : [udid];
+  };
+  const phones = (candidates.length > 0 ? candidates : await askUdid())
+    .map(canonicalUdid)
+    .filter(isPlausibleUdid)
+    .map((udid): Phone => ({ udid, route, usbmux, pairings, signal }));
+  if (phones[0] && phones.length === 1) return phones[0];
+  for (const phone of phones) if (await isPairedAs(phone)) return phone;
+  throw new IbackupError("NOT_PAIRED", `The device at ${address} is not a phone that this computer knows.`, {
+    hint: "Connect it by USB once and run `ibackup wifi on`, or name it with --udid.",
+  });
+}
+
+async function isPairedAs(phone: Phone): Promise<boolean> {
+  try {
+    (await Session.open(phone, await phone.pairings.read(phone))).close();
+    return true;
+  } catch (error) {
+    if (hasCode(error, "NOT_PAIRED", "DEVICE_KEY_MISMATCH")) return false;
+    throw error;
+  }
+}
+
+/** The paired phones that an announcement may be from. Its tag names this host, and no phone. */
+export async function candidatesFor(
+  usbmux: Usbmux,
+  announcement: Announcement,
+  alsoKnown: readonly string[],
+): Promise<string[]> {
+  const pairings = new Pairings(usbmux);
+  const candidates: string[] = [];
+  for (const udid of new Set([...alsoKnown, ...pairings.knownUdids()].map(canonicalUdid))) {
+    const record = await pairings.read({ udid });
+    if (record && announcement.knowsHost(record.hostId)) candidates.push(udid);
+  }
+  return candidates;
+}
+
+/** The paired phones that answer by Bonjour within a few seconds. Others are never contacted. */
+export async function discoverPhones(
+  usbmux: Usbmux,
+  { udid, signal, mdns }: DeviceOptions,
+): Promise<Phone[]> {
+  const phones = new Map<string, Phone>();
+  const lookups: Promise<void>[] = [];
+  let finish = (): void => {};
+  const finished = new Promise<void>((resolve) => {
+    finish = resolve;
+  });
+  const lookUp = async (announcement: Announcement): Promise<void> => {
+    const candidates = await candidatesFor(usbmux, announcement, udid === undefined ? [] : [udid]);
+    if (candidates.length === 0) return;
+    const phone = await phoneAtAddress(usbmux, announcement.host, candidates, signal);
+    phones.set(phone.udid, phone);
+    if (udid !== undefined && phone.udid === canonicalUdid(udid)) finish();
+  };
+  const stopBrowsing = await browsePhones(
+    (announcement) => lookups.push(lookUp(announcement).catch(() => {})),
+    mdns,
+  );
+  const timer = setTimeout(finish, DISCOVERY_MS);
+  const stopWatching = onAbort(signal, finish);
+  await finished;
+  stopBrowsing();
+  clearTimeout(timer);
+  stopWatching();
+  await Promise.all(lookups);
+  throwIfCancelled(signal);
+  return [...phones.values()];
+}

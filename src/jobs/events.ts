@@ -1,0 +1,26 @@
+/** What a job is doing. The `waiting-` states need the person to act on the phone. */
+export type JobState =
+  | "waiting-for-unlock"
+  | "waiting-for-trust"
+  | "checking"
+  | "waiting-for-passcode"
+  | "preparing"
+  | "receiving"
+  | "sending"
+  | "finishing"
+  | "publishing"
+  | "indexing";
+
+export type JobEvent =
+  | { event: "state"; state: JobState }
+  /** `percent` is the phone's estimate; it never tells the total size. */
+  | { event: "progress"; percent: number; bytes: number; files: number }
+  /** Something worth knowing that is not a fault. */
+  | { event: "notice"; message: string }
+  | { event: "warning"; message: string };
+
+export interface JobOptions {
+  onEvent?: ((event: JobEvent) => void) | undefined;
+  /** Stops the job cleanly; it then fails with CANCELLED. */
+  signal?: AbortSignal | undefined;
+}

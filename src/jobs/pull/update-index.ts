@@ -1,0 +1,25 @@
+import { hasCode, messageOf } from "../../core/errors.js";
+import type { PhoneLayout } from "../../store/layout.js";
+import type { JobOptions } from "../events.js";
+import { indexAfterPull } from "../index-messages.js";
+
+/** The backup is published by now, so whatever goes wrong here is only a warning. */
+export async function updateIndex(
+  layout: PhoneLayout,
+  { password, signal, onEvent }: JobOptions & { password?: string | undefined },
+): Promise<void> {
+  const warn = (reason: string): void =>
+    onEvent?.({
+      event: "warning",
+      message: `The backup is complete, but the message index was not updated: ${reason}`,
+    });
+  try {
+    onEvent?.({ event: "state", state: "indexing" });
+    const result = await indexAfterPull(layout, { password, signal });
+    if (result.status === "skipped" && result.reason === "no-password") {
+      warn("it needs the backup password, from BACKUP_PASSWORD or a password file.");
+    }
+  } catch (error) {
+    warn(hasCode(error, "CANCELLED") ? "it was cancelled. The next pull catches up." : messageOf(error));
+  }
+}

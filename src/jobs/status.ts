@@ -1,0 +1,44 @@
+import { canonicalUdid } from "../core/device-id.js";
+import { checkDiskPresent } from "../store/disk/mounts.js";
+import { checkFormat } from "../store/format.js";
+import { type FailedAttempt, readFailure } from "../store/last-attempt.js";
+import { phoneLayout } from "../store/layout.js";
+import { listSnapshots, phonesIn } from "../store/snapshots.js";
+import { type Config, settingsFor } from "./config/settings.js";
+
+export interface PhoneStatus {
+  udid: string;
+  deviceName: string | null;
+  /** When the last good backup was taken. */
+  lastBackupAt: Date | null;
+  path: string | null;
+  size: number | null;
+  snapshots: number;
+  /** The last failure, unless a backup has succeeded since. */
+  lastError: FailedAttempt | null;
+  overdue: boolean;
+}
+
+/** Each phone that the store or the config knows. A phone without any backup is overdue. */
+export function readStatus(store: string, config: Config, now: Date): PhoneStatus[] {
+  if (!checkFormat(store)) checkDiskPresent(store);
+  const stored = phonesIn(store);
+  const isStored = (udid: string): boolean => stored.some((layout) => canonicalUdid(layout.udid) === udid);
+  const onlyConfigured = [...config.phones.keys()].filter((udid) => !isStored(udid));
+  return [...stored, ...onlyConfigured.map((udid) => phoneLayout(store, udid))].map((layout) => {
+    const snapshots = listSnapshots(layout).filter(({ finished }) => finished);
+    const [last] = snapshots;
+    const failure = readFailure(layout);
+    const { enabled, overdueAfterMs } = settingsFor(config, layout.udid);
+    return {
+      udid: layout.udid,
+      deviceName: last?.deviceName ?? null,
+      lastBackupAt: last?.date ?? null,
+      path: last?.path ?? null,
+      size: last?.size ?? null,
+      snapshots: snapshots.length,
+      lastError: failure && (!last || failure.date >= last.date) ? failure : null,
+      overdue: enabled !== false && (!last || now.getTime() - last.date.getTime() > overdueAfterMs),
+    };
+  });
+}
