@@ -3,18 +3,21 @@ import { basename } from "node:path";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
-import { type Pack, pack } from "tar-stream";
+import { type Header, type Pack, pack } from "tar-stream";
 import { isPlausibleUdid } from "../core/device-id.js";
 import { IbackupError } from "../core/errors.js";
 import { safeFileName } from "../core/file-names.js";
 import { PRIVATE_FILE, PRIVATE_FOLDER } from "../core/files.js";
-import { errnoOf } from "../core/system-errors.js";
+import { errnoOf, toIbackupError } from "../core/system-errors.js";
 import { type ArchivePart, MAX_PARTS, PartWriter, tooManyParts } from "./archive-parts.js";
 import { JobMeter, type JobOptions, watchForNewBackup } from "./job.js";
 import { outputOutside } from "./output.js";
 import { type BackupProblem, storedFileProblem } from "./problems.js";
 import { readChunks, type StoredFile, walk } from "./stored-file.js";
 import { readBackupSummary } from "./summary.js";
+
+/** Up to this size a file is packed in one piece, since setting up a stream would cost more than the file. */
+const WHOLE_FILE_BYTES = 1024 * 1024;
 
 export interface ArchiveOptions extends JobOptions {
   /** The size of each part, in bytes. */
@@ -52,8 +55,17 @@ export async function archiveBackup(
   const folder = udid && isPlausibleUdid(udid) ? udid : safeFileName(basename(backupFolder));
   const problems: BackupProblem[] = [];
   const tar = pack();
+  // The streams answer a failed write with errors of their own, which would hide a full disk.
+  let writeFailure: unknown;
   const write = async (chunks: AsyncIterable<Buffer>): Promise<void> => {
-    for await (const chunk of chunks) writer.write(chunk);
+    for await (const chunk of chunks) {
+      try {
+        writer.write(chunk);
+      } catch (error) {
+        writeFailure = toIbackupError(error, out);
+        throw error;
+      }
+    }
   };
   const bytes = Readable.from(tar, { objectMode: false });
   // Most of a backup is compressed or encrypted already, so a higher level would only cost time.
@@ -70,7 +82,7 @@ export async function archiveBackup(
     tar.destroy();
     await Promise.allSettled([packing, writing]);
     writer.discard();
-    throw error;
+    throw writeFailure ?? error;
   }
 }
 
@@ -81,19 +93,31 @@ async function packFolder(
   meter: JobMeter,
   problems: BackupProblem[],
 ): Promise<void> {
-  const addFolder = (name: string, mtime: Date): void =>
-    void tar
-      .entry({ name: `${name}/`, type: "directory", mode: PRIVATE_FOLDER, mtime })
-      .on("error", () => {});
-  addFolder(folder, new Date());
+  const addFolder = (name: string, mtime: Date): Promise<void> =>
+    addEntry(tar, { name: `${name}/`, type: "directory", mode: PRIVATE_FOLDER, mtime });
+  await addFolder(folder, new Date());
   for (const file of walk(source)) {
     const name = `${folder}/${file.name}`;
     const obstacle = file.stats.isDirectory() ? undefined : whyUnreadable(file);
     if (obstacle) problems.push(storedFileProblem(file.name, "unreadable", obstacle));
-    else if (file.stats.isDirectory()) addFolder(name, file.stats.mtime);
+    else if (file.stats.isDirectory()) await addFolder(name, file.stats.mtime);
     else await packFile(tar, name, file, meter);
   }
   tar.finalize();
+}
+
+function addEntry(
+  tar: Pack,
+  header: Partial<Header> & { name: string },
+  content = Buffer.alloc(0),
+): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const done = (error?: Error | null): void => (error ? reject(error) : resolve());
+    (header.type === "directory" ? tar.entry(header, done) : tar.entry(header, content, done)).on(
+      "error",
+      reject,
+    );
+  });
 }
 
 function whyUnreadable({ path, stats }: StoredFile): string | undefined {
@@ -125,6 +149,12 @@ async function packFile(
       });
     }
   }
-  await pipeline(content, tar.entry({ name, size: stats.size, mode: PRIVATE_FILE, mtime: stats.mtime }));
+  const header = { name, size: stats.size, mode: PRIVATE_FILE, mtime: stats.mtime };
+  if (stats.size > WHOLE_FILE_BYTES) await pipeline(content, tar.entry(header));
+  else {
+    const chunks: Buffer[] = [];
+    for await (const chunk of content()) chunks.push(chunk);
+    await addEntry(tar, header, Buffer.concat(chunks));
+  }
   await meter.addFile();
 }

@@ -93,14 +93,12 @@ export class Backup {
 
   /** @internal Whether the file's content is on disk; nothing is read. */
   hasContent(file: BackupFile): boolean {
-    return file.type === "file" && this.reader.payloads.has(file);
+    return file.type === "file" && this.reader.payloads.find(file) !== undefined;
   }
 
   /** @internal Where the content lies, if it is there and not encrypted. Never write to it or link to it. */
   plainPath(file: BackupFile): string | undefined {
-    return !this.info.encrypted && this.hasContent(file)
-      ? this.reader.payloads.require(file).path
-      : undefined;
+    return this.info.encrypted ? undefined : this.reader.payloads.find(file)?.path;
   }
 
   /**

@@ -4,7 +4,7 @@ import type { Fault, PayloadChecker } from "./check-payload.js";
 import type { Findings } from "./check-plists.js";
 import { BLOCK_BYTES } from "./cipher.js";
 import type { ClassKeys } from "./class-keys.js";
-import { type Entry, isFileId } from "./entry.js";
+import { type Entry, fileIdOf, isFileId } from "./entry.js";
 import type { JobMeter } from "./job.js";
 import { fileProblem, problemOf, storedFileProblem } from "./problems.js";
 import type { BackupReader } from "./reader.js";
@@ -36,8 +36,11 @@ export class FileChecks {
 
   /** Every file that the manifest lists. Without `keys`, those of an encrypted backup are not tried. */
   async listed(reader: BackupReader, keys: ClassKeys | undefined): Promise<void> {
-    const { problems } = this.#findings;
+    const { problems, warnings } = this.#findings;
     for (const entry of reader.entries((problem) => problems.push(problem))) {
+      if (isFileId(entry.id) && entry.id !== fileIdOf(entry.domain, entry.path)) {
+        warnings.push(fileProblem(entry, "bad-record", "its name does not fit its id"));
+      }
       if (entry.type === "file") {
         this.covered.files++;
         await this.#listedFile(reader, entry, keys).catch((error: unknown) =>

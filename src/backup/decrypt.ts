@@ -2,14 +2,7 @@ import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, openSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { IbackupError } from "../core/errors.js";
-import {
-  makePrivateFolder,
-  namesIn,
-  PRIVATE_FILE,
-  PRIVATE_FOLDER,
-  readIfPresent,
-  removeTree,
-} from "../core/files.js";
+import { makePrivateFolder, namesIn, PRIVATE_FILE, PRIVATE_FOLDER, removeTree } from "../core/files.js";
 import { buildBinaryPlist } from "../plist/build.js";
 import type { Entry } from "./entry.js";
 import { JobMeter, type JobOptions, watchForNewBackup } from "./job.js";
@@ -17,7 +10,7 @@ import { fill, outputOutside } from "./output.js";
 import { startPlainManifest } from "./plain-manifest.js";
 import { type BackupProblem, problemOf } from "./problems.js";
 import type { BackupReader } from "./reader.js";
-import { observed } from "./stored-file.js";
+import { observed, readRegularFile } from "./stored-file.js";
 import { readBackupPlist } from "./summary.js";
 
 export interface DecryptResult {
@@ -95,7 +88,7 @@ async function writeCopy(reader: BackupReader, path: string, meter: JobMeter): P
   };
   write("Manifest.plist", buildBinaryPlist(plist));
   // Status.plist comes last, so that a copy that was killed does not call itself finished.
-  for (const name of ["Info.plist", "Status.plist"]) write(name, readIfPresent(join(reader.folder, name)));
+  for (const name of ["Info.plist", "Status.plist"]) write(name, readRegularFile(join(reader.folder, name)));
   return { path, files, bytes: meter.progress.bytes, problems };
 }
 

@@ -1,10 +1,10 @@
 import { AppNames } from "./app-names.js";
+import { Side } from "./diff-side.js";
 import type { Entry } from "./entry.js";
 import { type FileFilter, select } from "./file-filter.js";
 import { JobMeter, type JobOptions } from "./job.js";
-import { type BackupProblem, problemOf } from "./problems.js";
+import type { BackupProblem } from "./problems.js";
 import type { BackupReader } from "./reader.js";
-import { sha256Of } from "./stored-file.js";
 
 export type ChangeKind = "added" | "changed" | "removed";
 
@@ -41,59 +41,44 @@ export async function diffBackups(
 ): Promise<BackupDiff> {
   const meter = new JobMeter(options);
   const selection = select(options);
-  const problems: BackupProblem[] = [];
-  const changes: [ChangeKind, Entry, sizeBefore: number | null, sizeAfter: number | null][] = [];
+  const problems = new Map<string, BackupProblem>();
+  const sideOf = (reader: BackupReader): Side =>
+    new Side(reader, meter, (problem) => {
+      const message = `${reader.folder}: ${problem.message}`;
+      problems.set(message, { ...problem, message });
+    });
+  const [older, newer] = [sideOf(before), sideOf(after)];
   const apps = new AppNames();
-  const eachFile = async (
-    side: BackupReader,
-    visit: (entry: Entry) => Promise<void> | void,
-  ): Promise<void> => {
-    const report = (problem: BackupProblem): number =>
-      problems.push({ ...problem, message: `${side.folder}: ${problem.message}` });
-    for (const entry of side.entries(report, selection)) {
-      apps.learn(entry.domain);
-      try {
-        if (entry.type !== "directory") await visit(entry);
-      } catch (error) {
-        problems.push(problemOf(error));
-      }
-      await meter.breathe();
-    }
-  };
-  await meter.expectFiles(after.entries(() => {}, selection));
-  await eachFile(after, async (entry) => {
-    const old = counterpart(before, entry);
-    if (!old) changes.push(["added", entry, null, entry.size]);
-    else if (
-      !sameRecord(old, entry) ||
-      !(options.quick || (await sameContent([before, old], [after, entry], meter)))
-    ) {
-      changes.push(["changed", entry, old.size, entry.size]);
-    }
-    await meter.addFile();
-  });
-  await eachFile(before, (entry) => {
-    if (!counterpart(after, entry)) changes.push(["removed", entry, entry.size, null]);
-  });
-  const files = changes
-    .map(([change, { domain, path }, sizeBefore, sizeAfter]) => ({
+  const files: FileChange[] = [];
+  const note = (change: ChangeKind, { domain, path }: Entry, a?: Entry, b?: Entry): void => {
+    files.push({
       change,
       domain,
       path,
-      app: apps.of(domain),
-      sizeBefore,
-      sizeAfter,
-    }))
-    .sort((a, b) => compareText(a.domain, b.domain) || compareText(a.path, b.path));
-  return { ...addUp(files), files, problems };
+      app: domain,
+      sizeBefore: a?.size ?? null,
+      sizeAfter: b?.size ?? null,
+    });
+  };
+
+  await meter.expectFiles(after.entries(() => {}, selection));
+  for await (const entry of newer.files(selection, apps)) {
+    const old = older.counterpart(entry);
+    if (!old) note("added", entry, undefined, entry);
+    else if (!sameRecord(old, entry)) note("changed", entry, old, entry);
+    else if (!options.quick && (await older.contentDiffers(old, newer, entry)))
+      note("changed", entry, old, entry);
+    await meter.addFile();
+  }
+  for await (const entry of older.files(selection, apps)) {
+    if (!newer.counterpart(entry)) note("removed", entry, entry);
+  }
+  for (const file of files) file.app = apps.of(file.domain);
+  files.sort((a, b) => compareText(a.domain, b.domain) || compareText(a.path, b.path));
+  return { ...addUp(files), files, problems: [...problems.values()] };
 }
 
 const compareText = (a: string, b: string): number => (a < b ? -1 : Number(a > b));
-
-function counterpart(side: BackupReader, { id }: Entry): Entry | undefined {
-  const entry = side.manifest.findById(id);
-  return entry?.type === "directory" ? undefined : entry;
-}
 
 function sameRecord(a: Entry, b: Entry): boolean {
   return (
@@ -102,22 +87,6 @@ function sameRecord(a: Entry, b: Entry): boolean {
     a.modifiedAt?.getTime() === b.modifiedAt?.getTime() &&
     a.linkTarget === b.linkTarget
   );
-}
-
-type Side = readonly [BackupReader, Entry];
-
-async function sameContent(before: Side, after: Side, meter: JobMeter): Promise<boolean> {
-  if (![before, after].some(([reader, entry]) => reader.payloads.has(entry))) return true;
-  const [a, b] = [before[0].payloads.require(before[1]).stats, after[0].payloads.require(after[1]).stats];
-  // Snapshots share an unchanged file as a hard link.
-  if (a.ino !== 0 && a.ino === b.ino && a.dev === b.dev && a.mtimeMs === b.mtimeMs) return true;
-  async function* metered([reader, entry]: Side): AsyncGenerator<Buffer> {
-    for await (const chunk of reader.content(entry)) {
-      await meter.addBytes(chunk.length);
-      yield chunk;
-    }
-  }
-  return (await sha256Of(metered(before))) === (await sha256Of(metered(after)));
 }
 
 function addUp(files: readonly FileChange[]): Pick<BackupDiff, "totals" | "apps"> {

@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { IbackupError } from "../core/errors.js";
-import { readIfPresent } from "../core/files.js";
 import { Pacer } from "../core/pacer.js";
 import type { Entry } from "./entry.js";
+import { readRegularFile } from "./stored-file.js";
 
 /** How far a job that reads a backup has come. The totals are estimates. */
 export interface ReadProgress {
@@ -59,7 +59,7 @@ export class JobMeter extends Pacer {
 
 /** Gives a check that throws if a new backup has since taken the folder, which would mix two in one result. */
 export function watchForNewBackup(folder: string): () => void {
-  const status = (): string | undefined => readIfPresent(join(folder, "Status.plist"))?.toString("hex");
+  const status = (): string | undefined => readRegularFile(join(folder, "Status.plist"))?.toString("hex");
   const before = status();
   return () => {
     if (status() === before) return;

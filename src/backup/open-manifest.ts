@@ -11,6 +11,7 @@ import { manifestDamage } from "./problems.js";
 import { isSqliteFile, openSqliteCopy, openSqliteFile } from "./sqlite-file.js";
 import { SqliteManifest } from "./sqlite-manifest.js";
 import { readChunks } from "./stored-file.js";
+import { readBackupPlist } from "./summary.js";
 import type { Unlocker } from "./unlocker.js";
 
 /** An mbdb is read whole. The largest real ones have about 100 MB. */
@@ -48,6 +49,16 @@ export async function openManifest(
     manifest.close();
     throw error;
   }
+}
+
+/** Whether a backup that calls itself encrypted is plainly a decrypted copy, judged without opening its manifest. */
+export function hasDecryptedManifest(folder: string): boolean {
+  const path = join(folder, "Manifest.db");
+  return (
+    sizeOf(path) > 0 &&
+    isSqliteFile(path) &&
+    readBackupPlist(folder, "Manifest.plist")?.ManifestKey !== undefined
+  );
 }
 
 function sizeOf(path: string): number {
@@ -90,7 +101,7 @@ function protectionOfPayloads(
   for (const entry of manifest.entries(select(), () => {})) {
     if (entry.type !== "file" || entry.garbled) continue;
     if (!entry.wrappedKey && !declared && sampled === 0) return "none";
-    const length = payloads.has(entry) ? payloads.require(entry).stats.size : 0;
+    const length = payloads.find(entry)?.stats.size;
     if (length === paddedLength(entry.size)) leadOfEncrypted++;
     else if (length === entry.size && length % BLOCK_BYTES !== 0) leadOfEncrypted--;
     if (++sampled === FILES_TO_SAMPLE) break;

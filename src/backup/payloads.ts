@@ -12,12 +12,12 @@ export class Payloads {
     this.#folder = folder;
   }
 
-  /** Whether the content is there, without reading it. */
-  has(file: BackupFile): boolean {
+  /** Gives nothing if the content is not there or cannot be reached; `require` says why. */
+  find(file: BackupFile): StoredFile | undefined {
     try {
-      return isFileId(file.id) && this.#find(file.id) !== undefined;
+      return isFileId(file.id) ? this.#locate(file.id) : undefined;
     } catch {
-      return false;
+      return undefined;
     }
   }
 
@@ -26,7 +26,7 @@ export class Payloads {
     if (!isFileId(file.id)) throw fileDamage(file, "bad-record", "its id is not 40 hexadecimal digits");
     let payload: StoredFile | undefined;
     try {
-      payload = this.#find(file.id);
+      payload = this.#locate(file.id);
     } catch (error) {
       throw fileDamage(file, "unreadable", errnoOf(error));
     }
@@ -44,7 +44,7 @@ export class Payloads {
     }
   }
 
-  #find(id: string): StoredFile | undefined {
+  #locate(id: string): StoredFile | undefined {
     return this.#at(`${id.slice(0, 2)}/${id}`) ?? this.#at(id);
   }
 

@@ -101,8 +101,7 @@ export class BackupReader {
     const parts = new Map([["", () => this.#readablePart(entry)]]);
     for (const suffix of COMPANION_SUFFIXES) {
       const companion = this.find(entry.domain, entry.path + suffix);
-      if (companion?.type !== "file" || !this.payloads.has(companion)) continue;
-      if (this.payloads.require(companion).stats.size > 0)
+      if (companion && this.payloads.find(companion)?.stats.size)
         parts.set(suffix, () => this.#readablePart(companion));
     }
     const usableInPlace = this.protection !== "encrypted" && parts.size === 1;

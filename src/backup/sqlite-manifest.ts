@@ -1,9 +1,9 @@
 import { IbackupError, messageOf } from "../core/errors.js";
 import type { Database } from "../core/sqlite.js";
-import { errnoOf } from "../core/system-errors.js";
+import { errnoOf, toIbackupError } from "../core/system-errors.js";
 import { isBinaryPlist } from "../plist/parse.js";
 import { asBuffer, asDate, asString } from "../plist/values.js";
-import { type BackupFileType, type Entry, typeOfMode } from "./entry.js";
+import { type BackupFileType, type Entry, isFileId, typeOfMode } from "./entry.js";
 import type { Selection } from "./file-filter.js";
 import { decodeFileRecord } from "./file-record.js";
 import type { Manifest } from "./manifest.js";
@@ -49,7 +49,12 @@ export class SqliteManifest implements Manifest {
     for (const row of this.#rows(selection, onProblem)) {
       const [, , domain, path] = row;
       if (typeof domain !== "string" || typeof path !== "string") nameless++;
-      else if (selection.matches(domain, path)) yield toEntry(row);
+      else if (selection.matches(domain, path)) {
+        const entry = toEntry(row);
+        // With neither id nor record, the names are noise too.
+        if (entry.garbled && !isFileId(entry.id)) nameless++;
+        else yield entry;
+      }
     }
     if (nameless > 0)
       onProblem(backupProblem("bad-manifest", `Manifest.db has rows without a name (${nameless}).`));
@@ -60,7 +65,7 @@ export class SqliteManifest implements Manifest {
       const row = this.#rowWithId(id);
       return row && toEntry(row);
     } catch (error) {
-      if (!isCorruption(error)) throw error;
+      throwUnlessCorruption(error);
     }
     if (!this.#salvagedRowids) {
       this.#salvagedRowids = new Map();
@@ -80,7 +85,7 @@ export class SqliteManifest implements Manifest {
     try {
       verdict = this.#database.pragma("quick_check(1)", { simple: true });
     } catch (error) {
-      if (!isCorruption(error)) throw error;
+      throwUnlessCorruption(error);
       verdict = messageOf(error);
     }
     if (verdict === "ok") return;
@@ -105,7 +110,7 @@ export class SqliteManifest implements Manifest {
         yield row;
       }
     } catch (error) {
-      if (!isCorruption(error)) throw error;
+      throwUnlessCorruption(error);
       onProblem(
         backupProblem("bad-manifest", "Manifest.db is cut short or garbled; some files may not be listed."),
       );
@@ -124,7 +129,7 @@ export class SqliteManifest implements Manifest {
         }
         return;
       } catch (error) {
-        if (!isCorruption(error)) throw error;
+        throwUnlessCorruption(error);
       }
     }
   }
@@ -143,6 +148,10 @@ export class SqliteManifest implements Manifest {
     if (!this.#database.open)
       throw new IbackupError("INVALID_ARGUMENT", "The backup was closed while its files were being listed.");
   }
+}
+
+function throwUnlessCorruption(error: unknown): void {
+  if (!isCorruption(error)) throw toIbackupError(error);
 }
 
 function toEntry([, id, domain, path, flags, blob]: Row): Entry {

@@ -7,6 +7,7 @@ import {
   openSync,
   read,
   readdirSync,
+  readFileSync,
   readSync,
   type Stats,
 } from "node:fs";
@@ -34,6 +35,10 @@ export function regularFileStats(path: string): Stats | undefined {
   const stats = ifPresent(() => lstatSync(path, { throwIfNoEntry: false }));
   return stats?.isFile() ? stats : undefined;
 }
+
+/** A small file whole; nothing if it is not there or is no regular file. */
+export const readRegularFile = (path: string): Buffer | undefined =>
+  regularFileStats(path) && ifPresent(() => readFileSync(path));
 
 /** The bytes of a file as they are on disk. Each chunk is the caller's to keep. */
 export async function* readChunks(path: string): AsyncGenerator<Buffer> {

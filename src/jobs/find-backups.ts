@@ -2,6 +2,7 @@ import { realpathSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { isBackupFolder, listFolder } from "../backup/folder.js";
 import { usualLocations } from "../backup/locations.js";
+import { hasDecryptedManifest } from "../backup/open-manifest.js";
 import { walk } from "../backup/stored-file.js";
 import { type BackupSummary, readBackupSummary, whyUnfinished } from "../backup/summary.js";
 import { hasCode, type IbackupError } from "../core/errors.js";
@@ -61,11 +62,13 @@ export async function findBackups({
         await attempt(async () => {
           const real = realpathSync(path);
           if (found.has(real)) return;
+          const summary = readBackupSummary(path);
+          summary.encrypted &&= !hasDecryptedManifest(path);
           const size = recordedSizes.get(path) ?? (await measure(path));
           found.set(real, {
             path,
             source,
-            ...readBackupSummary(path),
+            ...summary,
             size,
             finished: whyUnfinished(path) === undefined,
           });

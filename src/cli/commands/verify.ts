@@ -45,7 +45,7 @@ export default defineCommand({
     }
     const password = await storedPassword({ file: args["password-file"], variable: "BACKUP_PASSWORD" });
     const resolved = backup === undefined ? undefined : await resolveBackupArgument({ ...args, backup });
-    if (!resolved) return verifyAll(await everyPhone(args), password, args.json);
+    if (!resolved) return verifyAll(phonesIn(await storeFolder(args)), password, args.json);
     const { inStore } = resolved;
     if (args.all && inStore) return verifyAll([inStore.layout], password, args.json);
 
@@ -60,10 +60,6 @@ export default defineCommand({
     return report.ok ? 0 : OUTCOME.damaged;
   },
 });
-
-async function everyPhone(args: { dir?: string | undefined }): Promise<PhoneLayout[]> {
-  return phonesIn(await storeFolder(args));
-}
 
 async function verifyAll(
   phones: PhoneLayout[],
