@@ -9,7 +9,7 @@ export interface Run {
 
 const TAG = { int16: 0x81, int32: 0x82, float: 0x83, new: 0x84, nil: 0x85, end: 0x86, int64: 0x87 } as const;
 const FIRST_REFERENCE = -110;
-const HEADER = Buffer.from("\x04\x0bstreamtyped\x81\xe8\x03", "latin1");
+const HEADER = "\x04\x0bstreamtyped\x81\xe8\x03";
 
 const CLASSES = {
   NSObject: { version: 0, parent: undefined },
@@ -34,8 +34,8 @@ export function inPart(index: number, attributes: Attributes = {}): Attributes {
 }
 
 class Encoder {
-  readonly #chunks: Uint8Array[] = [HEADER];
-  #bytes: number[] = [];
+  /** A character for each byte, which is much faster to build than many small buffers. */
+  #bytes = HEADER;
   readonly #strings = new Map<string, number>();
   /** Objects, classes and C strings share one numbering. */
   readonly #slots = new Map<string, number>();
@@ -54,7 +54,7 @@ class Encoder {
         if (!known) this.#dictionary(attributes);
       }
     });
-    return Buffer.concat([...this.#chunks, Buffer.from(this.#bytes)]);
+    return Buffer.from(this.#bytes, "latin1");
   }
 
   #dictionary(attributes: Attributes): void {
@@ -78,7 +78,7 @@ class Encoder {
     } else if (typeof value === "object") {
       this.#object("NSURL", undefined, () => {
         this.#shared("c");
-        this.#bytes.push(0);
+        this.#byte(0);
         this.#value(value.url);
       });
     } else this.#number(value);
@@ -101,11 +101,11 @@ class Encoder {
     if (!this.#isNew(identity)) return;
     this.#class(name);
     writeContent();
-    this.#bytes.push(TAG.end);
+    this.#byte(TAG.end);
   }
 
   #class(name: ClassName | undefined): void {
-    if (!name) this.#bytes.push(TAG.nil);
+    if (!name) this.#byte(TAG.nil);
     else if (this.#isNew(name)) {
       this.#shared(name);
       this.#integer(CLASSES[name].version);
@@ -122,7 +122,7 @@ class Encoder {
     }
     if (identity !== undefined) this.#slots.set(identity, this.#slotCount);
     this.#slotCount++;
-    this.#bytes.push(TAG.new);
+    this.#byte(TAG.new);
     return true;
   }
 
@@ -131,21 +131,24 @@ class Encoder {
     if (index !== undefined) this.#integer(index + FIRST_REFERENCE);
     else {
       this.#strings.set(text, this.#strings.size);
-      this.#bytes.push(TAG.new);
+      this.#byte(TAG.new);
       this.#raw(text);
     }
   }
 
   #raw(text: string): void {
-    const bytes = Buffer.from(text);
-    this.#integer(bytes.length);
-    this.#chunks.push(Buffer.from(this.#bytes), bytes);
-    this.#bytes = [];
+    const length = Buffer.byteLength(text);
+    this.#integer(length);
+    this.#bytes += length === text.length ? text : Buffer.from(text).toString("latin1");
+  }
+
+  #byte(value: number): void {
+    this.#bytes += String.fromCharCode(value);
   }
 
   #integer(value: number | bigint): void {
     const number = Number(value);
-    if (number >= FIRST_REFERENCE && number < 128) this.#bytes.push(number & 0xff);
+    if (number >= FIRST_REFERENCE && number < 128) this.#byte(number & 0xff);
     else if (Math.abs(number) < 2 ** 15) this.#wide(TAG.int16, 2, (bytes) => bytes.writeInt16LE(number));
     else if (Math.abs(number) < 2 ** 31) this.#wide(TAG.int32, 4, (bytes) => bytes.writeInt32LE(number));
     else this.#wide(TAG.int64, 8, (bytes) => bytes.writeBigInt64LE(BigInt(value)));
@@ -154,6 +157,7 @@ class Encoder {
   #wide(tag: number, size: number, fill: (bytes: Buffer) => void): void {
     const bytes = Buffer.alloc(size);
     fill(bytes);
-    this.#bytes.push(tag, ...bytes);
+    this.#byte(tag);
+    this.#bytes += bytes.toString("latin1");
   }
 }

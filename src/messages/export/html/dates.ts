@@ -1,14 +1,17 @@
-const formatter = (options: Intl.DateTimeFormatOptions): ((day: string) => string) => {
-  let format: Intl.DateTimeFormat | undefined;
-  return (day) => {
-    format ??= new Intl.DateTimeFormat("en-GB", { ...options, timeZone: "UTC" });
-    return format.format(Date.parse(day.slice(0, 10)));
-  };
-};
-
-// Each takes a local time or day, such as "2026-03-01 18:05:09".
+// Each takes a day such as "2026-03-01". Intl would cost as much as all the rest of a message.
+const WEEKDAYS = "Sunday Monday Tuesday Wednesday Thursday Friday Saturday".split(" ");
+const MONTHS = "January February March April May June July August September October November December".split(
+  " ",
+);
 
 /** "Sunday 1 March 2026". */
-export const longDay = formatter({ dateStyle: "full" });
+export function longDay(day: string): string {
+  const date = new Date(day);
+  return `${WEEKDAYS[date.getUTCDay()]} ${date.getUTCDate()} ${MONTHS[date.getUTCMonth()]} ${date.getUTCFullYear()}`;
+}
+
 /** "1 Mar 2026". */
-export const shortDay = formatter({ dateStyle: "medium" });
+export function shortDay(day: string): string {
+  const date = new Date(day);
+  return `${date.getUTCDate()} ${MONTHS[date.getUTCMonth()]?.slice(0, 3)} ${date.getUTCFullYear()}`;
+}

@@ -15,7 +15,7 @@ export const TO_ROOT = "../../";
 
 /** Makes text safe between tags and in a quoted attribute. */
 export function escapeHtml(text: string): string {
-  return text.replace(SPECIAL, (character) => ENTITIES[character] ?? "");
+  return text.search(SPECIAL) < 0 ? text : text.replace(SPECIAL, (character) => ENTITIES[character] ?? "");
 }
 
 /** A name within a line, kept from reordering the words around it. */
@@ -40,7 +40,7 @@ export function pathToUrl(path: string): string {
 export function badgeFor(name: string): { initials: string; tone: string } {
   const letters = name.match(/(?<!\S)\p{L}/gu) ?? [];
   let sum = 0;
-  for (let i = 0; i < name.length; i++) sum = (sum * 7 + name.charCodeAt(i)) % 1009;
+  for (let i = 0; i < name.length; i++) sum = (sum * 31 + name.charCodeAt(i)) % 1009;
   return {
     initials: letters.slice(0, 2).join("").toUpperCase() || "#",
     tone: `tone${letters.length === 0 ? 0 : 1 + (sum % (TONES - 1))}`,

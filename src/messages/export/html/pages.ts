@@ -27,11 +27,8 @@ export interface ChatEntry {
   preview: string;
 }
 
-export function conversationPage(
-  job: ExportJob,
-  { chat, url }: Pick<ChatEntry, "chat" | "url">,
-  { number, isLast, messages }: { number: number; isLast: boolean; messages: string },
-): string {
+/** What comes before the messages on a page of a conversation. */
+export function pageTop(chat: Chat, url: string, number: number): string {
   const members = describeMembers(chat);
   return `${head(number === 1 ? chat.name : `${chat.name}, page ${number}`, TO_ROOT)}
 <script defer src="${TO_ROOT}assets/list.js"></script>
@@ -51,8 +48,12 @@ ${sidebar(TO_ROOT, "")}
 </header>
 ${number > 1 ? `<a class="turn" rel="prev" href="${number - 1}.html#end">Earlier messages</a>` : ""}
 <div class="messages">
-${messages}</div>
-${isLast ? "" : `<a class="turn" rel="next" href="${number + 1}.html">Later messages</a>`}
+`;
+}
+
+export function pageBottom(job: ExportJob, nextPage: number | undefined): string {
+  return `</div>
+${nextPage ? `<a class="turn" rel="next" href="${nextPage}.html">Later messages</a>` : ""}
 <footer id="end">Times are in ${escapeHtml(job.timeZone.name)}</footer>
 </main>
 </body>

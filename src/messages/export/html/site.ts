@@ -1,11 +1,12 @@
 import { readdirSync, readFileSync } from "node:fs";
+import { describeMessage } from "../../describe.js";
 import type { Message } from "../../model.js";
 import type { Conversation, ExportJob } from "../job.js";
 import { excerpt } from "../notes.js";
 import type { ExportFolder } from "../output/folder.js";
 import { pathToUrl, scriptValue, TO_ROOT } from "./markup.js";
-import { type ChatEntry, conversationList, conversationPage, indexPage } from "./pages.js";
-import { SearchFiles } from "./search-files.js";
+import { type ChatEntry, conversationList, indexPage, pageBottom, pageTop } from "./pages.js";
+import { SearchFiles, type SearchRow } from "./search-files.js";
 import { PAGE_SIZE, Transcript } from "./transcript.js";
 
 export const INDEX_NAME = "index.html";
@@ -49,31 +50,37 @@ async function writeConversation(
   const path = `chats/${job.fileNameOf(chat.id)}`;
   const url = pathToUrl(path);
   const transcript = new Transcript(job, chat);
-  let messages = "";
+  // Kept as bytes between batches, since the garbage collector would copy every piece of a string.
+  let chunks: Buffer[] = [];
+  let html = "";
   let last: Message | undefined;
+  const setAside = (): void => {
+    chunks.push(Buffer.from(html));
+    html = "";
+  };
   const savePage = async (isLast: boolean): Promise<void> => {
-    const number = transcript.page;
-    await folder.save(
-      `${path}/${number}.html`,
-      conversationPage(job, { chat, url }, { number, isLast, messages }),
-    );
-    messages = "";
+    setAside();
+    const top = Buffer.from(pageTop(chat, url, transcript.page));
+    const bottom = Buffer.from(pageBottom(job, isLast ? undefined : transcript.page + 1));
+    await folder.save(`${path}/${transcript.page}.html`, Buffer.concat([top, ...chunks, bottom]));
+    chunks = [];
   };
   for await (const batch of batches) {
+    const rows: SearchRow[] = [];
     for (const message of batch) {
       if (last && transcript.count % PAGE_SIZE === 0) await savePage(false);
-      const time = message.sentAt ? job.timeZone.format(message.sentAt) : "";
-      messages += transcript.add(message, time);
-      search.add(position, transcript.count, time.slice(0, 10), message);
+      html += transcript.add(message);
+      rows.push([position, transcript.count, transcript.day, message.senderName, describeMessage(message)]);
       last = message;
     }
-    await search.flushIfFull();
+    setAside();
+    await search.add(rows);
   }
   await savePage(true);
   const { page: pages, days, threads } = transcript;
   await folder.save(`${path}/outline.js`, define("conversationOutline", { pages, days, threads }));
   const preview = last ? excerpt(last, PREVIEW_LENGTH) : "";
-  return { chat, url, pages, firstDay: days[0]?.[0] ?? "", lastDay: days.at(-1)?.[0] ?? "", preview };
+  return { chat, url, pages, firstDay: days[0]?.[0] ?? "", lastDay: transcript.day, preview };
 }
 
 function define(name: string, value: unknown): string {

@@ -7,7 +7,7 @@ import { badgeFor, escapeHtml, isolated } from "./markup.js";
 import { renderContent, renderEvent } from "./message.js";
 
 export const PAGE_SIZE = 1000;
-const PAUSE_MS = 3_600_000;
+const PAUSE_MINUTES = 60;
 const QUOTE_LENGTH = 120;
 const CARRIER_SERVICES = ["SMS", "RCS"];
 
@@ -16,6 +16,8 @@ type Link = [href: string, text: string];
 /** Lays out one conversation's messages in order, each by what came before it. */
 export class Transcript {
   count = 0;
+  /** Of the latest message; empty while dates are unknown. */
+  day = "";
   /** Each day with its first message. */
   readonly days: [day: string, href: string][] = [];
   /** The replies to each message, by its element's id. */
@@ -24,6 +26,7 @@ export class Transcript {
   readonly #chat: Chat;
   readonly #roots = new Map<string, { href: string; quote: string; replies: Link[] }>();
   #previous: Message | undefined;
+  #minute = 0;
   #dayLabel = "Date unknown";
   #service: string | null = null;
 
@@ -36,8 +39,8 @@ export class Transcript {
     return Math.ceil(this.count / PAGE_SIZE);
   }
 
-  /** `time` is the local time of sending, or empty. */
-  add(message: Message, time: string): string {
+  add(message: Message): string {
+    const time = message.sentAt ? this.#job.timeZone.format(message.sentAt) : "";
     const id = `m${++this.count}`;
     const stamp = this.#stamp(message, time);
     const previous = this.#previous;
@@ -70,17 +73,20 @@ export class Transcript {
   }
 
   /** A line with the date: on a new page or day, after a pause, and where the service changes. */
-  #stamp({ sentAt, service, event }: Message, time: string): string {
+  #stamp({ service, event }: Message, time: string): string {
     const day = time.slice(0, 10);
-    const isNewDay = day !== "" && day !== this.days.at(-1)?.[0];
+    const isNewDay = day !== "" && day !== this.day;
     if (isNewDay) {
+      this.day = day;
       this.days.push([day, this.#href]);
       this.#dayLabel = longDay(day);
     }
     const startsPage = this.count % PAGE_SIZE === 1;
     const namesService = service && (startsPage || (!event && service !== this.#service));
-    const pause = Date.parse(sentAt ?? "") - Date.parse(this.#previous?.sentAt ?? "");
-    if (!(isNewDay || startsPage || namesService || pause > PAUSE_MS)) return "";
+    const minute = Number(time.slice(11, 13)) * 60 + Number(time.slice(14, 16));
+    const pause = minute - this.#minute;
+    this.#minute = minute;
+    if (!(isNewDay || startsPage || namesService || pause > PAUSE_MINUTES)) return "";
     if (namesService) this.#service = service;
     const label = namesService ? `${escapeHtml(service)} · ` : "";
     return `<div class="stamp">${label}<b>${this.#dayLabel}</b>${time && ` at ${time.slice(11, 16)}`}</div>\n`;
