@@ -25,7 +25,6 @@ export interface SimulatorOptions {
 export async function startSimulator(options: SimulatorOptions = {}): Promise<Simulator> {
   const simulator = new Simulator(options);
   try {
-    for (const phone of options.phones ?? [{}]) simulator.addPhone(phone);
     await simulator.startDaemon();
     return simulator;
   } catch (error) {
@@ -40,8 +39,11 @@ export class Simulator {
   readonly #daemon: Daemon;
   #folder: string | undefined;
 
-  constructor(options: SimulatorOptions) {
+  constructor({ phones = [{}], ...options }: SimulatorOptions) {
+    // Large phones take long to make, so they come first: an interrupt then leaves no folder behind.
+    const made = phones.map((phone, index) => [makePhone(phone, index), phone] as const);
     this.#daemon = new Daemon(this.#endpoint(options), seededUuid("system"));
+    for (const [phone, phoneOptions] of made) this.#attach(phone, phoneOptions);
   }
 
   /** The value for USBMUXD_SOCKET_ADDRESS. */
@@ -76,16 +78,7 @@ export class Simulator {
   }
 
   addPhone(options: PhoneOptions = {}): Phone {
-    const phone = new Phone({ ...options, seed: options.seed ?? this.phones.length + 1 });
-    this.phones.push(phone);
-    this.#daemon.watch(phone);
-    if (options.paired) {
-      this.pairRecords.set(listedUdid(phone), buildXmlPlist(phone.pairings.pairWith(this.#daemon.buid)));
-    }
-    const { connection = "usb" } = options;
-    if (connection === "network" || connection === "both") phone.plug("network");
-    if (connection === "usb" || connection === "both") phone.plug("usb");
-    return phone;
+    return this.#attach(makePhone(options, this.phones.length), options);
   }
 
   /** Ends every connection. Pair records are kept, and the phones come back with new DeviceIDs. */
@@ -102,6 +95,16 @@ export class Simulator {
     for (const phone of this.phones) phone.close();
     await stopped;
     if (this.#folder) rmSync(this.#folder, { recursive: true, force: true });
+  }
+
+  #attach(phone: Phone, { paired, connection = "usb" }: PhoneOptions): Phone {
+    this.phones.push(phone);
+    this.#daemon.watch(phone);
+    if (paired)
+      this.pairRecords.set(listedUdid(phone), buildXmlPlist(phone.pairings.pairWith(this.#daemon.buid)));
+    if (connection === "network" || connection === "both") phone.plug("network");
+    if (connection === "usb" || connection === "both") phone.plug("usb");
+    return phone;
   }
 
   #endpoint({ socketPath, tcp = process.platform === "win32" }: SimulatorOptions): Endpoint {
@@ -122,4 +125,8 @@ export class Simulator {
     this.#folder = mkdtempSync(prefix);
     return { path: join(this.#folder, "usbmuxd") };
   }
+}
+
+function makePhone(options: PhoneOptions, position: number): Phone {
+  return new Phone({ ...options, seed: options.seed ?? position + 1 });
 }

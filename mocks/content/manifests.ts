@@ -1,6 +1,7 @@
 import type { Phone } from "../phone/phone.js";
 import { seededUuid } from "../seeded.js";
 import { encodeBinary } from "../wire/encode-binary.js";
+import { tallyFiles } from "./census.js";
 import { type Entries, ManifestDatabase } from "./database.js";
 import { chunksOf } from "./entry.js";
 import { Keybag } from "./keybag.js";
@@ -66,6 +67,8 @@ export class Manifests {
     const [latest] = this.recent;
     if (latest?.revision === content.revision && latest.keybag === keybag) return latest;
     const entries = new Map(content.entries);
+    // Counted now, so that no backup waits for it.
+    tallyFiles(entries);
     const plain = this.#build(entries, keybag);
     const database = keybag ? Buffer.concat([...keybag.encrypt(MANIFEST_KEY.label, chunksOf(plain))]) : plain;
     const manifest = { revision: content.revision, entries, keybag, database };

@@ -1,10 +1,11 @@
+import { holdsAll } from "../content/census.js";
 import type { Entries } from "../content/database.js";
 import { type Entry, storedPath } from "../content/entry.js";
 import { type BackupStatus, FINISHED, type Manifest } from "../content/manifests.js";
 import { storedChunks, storedSize } from "../content/records.js";
 import type { JobContext } from "./agent.js";
 import { JobFailure, MB_ERROR } from "./failure.js";
-import { archiveName, checkWritten, corrupt, HostFolder, holdsAll } from "./host-folder.js";
+import { archiveName, checkWritten, corrupt, HostFolder } from "./host-folder.js";
 import { STATUS } from "./status.js";
 import { MANIFEST_FILES, readManifest, type Survey, survey } from "./survey.js";
 import { sizeOf, type Upload } from "./uploader.js";
@@ -164,8 +165,8 @@ export class BackupRun {
   async #commit({ state, isFull }: BackupStatus, staged: string[] = [], removed: string[]): Promise<void> {
     const { phone, link } = this.#context;
     const { udid } = phone;
-    const moves = (paths: string[]): Record<string, string> =>
-      Object.fromEntries(paths.map((path) => [`${udid}/Snapshot/${path}`, `${udid}/${path}`]));
+    const moves = (paths: string[]): Map<string, string> =>
+      new Map(paths.map((path) => [`${udid}/Snapshot/${path}`, `${udid}/${path}`]));
     const advanceTo = (progress: number): void => {
       if (link.progress >= PROGRESS.uploaded) link.progress = progress;
     };
@@ -201,7 +202,7 @@ export class BackupRun {
     if ((await this.#folder.readStatus())?.state !== "finished")
       throw corrupt("The new backup is not finished");
     const entries = await readManifest(this.#context, this.#folder);
-    if (!entries || !holdsAll(await this.#folder.walk(), entries)) {
+    if (!entries || !holdsAll((await this.#folder.walk()).files, entries)) {
       throw corrupt("The manifest references files that are not in the backup");
     }
   }

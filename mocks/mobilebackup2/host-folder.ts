@@ -1,7 +1,7 @@
 import { messageOf } from "../../src/core/errors.js";
 import { parsePlist } from "../../src/plist/parse.js";
 import { asBuffer, asDate, asDict, asString, type PlistDict } from "../../src/plist/values.js";
-import { type Entries, readDatabase } from "../content/database.js";
+import { readDatabase } from "../content/database.js";
 import type { Keybag } from "../content/keybag.js";
 import type { BackupStatus, Manifest } from "../content/manifests.js";
 import type { Recorded } from "../content/records.js";
@@ -158,16 +158,6 @@ export function readable<Result>(file: string, read: () => Result): Result {
   } catch (error) {
     throw corrupt(`Error reading ${file}: ${messageOf(error)}`);
   }
-}
-
-/** Whether every file of the manifest is in the walk, by name only. */
-export function holdsAll({ files }: Walk, entries: Entries): boolean {
-  let missing = 0;
-  for (const { kind } of entries.values()) if (kind === "file") missing++;
-  for (const [folder, names] of files) {
-    for (const name of names) if (name.startsWith(folder) && entries.get(name)?.kind === "file") missing--;
-  }
-  return missing === 0;
 }
 
 /** The name under which a phone sets a backup aside. */

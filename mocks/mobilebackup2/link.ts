@@ -69,7 +69,7 @@ export class DeviceLink {
     return this.ask(["DLMessageCreateDirectory", path, {}, this.#percent]);
   }
 
-  move(moves: Readonly<Record<string, string>>): Promise<Status> {
+  move(moves: Readonly<Record<string, string>> | ReadonlyMap<string, string>): Promise<Status> {
     return this.ask([
       this.version < 200 ? "DLMessageMoveFiles" : "DLMessageMoveItems",
       moves,

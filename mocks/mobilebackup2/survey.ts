@@ -1,15 +1,9 @@
 import { asBuffer, asDict } from "../../src/plist/values.js";
+import { holdsAll, payloadNames } from "../content/census.js";
 import type { Entries } from "../content/database.js";
 import { STATUS_VERSION } from "../content/manifests.js";
 import type { JobContext } from "./agent.js";
-import {
-  corrupt,
-  type FoundStatus,
-  type HostFolder,
-  holdsAll,
-  parseDatabase,
-  type Walk,
-} from "./host-folder.js";
+import { corrupt, type FoundStatus, type HostFolder, parseDatabase, type Walk } from "./host-folder.js";
 
 export const MANIFEST_FILES = ["Manifest.plist", "Manifest.db"];
 const TOP_NAMES = new Set([...MANIFEST_FILES, "Info.plist", "Status.plist", "Snapshot"]);
@@ -76,31 +70,27 @@ async function surveyUnfinished(
 ): Promise<Survey> {
   context.link.course.begin("list-staged");
   const snapshot = status.state === "moving" ? await folder.walk("Snapshot") : undefined;
-  const staged = snapshot && payloadsOf(snapshot);
+  const staged = snapshot && payloadNames(snapshot.files);
   context.link.course.begin("read-manifest");
   const manifest = status.isFull ? undefined : await readManifest(context, folder, snapshot?.top.files);
   const strays = straysOf(await folder.walk(), manifest);
-  const walk = await walkExisting(context, folder);
+  const existing = await walkExisting(context, folder);
   for (const id of staged ?? []) {
-    const names = walk.files.get(id.slice(0, 2));
+    const names = existing.get(id.slice(0, 2));
     if (!names?.includes(id)) names?.push(id);
   }
-  return { status, staged, strays, base: manifest && holdsAll(walk, manifest) ? manifest : undefined };
+  return { status, staged, strays, base: manifest && holdsAll(existing, manifest) ? manifest : undefined };
 }
 
 async function walkStaged({ link }: JobContext, folder: HostFolder): Promise<string[]> {
   link.course.begin("list-staged");
-  return payloadsOf(await folder.walk("Snapshot"));
+  return payloadNames((await folder.walk("Snapshot")).files);
 }
 
-async function walkExisting({ link }: JobContext, folder: HostFolder): Promise<Walk> {
+async function walkExisting({ link }: JobContext, folder: HostFolder): Promise<Walk["files"]> {
   link.course.begin("list-existing");
   await folder.readStatus();
-  return folder.walk();
-}
-
-function payloadsOf({ files }: Walk): string[] {
-  return [...files].flatMap(([folder, names]) => names.filter((name) => name.startsWith(folder)));
+  return (await folder.walk()).files;
 }
 
 function straysOf({ top, files }: Walk, manifest: Entries | undefined): string[] {

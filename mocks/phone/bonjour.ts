@@ -33,7 +33,7 @@ export async function loopbackBonjour(): Promise<LoopbackBonjour> {
       host: `phone-${phone.seed}.local`,
       port,
       txt: phone.wifi.txt(),
-      probe: true,
+      probe: false,
     });
     // The package would announce this computer's own addresses.
     const records = service.records().filter(({ type }) => type !== "A" && type !== "AAAA");

@@ -52,13 +52,9 @@ export class Channel {
   /** Settles once `bytes` have left and may be overwritten. */
   async write(bytes: Buffer): Promise<void> {
     if (this.#speaker.silence) await this.until(this.#speaker.silence);
+    // Node calls back for every write, also when the socket is destroyed under it.
     await new Promise<void>((resolve, reject) => {
-      const lost = (): void => reject(connectionLost());
-      this.socket.once("close", lost).write(bytes, (error) => {
-        this.socket.off("close", lost);
-        if (error) lost();
-        else resolve();
-      });
+      this.socket.write(bytes, (error) => (error ? reject(connectionLost()) : resolve()));
     });
   }
 

@@ -16,6 +16,7 @@ export type Encodable =
   | Real
   | Uid
   | readonly Encodable[]
+  | ReadonlyMap<string, string>
   | EncodableDict;
 export interface EncodableDict {
   readonly [key: string]: Encodable | undefined;
@@ -46,6 +47,9 @@ export function encodeBinary(root: Encodable): Buffer {
     if (Array.isArray(value)) {
       writeMarker(0xa0, value.length);
       refer(value);
+    } else if (value instanceof Map) {
+      writeMarker(0xd0, value.size);
+      refer([...value.keys(), ...value.values()]);
     } else if (isDict(value)) {
       const keys = Object.keys(value).filter((key) => value[key] !== undefined);
       writeMarker(0xd0, keys.length);
@@ -75,6 +79,7 @@ function isDict(value: Encodable): value is EncodableDict {
 
 function countObjects(value: Encodable | undefined): number {
   if (typeof value !== "object") return 1;
+  if (value instanceof Map) return 1 + value.size * 2;
   let count = 1;
   if (Array.isArray(value)) for (const item of value) count += countObjects(item);
   else if (isDict(value)) for (const key in value) count += 1 + countObjects(value[key]);
@@ -117,7 +122,9 @@ function writeInteger(value: number | bigint): void {
 function writeAscii(text: string): void {
   writeMarker(0x50, text.length);
   reserve(text.length);
-  for (let i = 0; i < text.length; i++) out[at + i] = text.charCodeAt(i);
+  // A native call costs more than copying a short text by hand.
+  if (text.length > 24) out.write(text, at, "latin1");
+  else for (let i = 0; i < text.length; i++) out[at + i] = text.charCodeAt(i);
   at += text.length;
 }
 

@@ -139,6 +139,13 @@ describe("what the phone finds", () => {
     for (phone.settings.password of ["one", "two"]) await expectWholeBackup(host, { full: true });
   });
 
+  test("a file that the manifest does not know is ignored", async () => {
+    const { phone, host } = await backedUp();
+    host.write(`3d/3d${"0".repeat(38)}`, Buffer.of(1));
+    expect(await host.backup()).toBe(0);
+    expect(phone.jobs[1]).toMatchObject({ full: false, filesSent: 0 });
+  });
+
   test("a backup in an old format is moved aside and removed at the end", async () => {
     const { host } = await backedUp();
     host.write(

@@ -1,9 +1,10 @@
 // idevicebackup2 sleeps for seconds in every run, so these tests run side by side.
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { cpSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { parsePlistFile } from "../../src/plist/parse.js";
-import { lacksTool } from "../support/needs.js";
+import { lacksSamples, lacksTool, samplePath } from "../support/needs.js";
+import { ibackup } from "../support/run.js";
 import { scratch } from "../support/scratch.js";
 import { hashBackup, simulateWith } from "../support/simulator.js";
 
@@ -44,10 +45,14 @@ describe.skipIf(lacksTool("idevicebackup2")).concurrent("idevicebackup2", () => 
   test.for([undefined, "pässword"])(
     "restores onto a second phone, with the password %s",
     async (password, context) => {
-      const { sim, phone, run } = await setUp(context, { password }, { personal: false });
+      const { sim, phone, run, dir } = await setUp(context, { password }, { personal: false });
       const target = sim.phones[1];
       target.wipe();
       await run(phone, "backup");
+      const verified = await ibackup(["verify", join(dir, phone.udid)], {
+        env: { BACKUP_PASSWORD: password },
+      });
+      expect(verified).toMatchObject({ code: 0 });
       const flags = ["--system", "--settings", "--remove", ...(password ? ["--password", password] : [])];
       expect(await run(target, "-s", phone.udid, "restore", ...flags)).toContain("Restore Successful");
       expect(target.expectedFiles()).toEqual(phone.expectedFiles());
@@ -56,6 +61,26 @@ describe.skipIf(lacksTool("idevicebackup2")).concurrent("idevicebackup2", () => 
         "com.example.puzzle",
       ]);
       expect(target.powerEvents).toEqual(["restart"]);
+    },
+  );
+
+  test.skipIf(lacksSamples())(
+    "restores an encrypted backup that the simulator did not make",
+    async (context) => {
+      const { phone, run, dir } = await setUp(context, { iosVersion: "26.1" });
+      cpSync(samplePath("backups/made-encrypted"), join(dir, "sample"), { recursive: true });
+      const flags = ["--system", "--remove", "--password", "correct horse"];
+      expect(await run(phone, "-s", "sample", "restore", ...flags)).toContain("Restore Successful");
+      const hashes = Object.fromEntries(
+        phone.expectedFiles().map(({ path, sha256 }) => [path, sha256.slice(0, 16)]),
+      );
+      expect(hashes).toEqual({
+        "Library/SMS/sms.db": "42dd821da403d8ed",
+        "Library/AddressBook/AddressBook.sqlitedb": "13553e5cf249037c",
+        "Library/empty.txt": "e3b0c44298fc1c14",
+        "Library/one-block.txt": "9f9f5111f7b27a78",
+        "Documents/note.txt": "c0098bfa485ed8d4",
+      });
     },
   );
 

@@ -12,6 +12,8 @@ import { backupPassword } from "../prompts.js";
 
 const MAX_PHONES = 100;
 const MAX_FILES = 1_500_000;
+/** More files than this take seconds to make. */
+const SLOW_FILES = 50_000;
 
 export default defineCommand({
   options: {
@@ -34,7 +36,6 @@ export default defineCommand({
     ["ibackup simulate --files 20000 --file-size 50k", "A phone with about 1 GiB of files"],
   ],
   async run(args) {
-    const signal = interruptSignal();
     const count = numberBetween(args.phones, "--phones", 1, MAX_PHONES);
     const files = numberBetween(args.files, "--files", 0, Math.floor(MAX_FILES / count));
     const size = parseSize(args["file-size"], "--file-size");
@@ -44,13 +45,15 @@ export default defineCommand({
       password: encrypted ? await backupPassword(args["password-file"]) : undefined,
       bulk: files > 0 ? { count: files, size } : undefined,
     };
+    if (files * count > SLOW_FILES) note(`Making ${formatCount(files * count, "file")}…`);
     const simulator = await start({
       phones: Array.from({ length: count }, () => phone),
       socketPath: args.socket === undefined ? undefined : resolve(args.socket),
     });
+    const signal = interruptSignal();
     for (const each of simulator.phones) bringToLife(each);
     announce(simulator, args.json === true);
-    if (!signal.aborted) await once(signal, "abort");
+    await once(signal, "abort");
     await simulator.close();
     for (const violation of new Set(simulator.violations))
       warn(`A program broke the protocol (${violation}).`);
