@@ -15,6 +15,8 @@ const BATCH = 128;
 const PAYLOAD_FOLDERS = Array.from({ length: 256 }, (_, i) =>
   ((i * 167 + 13) % 256).toString(16).padStart(2, "0"),
 );
+/** Stands for a staged file that equals no version of the phone's. */
+const UNKNOWN_VERSION = Number.NaN;
 const PROGRESS = { uploaded: 90, moved: 98, finished: 100 } as const;
 
 /** What the phone remembers of a backup that has not finished. */
@@ -89,7 +91,7 @@ export class BackupRun {
     const earlier = strays ? undefined : staged && phone.agent.working?.sent;
     this.#hasUnknownStaging = status?.state === "uploading" && !earlier;
     for (const id of (earlier && staged) ?? []) {
-      const modified = earlier?.get(id) ?? Number.NaN;
+      const modified = earlier?.get(id) ?? UNKNOWN_VERSION;
       this.#sent.set(id, modified);
       if (entries.get(id)?.modified === modified) this.#staged.set(id, modified);
     }
@@ -138,6 +140,7 @@ export class BackupRun {
       checkWritten(result, "uploading files");
       for (const [upload, file] of batch) {
         if (result.spoiled.includes(upload)) {
+          this.#sent.set(file.id, UNKNOWN_VERSION);
           pending.push(file);
           continue;
         }
@@ -146,7 +149,6 @@ export class BackupRun {
         job.filesSent++;
         job.bytesSent += sizeOf(upload);
       }
-      for (const upload of result.spoiled) this.#sent.set(batch.get(upload)?.id ?? "", Number.NaN);
     }
   }
 
@@ -174,10 +176,8 @@ export class BackupRun {
     if (state === "moving") {
       link.course.begin("move-files");
       for (let next = 0; next < staged.length; next += BATCH) {
-        checkWritten(
-          await link.move(moves(staged.slice(next, next + BATCH).map(storedPath))),
-          "moving files",
-        );
+        const paths = staged.slice(next, next + BATCH).map(storedPath);
+        checkWritten(await link.move(moves(paths)), "moving files");
       }
       link.course.begin("move-manifest");
       for (const file of MANIFEST_FILES)

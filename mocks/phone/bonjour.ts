@@ -33,7 +33,8 @@ export async function loopbackBonjour(): Promise<LoopbackBonjour> {
       host: `phone-${phone.seed}.local`,
       port,
       txt: phone.wifi.txt(),
-      probe: false,
+      // Probing puts the announcement off until the records below are in place.
+      probe: true,
     });
     // The package would announce this computer's own addresses.
     const records = service.records().filter(({ type }) => type !== "A" && type !== "AAAA");
