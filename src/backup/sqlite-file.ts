@@ -27,15 +27,12 @@ const WITHOUT_WAL = Buffer.from([1, 1]);
 /** The content of a database under "", and of each companion under its suffix. */
 export type SqliteParts = Map<string, () => AsyncIterable<Buffer>>;
 
-export const startsLikeSqlite = (bytes: Buffer): boolean =>
-  bytes.toString("latin1", 0, MAGIC.length) === MAGIC;
-
 export function isSqliteFile(path: string): boolean {
   const fd = openSync(path, "r");
   try {
     const header = Buffer.alloc(MAGIC.length);
     readSync(fd, header, 0, header.length, 0);
-    return startsLikeSqlite(header);
+    return header.toString("latin1") === MAGIC;
   } finally {
     closeSync(fd);
   }

@@ -5,9 +5,9 @@ import { checkPlists, type Findings } from "./check-plists.js";
 import type { ClassKeys } from "./class-keys.js";
 import { JobMeter, type JobOptions, watchForNewBackup } from "./job.js";
 import { keybagDamage } from "./keybag.js";
-import { type BackupProblem, problemOf } from "./problems.js";
+import { problemOf } from "./problems.js";
 import { BackupReader } from "./reader.js";
-import { type PasswordSource, Unlocker } from "./unlocker.js";
+import type { Unlocker } from "./unlocker.js";
 import { repairAdvice, type VerifyCheck, type VerifyReport } from "./verify-report.js";
 
 export interface VerifyFolderOptions extends JobOptions {
@@ -19,20 +19,6 @@ export interface VerifyFolderOptions extends JobOptions {
   checker?: PayloadChecker | undefined;
   /** Read no file's content. */
   quick?: boolean | undefined;
-}
-
-/**
- * What stands in the way of a restore, found without reading the files' content: an unfinished backup,
- * a bad manifest, missing files, bad keys. Throws PASSWORD_REQUIRED or WRONG_PASSWORD.
- */
-export async function checkStructure(
-  folder: string,
-  { password, ...job }: JobOptions & { password?: PasswordSource | undefined } = {},
-): Promise<BackupProblem[]> {
-  const unlocker = new Unlocker(password);
-  const { problems } = await verifyFolder(folder, { ...job, unlocker, quick: true });
-  await unlocker.throwIfRefused();
-  return problems;
 }
 
 /** Runs every check that is possible, and reports damage instead of throwing it. A wrong password throws. */

@@ -36,15 +36,6 @@ export function createTemporaryFolder(): TemporaryFolder {
   }
 }
 
-export async function withTemporaryFolder<T>(use: (path: string) => T | Promise<T>): Promise<T> {
-  const folder = createTemporaryFolder();
-  try {
-    return await use(folder.path);
-  } finally {
-    folder.remove();
-  }
-}
-
 function remove(path: string): void {
   if (!live.has(path) || !succeeds(() => removeTree(path))) return;
   live.delete(path);

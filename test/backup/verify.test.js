@@ -1,7 +1,8 @@
 import { mkdirSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { checkStructure } from "../../src/backup/verify.js";
+import { Unlocker } from "../../src/backup/unlocker.js";
+import { verifyFolder } from "../../src/backup/verify.js";
 import { verifyBackup } from "../../src/jobs/verify.js";
 import {
   FILES,
@@ -110,7 +111,14 @@ describe("verification", () => {
   });
 });
 
-describe("the check before a restore", () => {
+describe("the quick check before a restore", () => {
+  async function checkStructure(folder, options = {}) {
+    const unlocker = new Unlocker(options.password);
+    const { problems } = await verifyFolder(folder, { unlocker, quick: true });
+    await unlocker.throwIfRefused();
+    return problems;
+  }
+
   it("finds missing files without reading content, and insists on the right password", async () => {
     const folder = writeBackup(scratch(), FILES, { password });
     flipBit(stored(folder, SETTINGS), 5);

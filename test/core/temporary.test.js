@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { withTemporaryFolder } from "../../src/core/temporary.js";
+import { createTemporaryFolder } from "../../src/core/temporary.js";
 import { start } from "../support/run.js";
 import { scratch } from "../support/scratch.js";
 
@@ -20,14 +20,12 @@ async function signalled(code, signal, tmp = scratch()) {
 }
 
 describe("a temporary folder", () => {
-  it("is private, is gone after a throw, and leaves no listener", async () => {
+  it("is private, and leaves no listener when it is removed", () => {
     const listeners = process.listenerCount("SIGINT");
-    let path;
-    const failing = withTemporaryFolder((folder) => {
-      path = folder;
-      throw new Error((statSync(folder).mode & 0o777).toString(8));
-    });
-    await expect(failing).rejects.toThrow("700");
+    const { path, remove } = createTemporaryFolder();
+    expect(statSync(path).mode & 0o777).toBe(0o700);
+    remove();
+    remove();
     expect([existsSync(path), process.listenerCount("SIGINT")]).toEqual([false, listeners]);
   });
 

@@ -39,8 +39,8 @@ export default defineCommand({
     ["ibackup diff SNAPSHOT_ID 'My iPhone' --summary", "Which apps have changed since an older snapshot"],
   ],
   async run(args) {
-    const a = await resolveBackupArgument({ backup: args.a, dir: args.dir });
-    const b = await resolveBackupArgument({ backup: args.b, dir: args.dir });
+    const a = await resolveBackupArgument({ ...args, backup: args.a });
+    const b = await resolveBackupArgument({ ...args, backup: args.b });
     const readers: BackupReader[] = [];
     const open = async (path: string, unlocker: Unlocker): Promise<BackupReader> => {
       const reader = await BackupReader.open(path, unlocker);
