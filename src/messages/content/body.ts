@@ -4,15 +4,12 @@ import { unarchive } from "../../plist/keyed-archive.js";
 import { isBinaryPlist, parsePlist } from "../../plist/parse.js";
 import { asDict, asString } from "../../plist/values.js";
 import { TAG } from "../typedstream/cursor.js";
-import { decodeTypedstream } from "../typedstream/decode.js";
 import { AttributedString } from "../typedstream/foundation.js";
-
-/** The type of the first string in a typedstream, which is the text. */
-const BEFORE_TEXT = Buffer.from([TAG.new, 1, 0x2b]);
+import { BEFORE_TEXT, decodeMessageBody } from "../typedstream/single-run.js";
 
 /** Reads `attributedBody` in any of its three forms. Throws MALFORMED_DATA. */
 export function decodeBody(bytes: Buffer): AttributedString {
-  const value = bytes[0] === 0x04 ? decodeTypedstream(bytes) : decodeRareForm(bytes);
+  const value = bytes[0] === 0x04 ? decodeMessageBody(bytes) : decodeRareForm(bytes);
   if (value instanceof AttributedString) return value;
   if (typeof value === "string") return AttributedString.plain(value);
   throw new IbackupError("MALFORMED_DATA", "The body holds no text.");

@@ -119,8 +119,8 @@ export class DatabaseReader implements MessageReader {
   async *readBlocks(blocks: readonly number[]): AsyncGenerator<BlockMessage[]> {
     const { filed } = this.#survey;
     const others = new Map<number, string[]>();
-    for (const [id, chatId] of filed.otherChats()) addTo(others, id, chatId);
-    for (const page of filed.pages({ blocks })) {
+    for (const [id, chatId] of filed.pick(blocks)) addTo(others, id, chatId);
+    for (const page of filed.pages({}, "picked")) {
       yield [...(await this.#build(page))].map(([id, message]) => ({
         message,
         block: Math.floor(id / 2 ** BLOCK_BITS),

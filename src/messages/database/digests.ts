@@ -2,9 +2,9 @@ import { createHash, randomBytes } from "node:crypto";
 import { isCorruption } from "../../backup/sqlite-file.js";
 import type { Database } from "../../core/sqlite.js";
 import type { Directory } from "../people/directory.js";
+import { COLUMNS_READ } from "./columns.js";
 import type { Conversation } from "./conversations.js";
 import { BLOCK_BITS } from "./filed-messages.js";
-import { COLUMNS_READ } from "./row-loader.js";
 import type { Schema } from "./schema.js";
 
 /**

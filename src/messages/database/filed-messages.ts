@@ -21,10 +21,6 @@ const FILED = "f.id, f.conversation, f.sent, f.is_deleted, f.deleted, f.is_orpha
 /** The index compares rows in blocks of 2^6 row ids. */
 export const BLOCK_BITS = 6;
 
-export interface RowSelection extends Selection {
-  blocks?: readonly number[];
-}
-
 /** Queries on the tables that `fileMessages` made. */
 export class FiledMessages {
   readonly #database: Database;
@@ -45,7 +41,7 @@ export class FiledMessages {
   }
 
   chats(): Chat[] {
-    this.#sortBy("conversation, sent");
+    this.#sortBy("filed", "conversation, sent");
     const totals = this.#all<[number, number, number | null, number]>(
       "SELECT conversation, count(*), min(nullif(sent, 0)), max(sent) FROM filed GROUP BY conversation",
     );
@@ -66,7 +62,10 @@ export class FiledMessages {
   }
 
   /** Each page is a query of its own, so the connection is free in between. `from` is left to the caller. */
-  *pages({ chatIds, since, until, hasAttachment, newestFirst, blocks }: RowSelection): Generator<Filed[]> {
+  *pages(
+    { chatIds, since, until, hasAttachment, newestFirst }: Selection,
+    table: "filed" | "picked" = "filed",
+  ): Generator<Filed[]> {
     const numbers = chatIds?.flatMap((id) => this.#numbers.get(id) ?? []);
     const isOneChat = numbers?.length === 1;
     const isWanted = (alias: string): string =>
@@ -79,20 +78,21 @@ export class FiledMessages {
         ? "(f.sent, f.id) < (@sent, @id) AND f.sent >= @first"
         : "(f.sent, f.id) > (@sent, @id) AND f.sent <= @last",
       hasAttachment && "EXISTS (SELECT 1 FROM message_attachment_join WHERE message_id = f.id)",
-      blocks && `f.id >> ${BLOCK_BITS} IN wanted_block`,
     ];
     const order = newestFirst ? "DESC" : "ASC";
-    const sql = `SELECT ${FILED} FROM filed f WHERE ${conditions.filter(Boolean).join(" AND ")}
-      ORDER BY f.sent ${order}, f.id ${order} LIMIT ${BATCH_SIZE}`;
-    this.#sortBy(isOneChat ? "conversation, sent" : "sent");
-    if (blocks) this.#want(blocks);
+    // One JSON text crosses from SQLite much faster than its values would.
+    const sql = `SELECT json_group_array(json_array(${FILED})) FROM (
+      SELECT * FROM ${table} f WHERE ${conditions.filter(Boolean).join(" AND ")}
+      ORDER BY f.sent ${order}, f.id ${order} LIMIT ${BATCH_SIZE}) f`;
+    this.#sortBy(table, isOneChat ? "conversation, sent" : "sent");
 
     // A message of unknown date has 0, and lies in no range.
     const first = since === undefined && until === undefined ? 0 : Math.max(since ?? 1, 1);
     const last = (until ?? Number.MAX_SAFE_INTEGER) - 1;
     let after = newestFirst ? { sent: last + 1, id: -1 } : { sent: first, id: -1 };
     for (;;) {
-      const page = this.#all<Filed>(sql, { ...after, first, last, conversation: numbers?.[0] });
+      const [json] = this.#all<[string]>(sql, { ...after, first, last, conversation: numbers?.[0] }).flat();
+      const page: Filed[] = JSON.parse(json ?? "[]");
       const end = page.at(-1);
       if (end) yield page;
       if (!end || page.length < BATCH_SIZE) return;
@@ -123,7 +123,7 @@ export class FiledMessages {
 
   /** Pairs of a row that changes one of these messages, and that message. */
   followersOf(ids: readonly number[]): [id: number, target: number][] {
-    return this.#all("SELECT id, target FROM follower WHERE target IN (SELECT value FROM json_each(@ids))", {
+    return this.#all("SELECT f.id, target FROM json_each(@ids) CROSS JOIN follower f ON target = value", {
       ids: JSON.stringify(ids),
     });
   }
@@ -134,24 +134,25 @@ export class FiledMessages {
     ).flat();
   }
 
-  /** For the few messages that are in several conversations, all but the first. */
-  otherChats(): [id: number, chatId: string][] {
+  /**
+   * Fills the table "picked" with the messages of some blocks, so that a few need no sorting of all.
+   * Gives, for the rare ones that are in several conversations, all but the first.
+   */
+  pick(blocks: readonly number[]): [id: number, chatId: string][] {
+    this.#database.exec("DROP TABLE IF EXISTS temp.picked");
+    this.#database
+      .prepare(`CREATE TEMP TABLE picked AS SELECT f.* FROM json_each(?) CROSS JOIN filed f
+        ON f.id >= value << ${BLOCK_BITS} AND f.id < (value + 1) << ${BLOCK_BITS}`)
+      .run(JSON.stringify(blocks));
     return this.#all<[number, number]>(
-      "SELECT f.id, f.conversation FROM filed f WHERE EXISTS (SELECT 1 FROM filed o WHERE o.id = f.id AND o.conversation < f.conversation)",
+      "SELECT f.id, f.conversation FROM picked f WHERE EXISTS (SELECT 1 FROM filed o WHERE o.id = f.id AND o.conversation < f.conversation)",
     ).map(([id, conversation]) => [id, this.chatId(conversation)]);
   }
 
-  #sortBy(columns: string): void {
-    this.#database.exec(`CREATE INDEX IF NOT EXISTS temp."filed by ${columns}" ON filed (${columns})`);
-  }
-
-  #want(blocks: readonly number[]): void {
+  #sortBy(table: string, columns: string): void {
     this.#database.exec(
-      "CREATE TEMP TABLE IF NOT EXISTS wanted_block (block INTEGER PRIMARY KEY); DELETE FROM wanted_block",
+      `CREATE INDEX IF NOT EXISTS temp."${table} by ${columns}" ON ${table} (${columns}, id, is_deleted, deleted, is_orphaned)`,
     );
-    this.#database
-      .prepare("INSERT INTO wanted_block SELECT value FROM json_each(?)")
-      .run(JSON.stringify(blocks));
   }
 
   #all<Row>(sql: string, parameters: object = {}): Row[] {

@@ -22,10 +22,3 @@ export function targetGuidSql(schema: Schema, alias: string): string {
   return `CASE WHEN ${target} GLOB 'p:*' THEN substr(${target}, instr(${target}, '/') + 1)
     WHEN ${target} GLOB 'bp:*' THEN substr(${target}, 4) ELSE ${target} END`;
 }
-
-export function ownAddressSql(schema: Schema, alias: string): string {
-  const { text } = schema.columns("message", alias);
-  const account = text("account");
-  return `coalesce(nullif(${text("destination_caller_id")}, ''),
-    nullif(iif(${account} LIKE '_:%', substr(${account}, 3), ${account}), ''))`;
-}

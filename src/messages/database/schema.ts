@@ -45,7 +45,9 @@ export class Schema {
     const integer = cast("INTEGER");
     const moment = (name: string): string => {
       const date = integer(name);
-      return `CASE WHEN ${date} NOT BETWEEN -${SMALLEST_NANOSECONDS - 1} AND ${SMALLEST_NANOSECONDS - 1}
+      // The first two tests only spare the usual values the casts.
+      return `CASE WHEN ${raw(name)} = 0 THEN NULL
+        WHEN ${raw(name)} BETWEEN ${SMALLEST_NANOSECONDS} AND 9e18 OR ${date} NOT BETWEEN -${SMALLEST_NANOSECONDS - 1} AND ${SMALLEST_NANOSECONDS - 1}
         THEN ${date} / 1000000 ELSE nullif(${date}, 0) * 1000 END + ${APPLE_EPOCH_MS}`;
     };
     return { raw, text: cast("TEXT"), integer, blob: cast("BLOB"), moment };

@@ -2,20 +2,30 @@ export const DAY_MS = 86_400_000;
 export const APPLE_EPOCH_MS = Date.UTC(2001, 0, 1);
 const YEAR_10000_MS = Date.UTC(10_000, 0, 1);
 
-const TWO_DIGITS = Array.from({ length: 100 }, (_, n) => String(n).padStart(2, "0"));
-let cachedDay = Number.NaN;
-let cachedDate = "";
+const [ZERO, COLON, POINT, ZULU] = [0x30, 0x3a, 0x2e, 0x5a] as const;
+const MOST_DATES = 20_000;
+/** "2026-03-01T" by the day's number. */
+const dates = new Map<number, string>();
 
-/** As `toISOString` for the years 0 to 9999, and several times faster for moments that come in order. */
+/** As `toISOString` for the years 0 to 9999, and several times faster. */
 export function toIso(ms: number): string {
   const day = Math.floor(ms / DAY_MS);
-  if (day !== cachedDay) {
-    cachedDate = new Date(day * DAY_MS).toISOString().slice(0, 11);
-    cachedDay = day;
+  let date = dates.get(day);
+  if (date === undefined) {
+    if (dates.size >= MOST_DATES) dates.clear();
+    date = new Date(day * DAY_MS).toISOString().slice(0, 11);
+    dates.set(day, date);
   }
   const time = (ms - day * DAY_MS) | 0;
-  const two = (unit: number, range: number): string | undefined => TWO_DIGITS[((time / unit) | 0) % range];
-  return `${cachedDate}${two(3_600_000, 24)}:${two(60_000, 60)}:${two(1000, 60)}.${two(10, 100)}${time % 10}Z`;
+  const digit = (unit: number, base: number): number => ZERO + (((time / unit) | 0) % base);
+  const hour = (time / 3_600_000) | 0;
+  // biome-ignore format: one line for each field
+  return date + String.fromCharCode(
+    ZERO + ((hour / 10) | 0), ZERO + (hour % 10), COLON,
+    digit(600_000, 6), digit(60_000, 10), COLON,
+    digit(10_000, 6), digit(1000, 10), POINT,
+    digit(100, 10), digit(10, 10), digit(1, 10), ZULU,
+  );
 }
 
 /** A stored moment, where none, zero and the absurd all mean "unknown". */

@@ -1,0 +1,224 @@
+// Times reading, indexing and searching messages whose text is only in attributedBody.
+// Usage: node bench/messages.js [MESSAGES...]. Each measurement runs in a process of its own.
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { copyFileSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, statSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { indexAfterPull } from "#built/src/jobs/index-messages.js";
+import { phoneLayout } from "#built/src/store/layout.js";
+
+const UDID = "00008110-000A1B2C3D4E5F60";
+const RUNS = 3;
+const CHATS = 100;
+const NEW_MESSAGES = 1000;
+const LIMIT = 100;
+/** Each is in every 10,000th message and in no other. */
+const RARE = {
+  "a rare word": "lighthouse",
+  "two letters": "qx",
+  "two Chinese characters": "灯塔",
+  "an emoji": "🦩",
+};
+const QUERIES = {
+  ...RARE,
+  "the commonest word": "bababa",
+  "one common letter": "a",
+  "a word that is nowhere": "zzyzx",
+};
+
+const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+const library = () => import("#built/src/messages/library/messages.js");
+
+/** Ten years of messages of 2 to 17 words from 27,000, and a tapback for every twentieth. */
+async function writePhone(layout, count, extra) {
+  const { SmsBuilder, appleNanoseconds } = await import("#built/mocks/personal/sms-builder.js");
+  const { TAPBACK, tapback } = await import("#built/mocks/personal/payloads.js");
+  const { buildBinaryPlist } = await import("#built/src/plist/build.js");
+  const { writeBackup } = await import("../test/support/backup-fixture.js");
+  let state = 1;
+  const random = () => {
+    state = (state * 48_271) % 2_147_483_647;
+    return state / 2_147_483_647;
+  };
+  const syllables = [..."bdfgklmnpr"].flatMap((consonant) => [..."aeo"].map((vowel) => consonant + vowel));
+  const word = () =>
+    [...(Math.floor(27_000 ** random()) - 1).toString(30).padStart(3, "0")]
+      .map((digit) => syllables[Number.parseInt(digit, 30)])
+      .join("");
+  const database = new SmsBuilder();
+  const people = Array.from({ length: CHATS }, (_, i) => {
+    const identifier = `+120255501${String(i).padStart(2, "0")}`;
+    const handle = database.addHandle(identifier);
+    return { handle, chat: database.addChat({ members: [handle], identifier }) };
+  });
+  const message_summary_info = buildBinaryPlist({ ust: true, amc: 0 });
+  for (let i = 0; i < count + extra; i++) {
+    const { handle, chat } = people[Math.floor(random() ** 3 * CHATS)];
+    const words = Array.from({ length: 2 + random() * 16 }, word);
+    const body = [
+      ...words,
+      ...(i % 10_000 === 0 ? Object.values(RARE) : i % 7 === 0 ? ["café 👍"] : []),
+    ].join(" ");
+    const at = Date.UTC(2015, 0, 1) + Math.floor((i / count) * 3650 * 86_400_000);
+    const columns = {
+      message_summary_info,
+      date_read: appleNanoseconds(at + 5000),
+      account: "E:me@example.com",
+    };
+    const { guid } = database.addMessage({
+      chat,
+      from: random() < 0.5 ? handle : undefined,
+      at,
+      body,
+      columns,
+    });
+    if (i % 20 === 0)
+      database.addMessage({
+        chat,
+        from: handle,
+        at: at + 1,
+        body: "Liked",
+        columns: tapback(guid, TAPBACK.like),
+      });
+  }
+  rmSync(layout.published, { recursive: true, force: true });
+  writeBackup(layout.published, [
+    { domain: "HomeDomain", path: "Library/SMS/sms.db", content: database.toBuffer() },
+  ]);
+  mkdirSync(layout.state, { recursive: true });
+}
+
+async function readAll(layout, count) {
+  const messages = await (await library()).openMessages(layout.published);
+  const read = { messages: 0, reactions: 0 };
+  for (const { id } of messages.chats()) {
+    for await (const { reactions } of messages.iterate({ chat: id })) {
+      read.messages++;
+      read.reactions += reactions.length;
+    }
+  }
+  assert.deepEqual(read, { messages: count, reactions: Math.ceil(count / 20) });
+}
+
+async function scan(layout, count) {
+  const messages = await (await library()).openMessages(layout.published);
+  assert.equal((await messages.search(RARE["a rare word"])).length, Math.ceil(count / 10_000));
+}
+
+async function index(layout, added) {
+  const result = await indexAfterPull(layout);
+  assert.deepEqual(
+    [result.added, result.changed, result.gone],
+    added > 0 ? [added, 0, 0] : [undefined, undefined, undefined],
+  );
+}
+
+/** The first search after opening, with nothing warmed up. */
+async function search(layout, count, query) {
+  const messages = await (await library()).openMessages(layout.published);
+  const started = performance.now();
+  const found = await messages.search(query, { limit: LIMIT });
+  const seconds = (performance.now() - started) / 1000;
+  assert.equal(
+    found.length,
+    Object.values(RARE).includes(query)
+      ? Math.min(LIMIT, Math.ceil(count / 10_000))
+      : query === "zzyzx"
+        ? 0
+        : LIMIT,
+  );
+  assert(found.every(({ text }) => text.includes(query)));
+  return { seconds, cpu: undefined };
+}
+
+const STEPS = { writePhone, readAll, scan, index, search };
+
+async function runStep(name, ...args) {
+  const [started, cpuBefore] = [performance.now(), process.cpuUsage()];
+  const own = await STEPS[name](...args);
+  const { user, system } = process.cpuUsage(cpuBefore);
+  // On Linux, maxRSS starts at the size of the parent process.
+  const status = existsSync("/proc/self/status") ? readFileSync("/proc/self/status", "utf8") : "";
+  const mebibytes = Number(/VmHWM:\s*(\d+)/.exec(status)?.[1] ?? process.resourceUsage().maxRSS) / 1024;
+  console.log(
+    JSON.stringify({
+      seconds: (performance.now() - started) / 1000,
+      cpu: (user + system) / 1e6,
+      mebibytes,
+      ...own,
+    }),
+  );
+}
+
+function inProcess(...step) {
+  return JSON.parse(
+    execFileSync(process.execPath, [import.meta.filename, "--step", JSON.stringify(step)], {
+      encoding: "utf8",
+    }),
+  );
+}
+
+function measure(count, store) {
+  const layout = phoneLayout(store, UDID);
+  const rows = {};
+  const row = (title, prepare, ...step) => {
+    const runs = Array.from({ length: RUNS }, () => {
+      prepare?.();
+      return inProcess(...step);
+    });
+    const [seconds, cpu, mebibytes] = ["seconds", "cpu", "mebibytes"].map((key) =>
+      median(runs.map((run) => run[key])),
+    );
+    rows[title] = {
+      ms: Math.round(seconds * 1000),
+      ...(cpu && { "CPU ms": Math.round(cpu * 1000) }),
+      "peak MiB": Math.round(mebibytes),
+    };
+    return seconds;
+  };
+  inProcess("writePhone", layout, count, 0);
+  const reading = row("read every conversation", undefined, "readAll", layout, count);
+  row("search without an index", undefined, "scan", layout, count);
+  const first = row(
+    "first index",
+    () => rmSync(layout.messageIndex, { force: true }),
+    "index",
+    layout,
+    count,
+  );
+  row("index, nothing changed", undefined, "index", layout, 0);
+  for (const [title, query] of Object.entries(QUERIES))
+    row(`search for ${title}`, undefined, "search", layout, count, query);
+  const saved = join(store, "first-index");
+  copyFileSync(layout.messageIndex, saved);
+  inProcess("writePhone", layout, count, NEW_MESSAGES);
+  const update = row(
+    `index ${NEW_MESSAGES} new messages`,
+    () => copyFileSync(saved, layout.messageIndex),
+    "index",
+    layout,
+    NEW_MESSAGES,
+  );
+
+  console.log(
+    `\n${count.toLocaleString("en-US")} messages, medians of ${RUNS}; searches ask for the latest ${LIMIT}`,
+  );
+  console.table(rows);
+  console.log(
+    `Read ${Math.round(count / reading).toLocaleString("en-US")} a second. The update takes ${Math.round((update / first) * 100)}% of the first run.`,
+  );
+  console.log(`The index has ${Math.round(statSync(saved).size / 2 ** 20)} MiB.`);
+}
+
+if (process.argv[2] === "--step") await runStep(...JSON.parse(process.argv[3]));
+else {
+  for (const count of process.argv.length > 2 ? process.argv.slice(2).map(Number) : [50_000, 500_000]) {
+    const store = mkdtempSync(join(tmpdir(), "ibackup-bench-"));
+    try {
+      measure(count, store);
+    } finally {
+      rmSync(store, { recursive: true, force: true });
+    }
+  }
+}
