@@ -1,5 +1,5 @@
-import { groupBySharedKeys } from "./grouping.js";
 import type { Chat, Message, MessageWarning, OrphanedReaction, Person } from "./model.js";
+import { mergePeople } from "./people/merge.js";
 import { BATCH_SIZE, latestFirst, type MessageKey, type MessageReader, type Selection } from "./reader.js";
 import { isoOrNull } from "./time/iso.js";
 
@@ -37,11 +37,7 @@ export class MergedReader implements MessageReader {
   }
 
   people(): Person[] {
-    const everyone = this.#readers.flatMap((reader) => reader.people());
-    return groupBySharedKeys(everyone, ({ addresses }) => addresses).map((same) => ({
-      name: (same.find(({ name, addresses }) => !addresses.includes(name)) ?? (same[0] as Person)).name,
-      addresses: [...new Set(same.flatMap(({ addresses }) => addresses))],
-    }));
+    return mergePeople(this.#readers.flatMap((reader) => reader.people()));
   }
 
   read(selection: Selection): AsyncIterable<Message[]> {

@@ -68,6 +68,11 @@ describe("reading", () => {
     );
   });
 
+  test("--history without an index says so, and still searches", async () => {
+    const { stdout, stderr } = await messages(["search", backup, "cafe", "--history", "--json"]);
+    expect([JSON.parse(stdout).length, stderr]).toEqual([1, expect.stringContaining("has no lasting index")]);
+  });
+
   test("stats counts, and lists the missing files", async () => {
     const { stdout } = await messages(["stats", backup]);
     expect(stdout).toMatch(/Messages: +3 \(1 sent, 2 received\)/);
@@ -78,7 +83,6 @@ describe("reading", () => {
     [["show", backup], 2, "none was named"],
     [["show", backup, "Dad"], 40, 'No conversation fits "Dad"'],
     [["search", backup, "x", "--since", "03/04/2025"], 2, "ambiguous: 3 April or 4 March"],
-    [["search", backup, "x", "--history"], 2, "Only a backup in an ibackup store"],
     [["chats", backup, "--contacts", "nowhere"], 40, "no address book"],
     [["index", backup], 2, "only a store keeps an index"],
   ])("bad input %# is explained", async (args, code, words) => {

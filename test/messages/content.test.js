@@ -252,7 +252,7 @@ test("group events become sentences", async () => {
     "Mum removed the name of the conversation.",
     "Mum left the conversation.",
     "Mum changed the group photo.",
-    "Me started sharing location.",
+    "You started sharing location.",
     "Mum stopped sharing location.",
     "Mum changed the conversation (event 99.0).",
   ]);

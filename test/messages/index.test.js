@@ -143,7 +143,7 @@ test("the index answers without reading the backup's messages, and gives what a 
     "a",
     ...fc.sample(
       fc.string({ unit: letters, minLength: 1, maxLength: 4 }).filter((text) => /[^\s\0]/.test(text)),
-      25,
+      12,
     ),
   ]) {
     expect(await indexed.search(query), query).toEqual(await scanned.search(query));

@@ -68,7 +68,8 @@ export async function opened(path, options) {
   return messages;
 }
 
-export const messagesWith = (fill, options) => opened(backupWith(fill, options), options);
+export const messagesWith = (fill, options) =>
+  opened(backupWith(fill, options), { ...options, contacts: undefined });
 export const listOf = async (fill, options) => (await messagesWith(fill, options)).list();
 
 /** A store whose `publish` adds a backup a day after the last, and keeps that one as a snapshot. */

@@ -2,7 +2,7 @@ import { basename } from "node:path/posix";
 import type { AttachmentRow, MessageRow } from "../content/rows.js";
 import type { Attachment, MissingReason } from "../model.js";
 import { isoOrNull } from "../time/iso.js";
-import { guessMimeType, kindOf } from "./types.js";
+import { guessMimeType, kindOf, UNNAMED } from "./types.js";
 
 const TRANSFER_COMPLETE = 5;
 const TEMPORARY_PATH = /^(?:\/private)?\/(?:var\/)?(?:tmp|folders)\/|\/(?:tmp|Caches)\//;
@@ -23,7 +23,7 @@ const BLANK: Omit<AttachmentRow, "guid"> = {
 
 /** `missing` starts as the reason that applies if the file is not found; `AttachmentFiles` clears it if it is. */
 export function toAttachment(row: AttachmentRow, messageGuid: string, isVoiceMessage = false): Attachment {
-  const name = row.name || basename(row.path ?? "") || "Attachment";
+  const name = row.name || basename(row.path ?? "") || UNNAMED;
   const mimeType = row.mimeType || guessMimeType(row.uti, name);
   return {
     guid: row.guid,

@@ -1,6 +1,8 @@
 import { extname } from "node:path/posix";
 import type { AttachmentKind } from "../model.js";
 
+export const UNNAMED = "Attachment";
+
 /** Each type with its extensions and uniform type identifiers. */
 const TYPES: Readonly<Record<string, string>> = {
   "image/jpeg": ".jpg .jpeg public.jpeg",

@@ -1,5 +1,5 @@
 import type { ChatEvent, ChatEventKind } from "../model.js";
-import { type Directory, UNKNOWN_NAME } from "../people/directory.js";
+import type { Directory } from "../people/directory.js";
 import type { Extras, MessageRow } from "./rows.js";
 
 const ITEM = { membership: 1, rename: 2, action: 3, location: 4, audioKept: 5, call: 6 } as const;
@@ -32,7 +32,7 @@ export function toEvent(
   const hasMember = kind === "member-added" || kind === "member-removed";
   const member = hasMember ? directory.author(extras.otherHandle, !extras.otherHandle, null) : undefined;
   const title = (kind === "renamed" && extras.groupTitle) || null;
-  const memberName = member?.name ?? UNKNOWN_NAME;
+  const memberName = extras.otherHandle ? member?.name : "you";
   const deeds: Record<ChatEventKind, string> = {
     "member-added": `added ${memberName} to the conversation`,
     "member-removed": `removed ${memberName} from the conversation`,

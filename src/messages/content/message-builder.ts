@@ -138,7 +138,13 @@ export class MessageBuilder {
       if (translation && part.type === "text") part.translation = translation;
     }
     if (!extras.itemType) return;
-    const event = toEvent(this.#row, extras, message.senderName, summary?.callMode, this.#directory);
+    const event = toEvent(
+      this.#row,
+      extras,
+      message.isFromMe ? "You" : message.senderName,
+      summary?.callMode,
+      this.#directory,
+    );
     // A kind that we do not know may have words of its own, which say more than we can.
     if (event.kind === "unknown" && message.parts.some(({ type }) => type !== "attachment")) return;
     message.event = event;

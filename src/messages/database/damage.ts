@@ -4,6 +4,9 @@ import type { Database } from "../../core/sqlite.js";
 /** How far to look for rows when a table is too damaged to say where it ends. */
 const GUESSED_LAST_ROW = 200_000;
 
+/** A range this narrow is given up if five rows across it are lost, as after the end of a file that was cut short. */
+const WIDEST_LOST_RANGE = 128;
+
 /** A statement over a table's rows, given the condition that limits them. */
 export type Step = (inRange: (alias: string) => string) => string;
 
@@ -14,8 +17,17 @@ export type Step = (inRange: (alias: string) => string) => string;
 export function runAroundDamage(database: Database, table: string, step: Step): boolean {
   if (succeeds(() => database.exec(step(() => "1")))) return true;
   const statement = database.prepare(step((alias) => `${alias}.ROWID BETWEEN ? AND ?`));
+  const lookUp = database.prepare(`SELECT 1 FROM ${table} WHERE ROWID = ?`);
+  const isAllLost = (first: number, last: number): boolean =>
+    last - first <= WIDEST_LOST_RANGE &&
+    [0, 1, 2, 3, 4].every((i) => !succeeds(() => lookUp.get(first + Math.round(((last - first) * i) / 4))));
   const runOn = (first: number, last: number): void => {
-    if (succeeds(() => statement.run(BigInt(first), BigInt(last))) || first === last) return;
+    if (
+      succeeds(() => statement.run(BigInt(first), BigInt(last))) ||
+      first === last ||
+      isAllLost(first, last)
+    )
+      return;
     const middle = Math.floor((first + last) / 2);
     runOn(first, middle);
     runOn(middle + 1, last);

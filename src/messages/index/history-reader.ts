@@ -37,7 +37,9 @@ export class HistoryReader implements MessageReader {
   /** Puts what these messages said before they were unsent in front of their edits. */
   addLostVersions(messages: readonly Message[]): void {
     for (const message of messages) {
-      const lost: MessageEdit[] = JSON.parse(this.#lostVersions.get(message.guid) ?? "[]");
+      const json = this.#lostVersions.get(message.guid);
+      if (json === undefined) continue;
+      const lost: MessageEdit[] = JSON.parse(json);
       // An older snapshot still has them.
       const missing = lost.filter(
         ({ text }) => !message.text?.includes(text) && !message.edits.some((edit) => edit.text === text),

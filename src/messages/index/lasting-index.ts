@@ -1,4 +1,4 @@
-import { hasCode, IbackupError } from "../../core/errors.js";
+import { hasCode } from "../../core/errors.js";
 import type { Database } from "../../core/sqlite.js";
 import type { Chat, Message, MessageWarning } from "../model.js";
 import type { Catalogue } from "../reader.js";
@@ -32,8 +32,8 @@ export class LastingIndex {
     this.#use = use;
   }
 
-  /** `until` is the date of the snapshot that is being read, unless that is the newest. */
-  openHistory(until: Date | undefined): HistoryReader {
+  /** Undefined if there is no index. `until` is the date of the snapshot that is being read, unless that is the newest. */
+  openHistory(until: Date | undefined): HistoryReader | undefined {
     const { ownerName, fingerprint } = this.#use;
     try {
       const database = this.#open();
@@ -49,13 +49,7 @@ export class LastingIndex {
     } catch (error) {
       throw explainIndexError(error, this.#path);
     }
-    throw new IbackupError(
-      "NOT_FOUND",
-      "This phone has no lasting index, so there is no history of its messages.",
-      {
-        hint: "`ibackup messages index BACKUP --all-snapshots` makes one from the snapshots that are kept.",
-      },
-    );
+    return undefined;
   }
 
   /** The messages that fit, newest first; undefined if the index cannot answer for this backup. */

@@ -1,5 +1,6 @@
 import type { Database } from "../../core/sqlite.js";
 import type { Chat, Person } from "../model.js";
+import { mergePeople } from "../people/merge.js";
 import { BATCH_SIZE, type Catalogue, type Selection } from "../reader.js";
 import { readState } from "./index-file.js";
 import { STORED_COLUMNS, type StoredMessage } from "./stored-message.js";
@@ -110,14 +111,7 @@ export function storedCatalogue(database: Database, withGone: boolean): Catalogu
       .raw()
       .all()
       .map(([name, address]) => ({ name, addresses: [address] }));
-    const known = new Set<string>();
-    return [...present, ...chats().flatMap(({ participants }) => participants), ...senders].filter(
-      ({ addresses }) => {
-        const isNew = addresses.some((address) => !known.has(address));
-        for (const address of addresses) known.add(address);
-        return isNew;
-      },
-    );
+    return mergePeople([...present, ...chats().flatMap(({ participants }) => participants), ...senders]);
   };
   return { chats, people };
 }

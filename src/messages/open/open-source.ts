@@ -7,10 +7,17 @@ import { AttachmentFiles } from "../attachments/files.js";
 import { inPlainBackups } from "../attachments/places.js";
 import { LastingIndex } from "../index/lasting-index.js";
 import { MergedReader } from "../merged-reader.js";
+import type { MessageWarning } from "../model.js";
 import { contactsAt } from "./contacts.js";
 import type { Location } from "./locate.js";
 import { OpenedSource } from "./opened-source.js";
 import { type Naming, type Origin, openBackupOrigin, openFileOrigin } from "./origin.js";
+
+const NO_HISTORY: MessageWarning = {
+  kind: "unusable-index",
+  messageGuid: null,
+  reason: "This backup has no lasting index, so messages that are no longer on the phone cannot be shown.",
+};
 
 export interface SourceOptions {
   password?: PasswordSource | undefined;
@@ -25,15 +32,6 @@ export interface SourceOptions {
 export async function openSource(location: Location, options: SourceOptions = {}): Promise<OpenedSource> {
   const { merge = [], history = false } = options;
   const inStore = "inStore" in location ? location.inStore : undefined;
-  if (history && !inStore) {
-    throw new IbackupError(
-      "INVALID_ARGUMENT",
-      "Only a backup in an ibackup store has a history of messages.",
-      {
-        hint: "Leave out the history. To read several backups as one, merge them.",
-      },
-    );
-  }
   const resources: { close(): void }[] = [];
   const close = (): void => {
     for (const resource of resources.splice(0)) resource.close();
@@ -55,11 +53,6 @@ export async function openSource(location: Location, options: SourceOptions = {}
       contacts = [...origin.contacts];
     }
     const [main] = origins as [Origin];
-    if (!history && !origins.some(({ hasDatabase }) => hasDatabase)) {
-      throw new IbackupError("NOT_FOUND", "The backup has no messages (it has no Library/SMS/sms.db).", {
-        hint: inStore ? "Try an older snapshot, or the history." : "Try another backup.",
-      });
-    }
 
     const snapshots = inStore && history ? listSnapshots(inStore.layout) : [];
     const isOlder = inStore && inStore.snapshot.path !== inStore.layout.published;
@@ -68,6 +61,11 @@ export async function openSource(location: Location, options: SourceOptions = {}
       new LastingIndex(inStore.layout.messageIndex, { ownerName, fingerprint: main.fingerprint, history });
     if (index) resources.push(index);
     const past = history ? index?.openHistory(isOlder ? inStore.snapshot.date : undefined) : undefined;
+    if (!past && !origins.some(({ hasDatabase }) => hasDatabase)) {
+      throw new IbackupError("NOT_FOUND", "The backup has no messages (it has no Library/SMS/sms.db).", {
+        hint: inStore && !history ? "Try an older snapshot, or the history." : "Try another backup.",
+      });
+    }
     const readers = [...origins.map(({ reader }) => reader), ...(past ? [past] : [])];
     const keptFolders = snapshots.filter(({ encrypted }) => !encrypted).map(({ path }) => path);
     return new OpenedSource({
@@ -79,8 +77,9 @@ export async function openSource(location: Location, options: SourceOptions = {}
       ),
       // The index knows only this phone, and the names in its own address book.
       index: merge.length === 0 && options.contacts === undefined ? index : undefined,
+      history,
       past,
-      warnings: origins.flatMap(({ warnings }) => warnings),
+      warnings: [...origins.flatMap(({ warnings }) => warnings), ...(history && !past ? [NO_HISTORY] : [])],
       close,
     });
   } catch (error) {

@@ -16,7 +16,8 @@ export interface SourceParts {
   reader: MessageReader;
   files: AttachmentFiles;
   index: LastingIndex | undefined;
-  /** Present if the history was asked for. */
+  /** Whether earlier versions are searched, and `past` what the index adds to them. */
+  history: boolean;
   past: HistoryReader | undefined;
   warnings: MessageWarning[];
   close(): void;
@@ -65,12 +66,12 @@ export class OpenedSource implements MessageSource {
 
   /** Newest first. The index answers if it is of this very backup; otherwise every message is read. */
   async *search(query: string, filter: MessageFilter, asPhrase: boolean): AsyncGenerator<Message[]> {
-    const { index, reader, past } = this.#parts;
+    const { index, reader, history } = this.#parts;
     const terms = searchTerms(query, asPhrase);
     const indexed = index?.search(terms, filter);
     if (indexed) return yield* this.#completed(indexed);
     const all = reader.read({ ...this.#select(filter), newestFirst: true });
-    yield* this.#completed(all, (message) => matches(message, terms, past !== undefined));
+    yield* this.#completed(all, (message) => matches(message, terms, history));
   }
 
   async message(guid: string): Promise<Message | undefined> {

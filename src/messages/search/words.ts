@@ -1,4 +1,5 @@
 import { IbackupError } from "../../core/errors.js";
+import { UNNAMED } from "../attachments/types.js";
 import type { Message, MessageEdit, MessagePart } from "../model.js";
 import { fold } from "./fold.js";
 
@@ -22,7 +23,10 @@ export function searchTerms(query: string, asPhrase: boolean): string[] {
 export function wordsOf({ subject, parts, attachments, event }: Message): string {
   const texts = [subject, event?.title];
   for (const part of parts) addTextsOf(part, texts);
-  for (const { name, description } of attachments) texts.push(name, description);
+  for (const { name, description, isSticker, isVoiceMessage } of attachments) {
+    // Nobody chose the names of these.
+    texts.push(isSticker || isVoiceMessage || name === UNNAMED ? null : name, description);
+  }
   return joined(texts);
 }
 
