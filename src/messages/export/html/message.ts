@@ -10,7 +10,7 @@ import { renderText } from "./text.js";
 /** A message's own bubbles, reactions and notes. */
 export function renderContent(job: ExportJob, message: Message): string {
   const { parts, reactions, subject } = message;
-  const heading = subject ? `<b class="subject">${escapeHtml(subject)}</b>` : "";
+  const heading = subject ? `<b class="subject" dir="auto">${escapeHtml(subject)}</b>` : "";
   const firstText = parts.find((part) => part.type === "text");
   // A reaction to a part that is gone goes on the last one.
   const carrier = (reaction: Reaction): MessagePart | undefined =>
