@@ -7,6 +7,7 @@ import {
   readFileSync,
   renameSync,
   rmSync,
+  statSync,
   writeSync,
 } from "node:fs";
 import { dirname } from "node:path";
@@ -15,8 +16,22 @@ import { errnoOf, isMissing } from "./system-errors.js";
 export const PRIVATE_FILE = 0o600;
 export const PRIVATE_FOLDER = 0o700;
 
+/** With its parents. Node's own recursive mkdir reports a full or read-only disk as ENOENT. */
 export function makePrivateFolder(path: string): void {
-  mkdirSync(path, { recursive: true, mode: PRIVATE_FOLDER });
+  const make = (): void => {
+    try {
+      mkdirSync(path, PRIVATE_FOLDER);
+    } catch (error) {
+      if (!ifPresent(() => statSync(path))?.isDirectory()) throw error;
+    }
+  };
+  try {
+    make();
+  } catch (error) {
+    if (errnoOf(error) !== "ENOENT" || path === dirname(path)) throw error;
+    makePrivateFolder(dirname(path));
+    make();
+  }
 }
 
 export function removeTree(path: string): void {

@@ -128,6 +128,7 @@ export function setCloudBackup(
         // Phones read it at the top level; other tools send it in Options, and older phones may look there.
         message: {
           MessageName: "EnableCloudBackup",
+          SourceIdentifier: session.udid,
           CloudBackupState: enabled,
           Options: { CloudBackupState: enabled },
         },

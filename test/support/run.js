@@ -1,5 +1,6 @@
 import { spawn } from "node:child_process";
 import { resolve } from "node:path";
+import { findTool, lacks } from "./needs.js";
 
 export const IBACKUP = resolve(import.meta.dirname, "../../bin/ibackup.js");
 
@@ -7,13 +8,14 @@ export const IBACKUP = resolve(import.meta.dirname, "../../bin/ibackup.js");
  * Starts a program. `finished` gives `{ code, signal, stdout, stdoutBytes, stderr }`;
  * `waitFor(pattern)` gives the match once its output has one.
  */
-export function start(program, args, { env, input, ...options } = {}) {
+export function start(program, args, { env, input, keepInputOpen, ...options } = {}) {
   const child = spawn(program, args, { ...options, env: { ...process.env, ...env } });
   const out = [];
   const err = [];
   child.stdout.on("data", (chunk) => out.push(chunk));
   child.stderr.on("data", (chunk) => err.push(chunk));
-  child.stdin.on("error", () => {}).end(input);
+  child.stdin.on("error", () => {});
+  if (!keepInputOpen) child.stdin.end(input);
   const output = () => `${Buffer.concat(out)}${Buffer.concat(err)}`;
   const finished = new Promise((done, fail) => {
     child.on("error", fail).on("close", (code, signal) => {
@@ -55,3 +57,22 @@ export const jsonLines = (text) =>
     .split("\n")
     .filter(Boolean)
     .map((line) => JSON.parse(line));
+
+/** Runs the command on a pseudo-terminal, and types each `[prompt, answer]` when its prompt has appeared. */
+export async function inTerminal(args, dialogue = [], env = {}) {
+  const command = [process.execPath, IBACKUP, ...args]
+    .map((word) => `'${word.replaceAll("'", "'\\''")}'`)
+    .join(" ");
+  const terminal = start("script", ["-qec", `stty cols 120; exec ${command}`, "/dev/null"], {
+    env,
+    keepInputOpen: true,
+  });
+  for (const [prompt, answer] of dialogue) {
+    await terminal.waitFor(prompt);
+    terminal.child.stdin.write(`${answer}\r`);
+  }
+  return terminal.finished;
+}
+
+export const lacksTerminal = () =>
+  lacks("script from util-linux", process.platform === "linux" && findTool("script"));

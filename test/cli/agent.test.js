@@ -1,0 +1,113 @@
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, it, onTestFinished } from "vitest";
+import { parsePlist } from "../../src/plist/parse.js";
+import { lacksTool } from "../support/needs.js";
+import { phoneAndStore } from "../support/pulling.js";
+import { IBACKUP, ibackup, run, startIbackup } from "../support/run.js";
+import { scratch } from "../support/scratch.js";
+
+const HOOK = `echo "$IBACKUP_MESSAGE" 100% 'done'`;
+
+function agent(args, env) {
+  const running = startIbackup(["agent", ...args], { env });
+  onTestFinished(() => void running.child.kill("SIGKILL"));
+  return running;
+}
+
+describe("ibackup agent", () => {
+  it("stops cleanly on SIGTERM, in mid-backup and with a hook running", async () => {
+    const { dir, phone } = await phoneAndStore({ passcode: "wait" });
+    const running = agent(["--dir", dir, "--hook", "sleep 600"]);
+    await running.waitFor(/waiting +Enter the passcode/);
+    running.child.kill("SIGTERM");
+    const { code, stdout } = await running.finished;
+    expect([code, stdout]).toEqual([0, expect.not.stringMatching(/Z {2}failed/)]);
+    await expect.poll(() => phone.notifications.posted.at(-1)).toMatch(/syncDidFinish/);
+  });
+
+  it.skipIf(lacksTool("systemd-analyze"))("prints a unit that systemd accepts", async () => {
+    const { stdout } = await ibackup([
+      "agent",
+      "--print-systemd",
+      "--dir",
+      "/srv/my phones",
+      "--hook",
+      HOOK,
+      "--discover",
+    ]);
+    expect(stdout).toContain(
+      String.raw`agent "--dir=/srv/my phones" "--hook=echo \"$$IBACKUP_MESSAGE\" 100%% 'done'" --discover`,
+    );
+    const unit = join(scratch(), "ibackup.service");
+    writeFileSync(unit, stdout);
+    expect(await run("systemd-analyze", ["verify", unit])).toMatchObject({ code: 0, stdout: "", stderr: "" });
+  });
+
+  it("prints a launchd plist that runs the same agent", async () => {
+    const { stdoutBytes } = await ibackup(["agent", "--print-launchd", "--dir", "/srv/a&b", "--hook", HOOK]);
+    expect(parsePlist(stdoutBytes)).toMatchObject({
+      KeepAlive: true,
+      ProgramArguments: [process.execPath, IBACKUP, "agent", "--dir=/srv/a&b", `--hook=${HOOK}`],
+    });
+  });
+
+  it.skipIf(lacksTool("restic"))("makes the documented off-site copy, which comes back whole", async () => {
+    const { dir, phone, pull } = await phoneAndStore();
+    await pull({ now: () => new Date(0) });
+    phone.change();
+    const page = readFileSync(new URL("../../docs/agent.md", import.meta.url), "utf8");
+    const [home, back] = [scratch(), scratch()];
+    writeFileSync(
+      join(home, "offsite.sh"),
+      page.match(/```sh\n(#!\/bin\/sh\n.*?)```/s)[1].replaceAll("/etc/ibackup", home),
+      { mode: 0o700 },
+    );
+    writeFileSync(join(home, "restic-password"), "secret");
+    writeFileSync(join(home, "restic-repository"), join(home, "repository"));
+    const restic = (...args) =>
+      run("restic", ["-r", join(home, "repository"), "-p", join(home, "restic-password"), ...args]);
+    expect((await restic("init")).code).toBe(0);
+
+    const done = join(home, "done");
+    writeFileSync(done, "");
+    agent(["--dir", dir, "--hook", `${home}/offsite.sh; echo "$IBACKUP_EVENT $?" >> ${done}`]);
+    await expect.poll(() => readFileSync(done, "utf8"), { timeout: 100_000 }).toMatch(/finished \d/);
+    expect(readFileSync(done, "utf8")).toMatch(/finished 0/);
+    expect((await restic("restore", "latest", "--target", back)).code).toBe(0);
+    const reports = JSON.parse(
+      (await ibackup(["verify", "--all", "--dir", join(back, dir), "--json"])).stdout,
+    );
+    expect(reports.map(({ ok, checks }) => [ok, checks.at(-1).skipped])).toEqual([
+      [true, null],
+      [true, null],
+    ]);
+  });
+});
+
+describe("ibackup status", () => {
+  it("shows the last good backup and the last error, and exits with 5 once a phone is overdue", async () => {
+    const { dir, phone, pull } = await phoneAndStore();
+    const status = async (...flags) => {
+      const { code, stdout } = await ibackup(["status", "--dir", dir, "--json", ...flags]);
+      return [code, ...JSON.parse(stdout)];
+    };
+    expect(await status()).toEqual([5]);
+    const yesterday = new Date(Date.now() - 86_400_000);
+    const { size } = await pull({ now: () => yesterday });
+    phone.settings.passcode = "refuse";
+    await expect(pull()).rejects.toThrow();
+    const known = { udid: phone.udid, lastBackupAt: yesterday.toISOString(), size, snapshots: 1 };
+    expect(await status()).toMatchObject([
+      0,
+      { ...known, overdue: false, lastError: { code: "DEVICE_LOCKED" } },
+    ]);
+    expect(await status("--overdue-after", "23h")).toMatchObject([5, { overdue: true }]);
+    expect((await ibackup(["status", "--dir", dir])).stdout).toMatch(
+      /last try failed.*passcode was not entered/s,
+    );
+    phone.settings.passcode = "enter";
+    await pull();
+    expect(await status()).toMatchObject([0, { lastError: null, snapshots: 2 }]);
+  });
+});
