@@ -22,8 +22,6 @@ export async function loopbackBonjour(): Promise<LoopbackBonjour> {
     port: peer.address().port,
   });
   const responder = new Bonjour(towards(ours, theirs));
-  let browserClosed = false;
-  theirs.once("close", () => (browserClosed = true));
 
   const publish = async (phone: Phone): Promise<() => Promise<void>> => {
     const { host, port } = phone.wifi.address ?? (await phone.wifi.listen());
@@ -49,7 +47,11 @@ export async function loopbackBonjour(): Promise<LoopbackBonjour> {
     publish,
     close: (): void => {
       responder.destroy();
-      if (!browserClosed) theirs.close();
+      try {
+        theirs.close();
+      } catch {
+        // The browser that was given this socket has closed it.
+      }
     },
   };
 }

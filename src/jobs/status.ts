@@ -1,10 +1,9 @@
 import { canonicalUdid } from "../core/device-id.js";
-import { checkDiskPresent } from "../store/disk/mounts.js";
-import { checkFormat } from "../store/format.js";
 import { type FailedAttempt, readFailure } from "../store/last-attempt.js";
 import { phoneLayout } from "../store/layout.js";
-import { listSnapshots, phonesIn } from "../store/snapshots.js";
+import { listSnapshots } from "../store/snapshots.js";
 import { type Config, settingsFor } from "./config/settings.js";
+import { storedPhones } from "./list-snapshots.js";
 
 export interface PhoneStatus {
   udid: string;
@@ -21,8 +20,7 @@ export interface PhoneStatus {
 
 /** Each phone that the store or the config knows. A phone without any backup is overdue. */
 export function readStatus(store: string, config: Config, now: Date): PhoneStatus[] {
-  if (!checkFormat(store)) checkDiskPresent(store);
-  const stored = phonesIn(store);
+  const stored = storedPhones(store);
   const isStored = (udid: string): boolean => stored.some((layout) => canonicalUdid(layout.udid) === udid);
   const onlyConfigured = [...config.phones.keys()].filter((udid) => !isStored(udid));
   return [...stored, ...onlyConfigured.map((udid) => phoneLayout(store, udid))].map((layout) => {

@@ -26,7 +26,9 @@ describe("a pull", () => {
       ]),
     );
     world.phone.change({ add: 2, remove: 1 });
-    expect(await world.pull()).toMatchObject({ full: false, receivedFiles: 2 });
+    const { full, receivedFiles } = await world.pull();
+    expect([full, receivedFiles]).toEqual([false, world.phone.jobs[1].filesSent]);
+    expect(receivedFiles).toBeLessThan(5);
     world.expectCurrent();
     await eventually(() => world.phone.notifications.posted).toEqual([...SYNC, ...SYNC]);
     await eventually(() => world.sim.openConnections).toBe(0);

@@ -1,6 +1,7 @@
 import { formatCount } from "../../core/units.js";
 import { loadConfig } from "../../jobs/config/load.js";
 import { settingsFor } from "../../jobs/config/settings.js";
+import { storedPhones } from "../../jobs/list-snapshots.js";
 import { applyRetention, type Verdict } from "../../store/retention.js";
 import { listSnapshots, type Snapshot } from "../../store/snapshots.js";
 import { defineCommand } from "../command.js";
@@ -8,7 +9,7 @@ import { JSON_OPTION } from "../options.js";
 import { formatDate, print, printResult } from "../output.js";
 import { RETENTION_DETAILS, RETENTION_OPTIONS, retentionFrom } from "../retention-options.js";
 import { storeFolder } from "../store-option.js";
-import { PHONE_POSITIONAL, STORED_PHONE_OPTIONS, storedPhones, withWriter } from "../stored-phones.js";
+import { PHONE_POSITIONAL, STORED_PHONE_OPTIONS, withWriter } from "../stored-phones.js";
 import { printTable } from "../table.js";
 
 export default defineCommand({
@@ -25,7 +26,7 @@ export default defineCommand({
     const given = retentionFrom(args);
     const config = await loadConfig(args.config);
     const verdicts: Verdict<Snapshot>[] = [];
-    for (const layout of storedPhones(await storeFolder(args, config), args)) {
+    for (const layout of storedPhones(await storeFolder(args, config), args.phone ?? args.udid)) {
       const policy = given ?? settingsFor(config, layout.udid).retention;
       if (args["dry-run"]) verdicts.push(...applyRetention(listSnapshots(layout), policy));
       else verdicts.push(...(await withWriter(layout, (writer) => writer.prune(policy))));

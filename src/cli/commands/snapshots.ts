@@ -1,10 +1,11 @@
 import { formatBytes } from "../../core/units.js";
+import { storedPhones } from "../../jobs/list-snapshots.js";
 import { listSnapshots, type Snapshot } from "../../store/snapshots.js";
 import { defineCommand } from "../command.js";
 import { JSON_OPTION } from "../options.js";
 import { formatDate, note, oneLine, print, printResult } from "../output.js";
 import { storeFolder } from "../store-option.js";
-import { PHONE_POSITIONAL, STORED_PHONE_OPTIONS, storedPhones } from "../stored-phones.js";
+import { PHONE_POSITIONAL, STORED_PHONE_OPTIONS } from "../stored-phones.js";
 import { printTable } from "../table.js";
 
 export default defineCommand({
@@ -14,7 +15,7 @@ export default defineCommand({
     "Newest first. ADDED is what a snapshot did not share with the one before it. Other commands take an id as --snapshot ID, and --json gives each snapshot's folder.",
   async run(args) {
     const store = await storeFolder(args);
-    const phones = storedPhones(store, args)
+    const phones = storedPhones(store, args.phone ?? args.udid)
       .map(listSnapshots)
       .filter((snapshots) => snapshots.length > 0);
     printResult(args.json, phones.flat(), () => {

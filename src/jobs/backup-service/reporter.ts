@@ -4,6 +4,7 @@ import type { JobEvent, JobState } from "../events.js";
 const PROGRESS_EVERY_MS = 100;
 /** `<udid>/<name>`: the plists and the manifest, which travel before and after the phone's own files. */
 const TOP_LEVEL_FILE = /^[^/]+\/[^/]+$/;
+const STAGED_MANIFEST = /\/Manifest\.\w+$/;
 
 /** Turns the traffic of one request into states and progress. */
 export class Reporter implements ExchangeObserver {
@@ -47,7 +48,7 @@ export class Reporter implements ExchangeObserver {
 
   onFile(direction: "in" | "out", path: string): void {
     if (direction !== this.#direction || TOP_LEVEL_FILE.test(path)) return;
-    this.files++;
+    if (!STAGED_MANIFEST.test(path)) this.files++;
     this.enter(direction === "in" ? "receiving" : "sending");
   }
 

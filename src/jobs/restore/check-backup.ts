@@ -1,3 +1,4 @@
+import { hasDecryptedManifest } from "../../backup/open-manifest.js";
 import {
   type BackupSummary,
   readBackupPlist,
@@ -41,6 +42,10 @@ export async function checkBackup(
   if (!info) throw unusable(path, "its Info.plist is missing or unreadable");
   if (summary.udid === null || !isPlausibleUdid(summary.udid))
     throw unusable(path, "it does not say which phone it is of");
+
+  if (summary.encrypted && hasDecryptedManifest(path)) {
+    throw unusable(path, "it is a decrypted copy that still calls itself encrypted");
+  }
 
   const password = summary.encrypted ? await requirePassword(options.password) : undefined;
   onEvent?.({ event: "state", state: "checking" });

@@ -1,0 +1,105 @@
+import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { dirname, join, resolve } from "node:path";
+import { describe, expect, it } from "vitest";
+import { lacksTool } from "./support/needs.js";
+import { ibackup, run } from "./support/run.js";
+import { scratch } from "./support/scratch.js";
+
+const ROOT = resolve(import.meta.dirname, "..");
+const manifest = JSON.parse(readFileSync(join(ROOT, "package.json")));
+
+describe("the package", () => {
+  it.skipIf(lacksTool("tar"))(
+    "runs the demo from its packed files and its required dependencies alone",
+    async () => {
+      const folder = scratch();
+      const packed = await run("npm", ["pack", "--ignore-scripts", "--json", "--pack-destination", folder], {
+        cwd: ROOT,
+      });
+      await run("tar", ["-xf", JSON.parse(packed.stdout)[0].filename], { cwd: folder });
+      for (const name of Object.keys(manifest.dependencies)) {
+        const link = join(folder, "node_modules", name);
+        mkdirSync(dirname(link), { recursive: true });
+        symlinkSync(join(ROOT, "node_modules", name), link);
+      }
+      const demo = join(folder, "demo");
+      const { code, stdout, stderr } = await run(process.execPath, [
+        join(folder, "package/bin/ibackup.js"),
+        "demo",
+        "--dir",
+        demo,
+      ]);
+      expect(code, stderr).toBe(0);
+      expect(stdout).toMatch(
+        /SIMULATED.*\(full, .*\(incremental, .*Reused: .*No damage found.*Restored .*No longer on the phone/s,
+      );
+      expect(existsSync(join(demo, "messages/index.html"))).toBe(true);
+    },
+  );
+
+  it("exports these names, each of which is kept for good", async () => {
+    expect(Object.keys(await import("../src/index.js")).sort()).toEqual([
+      "IbackupError",
+      "createRelay",
+      "extractFiles",
+      "findBackups",
+      "listDevices",
+      "listSnapshots",
+      "openBackup",
+      "openMessages",
+      "openTunnel",
+      "pair",
+      "pull",
+      "restore",
+      "unpair",
+      "verifyBackup",
+      "watchDevices",
+    ]);
+  });
+
+  it("refuses an import that points the wrong way", async () => {
+    const tree = scratch();
+    const imports = {
+      "src/store/a.ts": "../usbmux/b.js",
+      "src/core/a.ts": "plist",
+      "mocks/a.ts": "../src/lockdown/b.js",
+      "src/jobs/a.ts": "../cli/b.js",
+      "src/cli/a.ts": "../jobs/b.js",
+    };
+    for (const [file, specifier] of Object.entries(imports)) {
+      mkdirSync(dirname(join(tree, file)), { recursive: true });
+      writeFileSync(join(tree, file), `import { b } from "${specifier}";`);
+    }
+    const { code, stderr } = await run(process.execPath, [join(ROOT, "scripts/check-imports.js"), tree]);
+    expect([code, stderr.match(/^[^:\n]+/gm).sort()]).toEqual([1, Object.keys(imports).slice(0, 4).sort()]);
+  });
+});
+
+describe("the command line", () => {
+  it("prints its version, and help for the program and a command", async () => {
+    expect((await ibackup(["--version"])).stdout).toBe(`${manifest.version}\n`);
+    expect(await ibackup([])).toMatchObject({
+      code: 0,
+      stdout: expect.stringMatching(/ibackup pull +Back up a phone/),
+    });
+    expect((await ibackup(["files", "cat", "--help"])).stdout).toMatch(
+      /^Usage: ibackup files cat BACKUP DOMAIN PATH/,
+    );
+  });
+
+  it.each([
+    [["pul"], /"pul" is not a command\. Did you mean pull/],
+    [["pull", "--ful"], /Unknown argument: ful/],
+    [["pull", "--udid"], /udid/],
+    [["pull", "extra"], /Unexpected argument "extra"/],
+    [["prune", "--keep-last", "many"], /--keep-last is "many"/],
+    [["restore"], /BACKUP is missing/],
+    [["wifi", "maybe"], /Expected on\|off, not "maybe"/],
+  ])("explains the mistake in %j", async (args, message) => {
+    expect(await ibackup(args)).toMatchObject({
+      code: 2,
+      stdout: "",
+      stderr: expect.stringMatching(message),
+    });
+  });
+});
