@@ -156,7 +156,9 @@ describe.skipIf(lacksTool("chromium"))("the HTML export in Chromium", () => {
     expect(await page.textContent("#search-status")).toBe("2,500 messages");
     await page.click("#more-results");
     expect(await page.locator("#results .row").count()).toBe(200);
-    await search(page, "2000.");
+    expect(await search(page, "2000.")).toEqual([
+      expect.stringContaining("2020-07-18+12025550101: note 2000."),
+    ]);
     await follow(page, "#results .row");
     expect(await page.textContent(":target")).toContain("note 2000.");
     await expectInView(page, ":target");

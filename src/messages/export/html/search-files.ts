@@ -1,10 +1,9 @@
+import { describeMessage } from "../../describe.js";
+import type { Message } from "../../model.js";
 import type { ExportFolder } from "../output/folder.js";
 import { scriptValue } from "./markup.js";
 
 const FILE_BYTES = 1 << 20;
-
-/** `chat` is a position in the catalog, `number` the message's within its conversation. */
-export type SearchRow = [chat: number, number: number, day: string, sender: string, text: string];
 
 /** Writes the text of every message into the numbered scripts that assets/search.js loads. */
 export class SearchFiles {
@@ -17,9 +16,12 @@ export class SearchFiles {
     this.#folder = folder;
   }
 
-  async add(rows: readonly SearchRow[]): Promise<void> {
+  /** `chat` is a position in the catalog, `first` the number of the batch's first message in its conversation. */
+  async add(chat: number, first: number, batch: readonly Message[], days: readonly string[]): Promise<void> {
     if (this.#bytes >= FILE_BYTES) await this.flush();
-    const chunk = Buffer.from(`addToSearch(${scriptValue(rows)});\n`);
+    const senders = batch.map((message) => message.senderName);
+    const columns = [withoutRepeats(days), withoutRepeats(senders), batch.map(describeMessage)];
+    const chunk = Buffer.from(`addToSearch(${chat}, ${first}, ${scriptValue(columns)});\n`);
     this.#chunks.push(chunk);
     this.#bytes += chunk.length;
   }
@@ -29,4 +31,9 @@ export class SearchFiles {
     this.#chunks = [];
     this.#bytes = 0;
   }
+}
+
+/** Puts 0 for a value that equals the one before it. */
+function withoutRepeats(values: readonly string[]): (string | 0)[] {
+  return values.map((value, i) => (i > 0 && value === values[i - 1] ? 0 : value));
 }

@@ -1,12 +1,11 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { describeMessage } from "../../describe.js";
 import type { Message } from "../../model.js";
 import type { Conversation, ExportJob } from "../job.js";
 import { excerpt } from "../notes.js";
 import type { ExportFolder } from "../output/folder.js";
 import { pathToUrl, scriptValue, TO_ROOT } from "./markup.js";
 import { type ChatEntry, conversationList, indexPage, pageBottom, pageTop } from "./pages.js";
-import { SearchFiles, type SearchRow } from "./search-files.js";
+import { SearchFiles } from "./search-files.js";
 import { PAGE_SIZE, Transcript } from "./transcript.js";
 
 export const INDEX_NAME = "index.html";
@@ -66,15 +65,16 @@ async function writeConversation(
     chunks = [];
   };
   for await (const batch of batches) {
-    const rows: SearchRow[] = [];
+    const first = transcript.count + 1;
+    const days: string[] = [];
     for (const message of batch) {
       if (last && transcript.count % PAGE_SIZE === 0) await savePage(false);
       html += transcript.add(message);
-      rows.push([position, transcript.count, transcript.day, message.senderName, describeMessage(message)]);
+      days.push(transcript.day);
       last = message;
     }
     setAside();
-    await search.add(rows);
+    await search.add(position, first, batch, days);
   }
   await savePage(true);
   const { page: pages, days, threads } = transcript;

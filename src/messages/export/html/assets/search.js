@@ -24,10 +24,15 @@
           .replaceAll("ς", "σ")
       : text.toLowerCase();
 
-  globalThis.addToSearch = (rows) => {
-    for (const [chat, number, day, sender, text] of rows) {
-      entries.push({ chat, number, day, sender, text, folded: fold(text) });
-    }
+  // A day or a sender of 0 is the same as the one before.
+  globalThis.addToSearch = (chat, first, [days, senders, texts]) => {
+    let day;
+    let sender;
+    texts.forEach((text, i) => {
+      if (days[i] !== 0) day = days[i];
+      if (senders[i] !== 0) sender = senders[i];
+      entries.push({ chat, number: first + i, day, sender, text, folded: fold(text) });
+    });
   };
 
   const element = (tag, properties, ...children) => {
