@@ -21,6 +21,8 @@ import { prepareDatabase } from "./prepare.js";
 import { attachmentGuidSql, RowLoader } from "./row-loader.js";
 import type { Schema } from "./schema.js";
 
+const BLOCKS_SORTED_TOGETHER = 512;
+
 export interface DatabaseContext {
   contacts: readonly Contact[];
   ownerName: string;
@@ -115,17 +117,20 @@ export class DatabaseReader implements MessageReader {
     return blockDigests(this.#database, this.#schema, directory, conversations);
   }
 
-  /** The messages of these blocks, oldest first. */
+  /** The messages of these blocks, in long stretches that are each in order of time. */
   async *readBlocks(blocks: readonly number[]): AsyncGenerator<BlockMessage[]> {
     const { filed } = this.#survey;
-    const others = new Map<number, string[]>();
-    for (const [id, chatId] of filed.pick(blocks)) addTo(others, id, chatId);
-    for (const page of filed.pages({}, "picked")) {
-      yield [...(await this.#build(page))].map(([id, message]) => ({
-        message,
-        block: Math.floor(id / 2 ** BLOCK_BITS),
-        otherChats: others.get(id),
-      }));
+    for (let start = 0; start < blocks.length; start += BLOCKS_SORTED_TOGETHER) {
+      const others = new Map<number, string[]>();
+      for (const [id, chatId] of filed.pick(blocks.slice(start, start + BLOCKS_SORTED_TOGETHER)))
+        addTo(others, id, chatId);
+      for (const page of filed.pages({}, "picked")) {
+        yield [...(await this.#build(page))].map(([id, message]) => ({
+          message,
+          block: Math.floor(id / 2 ** BLOCK_BITS),
+          otherChats: others.get(id),
+        }));
+      }
     }
   }
 

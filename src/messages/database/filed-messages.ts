@@ -41,10 +41,13 @@ export class FiledMessages {
   }
 
   chats(): Chat[] {
-    this.#sortBy("filed", "conversation, sent");
-    const totals = this.#all<[number, number, number | null, number]>(
-      "SELECT conversation, count(*), min(nullif(sent, 0)), max(sent) FROM filed GROUP BY conversation",
-    );
+    // GROUP BY would sort every row in memory.
+    this.#database.exec(`
+      DROP TABLE IF EXISTS temp.total;
+      CREATE TEMP TABLE total (conversation INTEGER PRIMARY KEY, count INT, first INT, last INT);
+      INSERT INTO total SELECT conversation, 1, nullif(sent, 0), sent FROM filed WHERE true ON CONFLICT DO UPDATE
+        SET count = count + 1, first = coalesce(min(first, excluded.first), first, excluded.first), last = max(last, excluded.last)`);
+    const totals = this.#all<[number, number, number | null, number]>("SELECT * FROM total");
     return latestFirst(
       totals.map(([number, messageCount, first, last]) => {
         const { id, name, isGroup, participants } = this.#conversations[number] as Conversation;

@@ -25,6 +25,8 @@ export function prepareDatabase(database: Database): Schema {
   // Lets SQLite read what is left of a file that was cut short. The connection stays read-only.
   database.unsafeMode(true).pragma("writable_schema = ON");
   database.pragma("temp_store = MEMORY");
+  // In KiB. Pages of messages are seldom needed twice.
+  database.pragma("cache_size = -4096");
   const found = new Schema(database);
   if (!found.has("message", "date") && database.prepare("SELECT 1 FROM sqlite_master").get()) {
     throw new IbackupError("MALFORMED_DATA", "The database has no table of messages.", {

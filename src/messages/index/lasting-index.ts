@@ -78,7 +78,7 @@ export class LastingIndex {
         this.warnings[0] = {
           kind: "unusable-index",
           messageGuid: null,
-          reason: `${error.message} The backup was searched without it.`,
+          reason: `The backup was searched without its index. ${error.message}`,
         };
       }
       return undefined;

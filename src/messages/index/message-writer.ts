@@ -75,13 +75,13 @@ export class MessageWriter {
   replace(old: IndexedMessage, message: Message, block: number, otherChats: string[] | undefined): boolean {
     const json = pack(message);
     const isSame = json === old.json && sentOf(message) === old.sent;
-    const lost = isSame ? undefined : lostVersions(old, message);
+    const lost: MessageEdit[] = isSame ? JSON.parse(old.lost ?? "[]") : lostVersions(old, message);
+    // Even of the same message, another release may take other words.
     const keepsItsWords =
-      !lost ||
-      (sentOf(message) === old.sent &&
-        padded(wordsOf(message)) === old.words &&
-        padded(pastWordsOf([...lost, ...message.edits])) === old.past_words &&
-        jsonOrNull(lost) === old.lost);
+      sentOf(message) === old.sent &&
+      padded(wordsOf(message)) === old.words &&
+      padded(pastWordsOf([...lost, ...message.edits])) === old.past_words &&
+      jsonOrNull(lost) === old.lost;
     if (keepsItsWords) {
       this.#statements.move.run(
         block,
