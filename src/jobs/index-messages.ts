@@ -6,8 +6,8 @@ import { hasMessages } from "../messages/open/backup-paths.js";
 import type { PhoneLayout } from "../store/layout.js";
 import type { IndexWorker } from "./index-messages-worker.js";
 
-/** A small young generation keeps the whole pull's memory low, and costs little time. */
-const WORKER_LIMITS = { maxYoungGenerationSizeMb: 8 };
+/** A small heap is collected sooner, which keeps the whole pull's memory low. */
+const WORKER_LIMITS = { maxYoungGenerationSizeMb: 6, maxOldGenerationSizeMb: 256 };
 
 export type IndexSkipReason =
   /** The backup has no messages, and there is no index. */

@@ -68,7 +68,9 @@ export async function writeIndex<T>(path: string, write: (database: Database) =>
   closeSync(openSync(path, "a", PRIVATE_FILE));
   const database = openDatabase(path, { timeout: LONG_WAIT_MS });
   try {
-    database.exec("PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY; BEGIN IMMEDIATE");
+    database.exec(
+      "PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY; PRAGMA cache_size = -8192; BEGIN IMMEDIATE",
+    );
     if (!hasTables(database, path)) database.exec(TABLES);
     const result = await write(database);
     database.exec("COMMIT");
