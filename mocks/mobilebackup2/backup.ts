@@ -34,8 +34,6 @@ export class BackupRun {
   /** The time of change of each file that Snapshot holds for certain, by id. */
   readonly #staged = new Map<string, number>();
   readonly #sent = new Map<string, number>();
-  /** Whether Snapshot may hold an older file under a name that the working manifest lacks. */
-  #hasUnknownStaging = false;
 
   constructor(context: JobContext) {
     this.#context = context;
@@ -86,10 +84,9 @@ export class BackupRun {
   }
 
   /** Trusts the staged files that the working manifest knows and that have not changed, by their names. */
-  #recall({ status, staged, strays }: Survey, { entries }: Manifest): void {
+  #recall({ staged, strays }: Survey, { entries }: Manifest): void {
     const { phone, job } = this.#context;
     const earlier = strays ? undefined : staged && phone.agent.working?.sent;
-    this.#hasUnknownStaging = status?.state === "uploading" && !earlier;
     for (const id of (earlier && staged) ?? []) {
       const modified = earlier?.get(id) ?? UNKNOWN_VERSION;
       this.#sent.set(id, modified);
@@ -107,6 +104,8 @@ export class BackupRun {
       if (entry.kind !== "file" || base?.get(entry.id)?.modified === entry.modified) continue;
       if (this.#staged.get(entry.id) === entry.modified) continue;
       pending.push(entry);
+      // From here on a name in Snapshot counts as this version, whatever the host has under it.
+      this.#sent.set(entry.id, entry.modified);
       planned += storedSize(entry, keybag);
     }
     link.course.begin("free-space");
@@ -140,21 +139,17 @@ export class BackupRun {
       checkWritten(result, "uploading files");
       for (const [upload, file] of batch) {
         if (result.spoiled.includes(upload)) {
-          this.#sent.set(file.id, UNKNOWN_VERSION);
           pending.push(file);
           continue;
         }
         this.#staged.set(file.id, file.modified);
-        this.#sent.set(file.id, file.modified);
         job.filesSent++;
         job.bytesSent += sizeOf(upload);
       }
     }
   }
 
-  /** From here on a name in Snapshot counts as this file, unless it could still be an older one. */
   #toUpload(file: Entry, keybag: Manifest["keybag"]): Upload {
-    if (!this.#hasUnknownStaging && !this.#sent.has(file.id)) this.#sent.set(file.id, file.modified);
     return {
       path: `${this.#folder.name}/Snapshot/${storedPath(file.id)}`,
       phonePath: `/.b/6/${file.domain}/${file.path}`,

@@ -23,7 +23,8 @@ export const NEW_PASSWORD_OPTION = {
 const DONE = {
   on: "The phone now encrypts its backups. The password cannot be recovered: keep it safe.",
   off: "The phone no longer encrypts its backups.",
-  change: "The backup password is changed. It cannot be recovered: keep it safe.",
+  change:
+    "The backup password is changed. It cannot be recovered: keep it safe, and the old one too, for older backups.",
 } as const;
 
 export async function runEncryptionChange(

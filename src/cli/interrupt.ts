@@ -12,8 +12,11 @@ export function interruptSignal(): AbortSignal {
   if (controller) return controller.signal;
   const created = new AbortController();
   const exit = (): never => process.exit(exitCodeFor("CANCELLED"));
+  // Node.js undoes what `nohup` did, so a job that has no terminal to lose ignores the hang-up itself.
+  const onTerminal = process.stdout.isTTY || process.stderr.isTTY;
   for (const name of SIGNALS) {
     process.on(name, () => {
+      if (name === "SIGHUP" && !onTerminal) return;
       if (created.signal.aborted) exit();
       setTimeout(exit, GRACE_MS).unref();
       created.abort();

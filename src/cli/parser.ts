@@ -44,6 +44,7 @@ export async function parseCommandLine(argv: readonly string[]): Promise<Invocat
   }
 
   const command = await loadCommand(words);
+  refuseValuesOfSwitches(command, rest, name);
   const args: Record<string, unknown> = await describe(parser, command, summary).parse();
   if (args.help || args.version) return undefined;
   for (const [key, option] of Object.entries(command.options ?? {})) {
@@ -83,6 +84,17 @@ function describe(parser: Argv, command: Command, summary: string): Argv {
   const epilogue = [command.details, examples && `Examples:${examples}`].filter(Boolean).join("\n\n");
   if (epilogue) parser.epilogue(epilogue);
   return parser.strictOptions();
+}
+
+/** yargs would read `--dry-run=1` as false, and go ahead. */
+function refuseValuesOfSwitches({ options = {} }: Command, argv: readonly string[], name: string): void {
+  const switches = Object.entries(options)
+    .filter(([, { type }]) => type === "boolean")
+    .flatMap(([key, { alias = [] }]) => [key, `no-${key}`, alias].flat());
+  for (const arg of argv.slice(0, argv.includes("--") ? argv.indexOf("--") : undefined)) {
+    const [, flag, key = ""] = /^(--?([^=]+))=(?!(?:true|false)$)/.exec(arg) ?? [];
+    if (switches.includes(key)) throw usageError(`${flag} takes no value.`, name);
+  }
 }
 
 function placeholder(key: string, { demandOption, array, choices }: Parameter): string {

@@ -1,6 +1,7 @@
 import {
   closeSync,
   fsyncSync,
+  lstatSync,
   mkdirSync,
   openSync,
   readdirSync,
@@ -46,6 +47,11 @@ export function ifPresent<T>(read: () => T): T | undefined {
     if (isMissing(error)) return undefined;
     throw error;
   }
+}
+
+/** Unlike `existsSync`, it throws when the disk fails to answer, which must never be taken for "not there". */
+export function isPresent(path: string): boolean {
+  return ifPresent(() => lstatSync(path)) !== undefined;
 }
 
 export function readIfPresent(path: string): Buffer | undefined {

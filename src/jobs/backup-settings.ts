@@ -1,7 +1,11 @@
 import { existsSync } from "node:fs";
-import { IbackupError, messageOf } from "../core/errors.js";
+import { hasCode, IbackupError, messageOf } from "../core/errors.js";
+import { toIbackupError } from "../core/system-errors.js";
+import { isLockdownError } from "../lockdown/errors.js";
 import type { Session } from "../lockdown/session.js";
 import type { FileAccess } from "../mobilebackup2/file-access.js";
+import { checkDiskPresent } from "../store/disk/mounts.js";
+import { checkFormat } from "../store/format.js";
 import { chosenStore, type PhoneLayout, phoneLayout } from "../store/layout.js";
 import { listSnapshots } from "../store/snapshots.js";
 import { StagedBackup } from "../store/staged-backup.js";
@@ -56,6 +60,9 @@ export function changeEncryption(
 ): Promise<EncryptionResult> {
   return withSession(options, async (session) => {
     checkState(change, await readEncryption(session));
+    const layout = phoneLayout(chosenStore(options.dir), session.udid);
+    // Otherwise nobody would be told which password the snapshots on an absent disk keep.
+    if (!checkFormat(layout.store)) checkDiskPresent(layout.store);
     const { oldPassword, newPassword } = await options.passwords();
     const request = (files: FileAccess): Promise<void> =>
       requestFromBackupService(session, {
@@ -63,9 +70,10 @@ export function changeEncryption(
         files,
         reporter: new Reporter("in", options.onEvent),
         timeoutMs: options.timeoutMs,
+      }).catch((error: unknown) => {
+        throw withDoubt(toIbackupError(error));
       });
 
-    const layout = phoneLayout(chosenStore(options.dir), session.udid);
     let rewrappedSnapshotId: string | null = null;
     if (change === "change" && existsSync(layout.published))
       rewrappedSnapshotId = await throughStore(layout, request, options);
@@ -79,6 +87,15 @@ export function changeEncryption(
       unencryptedSnapshots: older.filter(({ encrypted }) => !encrypted).map(({ id }) => id),
     };
   });
+}
+
+/** A phone changes its password before it answers, so only its outright refusal proves that it has not. */
+function withDoubt(error: IbackupError): IbackupError {
+  const { code, message, details, cause } = error;
+  const refused = isLockdownError(error) || hasCode(error, "WRONG_PASSWORD", "DEVICE_LOCKED", "DEVICE_BUSY");
+  const hint =
+    "The change may already have taken effect on the phone. Keep both passwords until a new backup shows which one holds.";
+  return refused ? error : new IbackupError(code, message, { hint, details, cause });
 }
 
 function checkState(change: EncryptionChange, { encrypted }: Encryption): void {

@@ -28,17 +28,24 @@ export interface CopyResult {
 
 const onPhone = (path: string): string => posix.resolve("/", path);
 
-/** What is in a folder of the phone, or the one file at `path`. */
-export async function* listMedia(afc: Afc, path: string, recursive: boolean): AsyncGenerator<MediaEntry> {
+/** What is in a folder of the phone, or the one file at `path`. `onRefusal` hears of what the phone withholds below it. */
+export async function* listMedia(
+  afc: Afc,
+  path: string,
+  options: { recursive: boolean; onRefusal(error: IbackupError): void },
+): AsyncGenerator<MediaEntry> {
   const entry = { path: onPhone(path), ...(await afc.stat(onPhone(path))) };
   if (entry.type !== "directory") return yield entry;
   for (const child of await childrenOf(afc, entry.path)) {
-    const info = await afc.stat(child).catch((error: unknown) => {
+    try {
+      const info = await afc.stat(child);
+      yield { path: child, ...info };
+      if (options.recursive && info.type === "directory") yield* listMedia(afc, child, options);
+    } catch (error) {
+      if (!isAfcRefusal(error)) throw error;
       // Files come and go while the phone is in use.
-      if (!hasCode(error, "NOT_FOUND")) throw error;
-    });
-    if (info) yield { path: child, ...info };
-    if (recursive && info?.type === "directory") yield* listMedia(afc, child, true);
+      if (error.code !== "NOT_FOUND") options.onRefusal(error);
+    }
   }
 }
 
@@ -163,10 +170,16 @@ async function upload(copy: Copy, local: string, remote: string): Promise<void> 
   const existing = await statIfPresent(copy.afc, remote);
   if (existing) copy.refuseToReplace(`${remote} on the phone`);
   const file = await open(local);
+  let begun = false;
+  const blocks = async function* (): AsyncGenerator<Buffer> {
+    begun = true;
+    yield* file.createReadStream({ highWaterMark: AFC_BLOCK_SIZE });
+  };
   try {
-    await copy.afc.write(remote, copy.counted(file.createReadStream({ highWaterMark: AFC_BLOCK_SIZE })));
+    await copy.afc.write(remote, copy.counted(blocks()));
   } catch (error) {
-    if (existing?.type !== "directory") await copy.afc.remove(remote).catch(() => {});
+    // Half a file is worse than none, but one that the phone would not open is still the original.
+    if (begun) await copy.afc.remove(remote).catch(() => {});
     throw error;
   } finally {
     await file.close();

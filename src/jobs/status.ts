@@ -26,7 +26,6 @@ export function readStatus(store: string, config: Config, now: Date): PhoneStatu
   return [...stored, ...onlyConfigured.map((udid) => phoneLayout(store, udid))].map((layout) => {
     const snapshots = listSnapshots(layout).filter(({ finished }) => finished);
     const [last] = snapshots;
-    const failure = readFailure(layout);
     const { enabled, overdueAfterMs } = settingsFor(config, layout.udid);
     return {
       udid: layout.udid,
@@ -35,7 +34,7 @@ export function readStatus(store: string, config: Config, now: Date): PhoneStatu
       path: last?.path ?? null,
       size: last?.size ?? null,
       snapshots: snapshots.length,
-      lastError: failure && (!last || failure.date >= last.date) ? failure : null,
+      lastError: readFailure(layout, last) ?? null,
       overdue: enabled !== false && (!last || now.getTime() - last.date.getTime() > overdueAfterMs),
     };
   });

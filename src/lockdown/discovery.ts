@@ -1,5 +1,7 @@
 import { createHmac, hkdfSync } from "node:crypto";
+import type { EventEmitter } from "node:events";
 import { isIPv4 } from "node:net";
+import { IbackupError, messageOf } from "../core/errors.js";
 import { tracer } from "../core/trace.js";
 
 const QUERY_EVERY_MS = 60_000;
@@ -25,10 +27,16 @@ export function authTag(hostId: string, identifier: string): string {
 /** Listens for phones until the returned function is called. A phone is reported anew about once a minute. */
 export async function browsePhones(
   onPhone: (announcement: Announcement) => void,
+  onError: (error: IbackupError) => void,
   mdns: MdnsOptions = {},
 ): Promise<() => void> {
   const { Bonjour } = await import("bonjour-service");
   const bonjour = new Bonjour(mdns, (error: unknown) => trace("%s", error));
+  // The package leaves its socket's errors unhandled, which would end the process.
+  (bonjour as unknown as { server: { mdns: EventEmitter } }).server.mdns.on("error", (cause: unknown) => {
+    const hint = "Free UDP port 5353, or name the phone with --address.";
+    onError(new IbackupError("PORT_IN_USE", `Bonjour cannot listen (${messageOf(cause)}).`, { hint, cause }));
+  });
   const browse = (): { stop(): void } =>
     bonjour.find({ type: "apple-mobdev2", protocol: "tcp" }, ({ txt, addresses = [], referer }) => {
       const fields: [string, unknown][] = Object.entries(txt ?? {});

@@ -98,9 +98,10 @@ export function lockdownError(request: string, name: string): IbackupError {
   return new IbackupError(code, `${message} (${name}).`, { hint, details: { lockdownError: name } });
 }
 
-/** Whether the phone answered with one of these `Error` strings. */
+/** Whether the phone answered with one of these `Error` strings, or with any if none is named. */
 export function isLockdownError(error: unknown, ...names: string[]): boolean {
-  return error instanceof IbackupError && names.includes(String(error.details.lockdownError));
+  const name = error instanceof IbackupError ? error.details.lockdownError : undefined;
+  return name !== undefined && (names.length === 0 || names.includes(String(name)));
 }
 
 export function notPaired(): IbackupError {

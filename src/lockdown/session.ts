@@ -78,7 +78,7 @@ export class Session {
     try {
       return await this.getValue(domain, key);
     } catch (error) {
-      if (isLockdownError(error, "GetProhibited")) return undefined;
+      if (isLockdownError(error)) return undefined;
       throw error;
     }
   }
@@ -134,8 +134,9 @@ export class Session {
         return await attempt();
       } catch (error) {
         const dropped = reused && hasCode(error, "CONNECTION_LOST");
-        if (!dropped && !isLockdownError(error, "InvalidConnection", "SessionInactive")) throw error;
-        this.#closeLockdown();
+        const inactive = isLockdownError(error, "InvalidConnection", "SessionInactive");
+        if (inactive || !isLockdownError(error)) this.#closeLockdown();
+        if (!dropped && !inactive) throw error;
         return await attempt();
       } finally {
         this.#linger = setTimeout(() => this.#closeLockdown(), LINGER_MS).unref();

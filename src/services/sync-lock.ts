@@ -1,6 +1,6 @@
 import { sleep } from "../core/abort.js";
 import { hasCode, IbackupError } from "../core/errors.js";
-import type { Afc, AfcHandle } from "./afc.js";
+import { type Afc, type AfcHandle, isAfcRefusal } from "./afc.js";
 import { NOTIFICATION, type Notifications } from "./notifications.js";
 
 const LOCK_FILE = "/com.apple.itunes.lock_sync";
@@ -18,10 +18,9 @@ export async function withSyncLock<Result>(
   let locked = false;
   notifications?.post(NOTIFICATION.syncWillStart);
   try {
-    file = await afc.open(LOCK_FILE, "update");
+    file = await afc.open(LOCK_FILE, "update").catch(unlessRefusal);
     notifications?.post(NOTIFICATION.syncLockRequest);
-    await acquire(afc, file, signal);
-    locked = true;
+    locked = file !== undefined && (await acquire(afc, file, signal));
     notifications?.post(NOTIFICATION.syncDidStart);
     return await work();
   } finally {
@@ -35,12 +34,18 @@ export async function withSyncLock<Result>(
   }
 }
 
-async function acquire(afc: Afc, file: AfcHandle, signal: AbortSignal): Promise<void> {
+/** The lock is a courtesy, so a phone that refuses it, being full for example, is still backed up. */
+function unlessRefusal(error: unknown): undefined {
+  if (!isAfcRefusal(error)) throw error;
+}
+
+async function acquire(afc: Afc, file: AfcHandle, signal: AbortSignal): Promise<boolean> {
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     try {
-      return await afc.lock(file, "exclusive");
+      await afc.lock(file, "exclusive");
+      return true;
     } catch (error) {
-      if (!hasCode(error, "DEVICE_BUSY")) throw error;
+      if (!hasCode(error, "DEVICE_BUSY")) return unlessRefusal(error) ?? false;
     }
     await sleep(RETRY_MS, signal);
   }

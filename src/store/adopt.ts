@@ -1,6 +1,6 @@
-import { existsSync, renameSync } from "node:fs";
+import { renameSync } from "node:fs";
 import { join } from "node:path";
-import { makePrivateFolder } from "../core/files.js";
+import { isPresent, makePrivateFolder } from "../core/files.js";
 import { childPath, examineFile, type FileFacts, fingerprintOf, walkFolders } from "./backup-tree.js";
 import { ChecksumLookup, ChecksumWriter } from "./checksum-file.js";
 import { checksumJudge } from "./checksums.js";
@@ -20,7 +20,7 @@ import {
 export function currentRecord(layout: PhoneLayout): SnapshotRecord | undefined {
   const { published } = readRecords(layout);
   const matches = published?.fingerprint.plists === fingerprintOf(layout.published).plists;
-  return matches && existsSync(checksumFileIn(recordFolder(layout, published.id))) ? published : undefined;
+  return matches && isPresent(checksumFileIn(recordFolder(layout, published.id))) ? published : undefined;
 }
 
 /**

@@ -1,6 +1,6 @@
-import { existsSync, renameSync, rmdirSync, rmSync } from "node:fs";
+import { renameSync, rmdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { flushFolder, makePrivateFolder, namesIn, removeTree } from "../core/files.js";
+import { flushFolder, isPresent, makePrivateFolder, namesIn, removeTree } from "../core/files.js";
 import type { PhoneLayout } from "./layout.js";
 import { keptBackup, readRecords, recordFolder, SNAPSHOT_ID, unusedId } from "./records.js";
 
@@ -23,9 +23,9 @@ export function setAside(layout: PhoneLayout, folder: string): string {
 
 /** Removes the records that describe no backup, as a crash or another tool leaves them. */
 export function sweepRecords(layout: PhoneLayout): void {
-  const current = existsSync(layout.published) ? readRecords(layout).published?.id : undefined;
+  const current = isPresent(layout.published) ? readRecords(layout).published?.id : undefined;
   for (const id of namesIn(layout.snapshots)) {
-    if (!SNAPSHOT_ID.test(id) || id === current || existsSync(keptBackup(layout, id))) continue;
+    if (!SNAPSHOT_ID.test(id) || id === current || isPresent(keptBackup(layout, id))) continue;
     const folder = recordFolder(layout, id);
     // Only our own files: someone may have renamed the backup beside them.
     const ours = namesIn(folder).filter((name) => /^(snapshot\.json|checksums\.txt)/.test(name));

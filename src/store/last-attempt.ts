@@ -26,9 +26,13 @@ export async function recordFailure(
   await writeFile(fileOf(layout), JSON.stringify(failure), { mode: PRIVATE_FILE }).catch(() => {});
 }
 
-export function readFailure(layout: PhoneLayout): FailedAttempt | undefined {
+/** The last failure, unless `newest` was made after it. */
+export function readFailure(
+  layout: PhoneLayout,
+  newest: { date: Date } | undefined,
+): FailedAttempt | undefined {
   const { date, code, message } = readJsonObject(fileOf(layout)) ?? {};
   const when = new Date(String(date));
   const valid = typeof code === "string" && typeof message === "string" && !Number.isNaN(when.getTime());
-  return valid ? { date: when, code, message } : undefined;
+  return valid && (!newest || when >= newest.date) ? { date: when, code, message } : undefined;
 }

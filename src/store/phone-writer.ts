@@ -1,7 +1,7 @@
-import { existsSync, lstatSync, rmdirSync, statSync } from "node:fs";
+import { lstatSync, rmdirSync, statSync } from "node:fs";
 import { whyUnfinished } from "../backup/summary.js";
 import { IbackupError } from "../core/errors.js";
-import { ifPresent, makePrivateFolder, namesIn } from "../core/files.js";
+import { ifPresent, isPresent, makePrivateFolder, namesIn } from "../core/files.js";
 import { toIbackupError } from "../core/system-errors.js";
 import { adopt, currentRecord } from "./adopt.js";
 import { checkDiskPresent, rememberDisk } from "./disk/mounts.js";
@@ -12,6 +12,7 @@ import { lockPhone } from "./lock.js";
 import { recover } from "./publishing/commit.js";
 import { readRecords, recordFolder, type SnapshotRecord, writeRecord } from "./records.js";
 import { applyRetention, type RetentionPolicy, type Verdict } from "./retention.js";
+import { pinIfShrunk, type Shrinkage } from "./shrinkage.js";
 import { findSnapshot, listSnapshots, type Snapshot } from "./snapshots.js";
 
 export interface BrokenBackup {
@@ -49,8 +50,8 @@ export class PhoneWriter {
   /** Moves `DIR/<udid>` away if it is not a finished backup. */
   setAsideIfBroken(): BrokenBackup | undefined {
     const { published } = this.layout;
-    if (existsSync(published) && namesIn(published).length === 0) rmdirSync(published);
-    const reason = existsSync(published) ? whyUnfinished(published) : undefined;
+    if (isPresent(published) && namesIn(published).length === 0) rmdirSync(published);
+    const reason = isPresent(published) ? whyUnfinished(published) : undefined;
     const broken = reason === undefined ? undefined : { reason, movedTo: setAside(this.layout, published) };
     sweepRecords(this.layout);
     return broken;
@@ -58,14 +59,23 @@ export class PhoneWriter {
 
   /** Whether `publishedRecord` will have to read another tool's files. */
   needsAdopting(): boolean {
-    return existsSync(this.layout.published) && !currentRecord(this.layout);
+    return isPresent(this.layout.published) && !currentRecord(this.layout);
   }
 
   publishedRecord(): SnapshotRecord | undefined {
-    return existsSync(this.layout.published) ? (currentRecord(this.layout) ?? adopt(this.layout)) : undefined;
+    return isPresent(this.layout.published) ? (currentRecord(this.layout) ?? adopt(this.layout)) : undefined;
+  }
+
+  /** Another tool may have backed up a wiped phone over our newest snapshot. */
+  pinIfOtherToolShrank(): Shrinkage | undefined {
+    const [newest] = listSnapshots(this.layout);
+    const { published, kept } = readRecords(this.layout);
+    const foreign = newest?.path === this.layout.published && newest.finished && newest.id !== published?.id;
+    return foreign ? pinIfShrunk(this.layout, kept[0], newest) : undefined;
   }
 
   prune(policy: RetentionPolicy): Verdict<Snapshot>[] {
+    this.pinIfOtherToolShrank();
     const verdicts = applyRetention(listSnapshots(this.layout), policy);
     for (const { id, keep } of verdicts.toReversed()) if (!keep) deleteSnapshot(this.layout, id);
     return verdicts;

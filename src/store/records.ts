@@ -1,9 +1,6 @@
-// Each snapshot has a folder `snapshots/<id>/` with snapshot.json, checksums.txt and the backup
-// itself in `<udid>/`. The newest has no backup there: that one is `DIR/<udid>`.
-import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { type BackupTop, readBackupSummary } from "../backup/summary.js";
-import { namesIn } from "../core/files.js";
+import { isPresent, namesIn } from "../core/files.js";
 import { readJsonObject, writeJson } from "../core/json-file.js";
 import { type Fingerprint, fingerprintOf, measureTree } from "./backup-tree.js";
 import type { PhoneLayout } from "./layout.js";
@@ -51,7 +48,7 @@ export function readRecords(layout: PhoneLayout): Records {
   const bare: SnapshotRecord[] = [];
   for (const id of namesIn(layout.snapshots).filter((name) => SNAPSHOT_ID.test(name))) {
     const record = parseRecord(id, readJsonObject(join(recordFolder(layout, id), "snapshot.json")));
-    if (existsSync(keptBackup(layout, id))) kept.push(record ?? salvageRecord(layout, id));
+    if (isPresent(keptBackup(layout, id))) kept.push(record ?? salvageRecord(layout, id));
     else if (record) bare.push(record);
   }
   kept.sort(newestFirst);

@@ -1,10 +1,9 @@
-import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { isBackupFolder } from "../backup/folder.js";
 import { whyUnfinished } from "../backup/summary.js";
 import { isPlausibleUdid } from "../core/device-id.js";
 import { IbackupError } from "../core/errors.js";
-import { namesIn } from "../core/files.js";
+import { isPresent, namesIn } from "../core/files.js";
 import { fingerprintOf, measureTree } from "./backup-tree.js";
 import { checkFormat } from "./format.js";
 import { type PhoneLayout, PRIVATE_NAME, phoneLayout } from "./layout.js";
@@ -49,7 +48,7 @@ export function listSnapshots(layout: PhoneLayout): Snapshot[] {
   const records = readRecords(layout);
   const older = records.kept.map((record) => toSnapshot(layout, record, keptBackup(layout, record.id)));
   const { published: folder } = layout;
-  if (!existsSync(folder)) return older;
+  if (!isPresent(folder)) return older;
   if (records.published?.fingerprint.status === fingerprintOf(folder).status) {
     return [toSnapshot(layout, records.published, folder), ...older];
   }

@@ -1,14 +1,17 @@
 // The thread on which a job's disk work runs. Its calls block, which is several times faster than
 // awaiting each file, while the main thread stays free for sockets, the heartbeat and Ctrl-C.
 import { IbackupError } from "../core/errors.js";
+import { isPresent } from "../core/files.js";
 import { serve } from "../core/worker.js";
 import { freeBytes, supportsHardLinks } from "./disk/features.js";
+import { readFailure } from "./last-attempt.js";
 import type { PhoneLayout } from "./layout.js";
 import { type BrokenBackup, PhoneWriter } from "./phone-writer.js";
 import { type Published, publish } from "./publishing/publish.js";
 import type { SnapshotOrigin } from "./records.js";
 import type { RetentionPolicy, Verdict } from "./retention.js";
-import type { Snapshot } from "./snapshots.js";
+import type { Shrinkage } from "./shrinkage.js";
+import { listSnapshots, type Snapshot } from "./snapshots.js";
 import { Intake, type IntakeStep } from "./staging/intake.js";
 import { canResume, resumeStaging } from "./staging/resume.js";
 import { type Listing, Staging } from "./staging/staging.js";
@@ -17,6 +20,10 @@ export interface StoreState {
   hardLinks: boolean;
   setAside: BrokenBackup | undefined;
   needsAdopting: boolean;
+  /** Another tool's backup is so much smaller than our last that the latter was pinned. */
+  shrinkage: Shrinkage | undefined;
+  /** The phone has rejected the published backup before. */
+  rejectedBefore: boolean;
 }
 
 /** `resume` goes on from an interrupted pull if it can; `full` shows the phone no earlier backup. */
@@ -48,7 +55,13 @@ const api = {
     shared = new Uint8Array(sharedMemory);
     openWriter = await PhoneWriter.open(layout, { newStore });
     hardLinks = supportsHardLinks(layout.state);
-    return { hardLinks, setAside: openWriter.setAsideIfBroken(), needsAdopting: openWriter.needsAdopting() };
+    return {
+      hardLinks,
+      setAside: openWriter.setAsideIfBroken(),
+      needsAdopting: openWriter.needsAdopting(),
+      shrinkage: openWriter.pinIfOtherToolShrank(),
+      rejectedBefore: readFailure(layout, listSnapshots(layout)[0])?.code === "BACKUP_DAMAGED",
+    };
   },
 
   /** Gives whether an interrupted pull is being resumed. */
@@ -100,7 +113,9 @@ const api = {
   prune: (policy: RetentionPolicy): Verdict<Snapshot>[] => opened(openWriter).prune(policy),
 
   discardStaging(which: "any" | "unless-resumable"): void {
-    if (openStaging && (which === "any" || !canResume(openStaging))) openStaging.discard();
+    // Once publishing has begun, staging may hold the only whole backup.
+    if (!openStaging || isPresent(openStaging.layout.publishIntent)) return;
+    if (which === "any" || !canResume(openStaging)) openStaging.discard();
   },
 
   close(): void {

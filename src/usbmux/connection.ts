@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { onAbort } from "../core/abort.js";
+import { onAbort, sleep } from "../core/abort.js";
 import { ByteReader } from "../core/byte-reader.js";
 import { hasCode, IbackupError } from "../core/errors.js";
 import { openSocket, protocolError } from "../core/sockets.js";
@@ -16,6 +16,7 @@ const PLIST_MESSAGE = 8;
 const REQUEST_TAG = 1;
 const MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
 const REPLY_TIMEOUT_MS = 15_000;
+const BUSY_RETRY_MS = 10;
 
 const trace = tracer("usbmux");
 
@@ -26,10 +27,14 @@ export class UsbmuxConnection {
   readonly #stopWatching: () => void;
 
   static async open(address: UsbmuxAddress, signal?: AbortSignal): Promise<UsbmuxConnection> {
-    try {
-      return new UsbmuxConnection(await openSocket(address, REPLY_TIMEOUT_MS, signal), signal);
-    } catch (error) {
-      throw error instanceof IbackupError ? error : unavailable(address, error);
+    for (const deadline = Date.now() + REPLY_TIMEOUT_MS; ; await sleep(BUSY_RETRY_MS, signal)) {
+      try {
+        return new UsbmuxConnection(await openSocket(address, REPLY_TIMEOUT_MS, signal), signal);
+      } catch (error) {
+        // The daemon queues only a few connections, and a full Unix socket refuses where TCP would wait.
+        if (errnoOf(error) === "EAGAIN" && Date.now() < deadline) continue;
+        throw error instanceof IbackupError ? error : unavailable(address, error);
+      }
     }
   }
 

@@ -82,6 +82,17 @@ describe.skipIf(lacksTool("idevicebackup2", "idevicepair", "ideviceinfo"))(
       expect((await verifyBackup(world.folder)).problems).toMatchObject([{ kind: "checksum-mismatch", id }]);
     });
 
+    it("pin our last snapshot when the other has backed up a wiped phone over the newest", async () => {
+      const world = await phoneAndStore();
+      const { snapshotId } = await world.pull();
+      await world.pull();
+      world.phone.wipe();
+      await theirs(world, "backup", world.dir);
+      await world.pull({ retention: { keepLast: 1 } });
+      expect(world.snapshots().at(-1)).toMatchObject({ id: snapshotId, pinned: true });
+      expect(world.said("warning").join()).toContain(`Snapshot ${snapshotId} is pinned`);
+    });
+
     it("set aside what the other left unfinished, and follow with a full backup", async () => {
       const world = await phoneAndStore();
       await world.pull();

@@ -79,6 +79,30 @@ describe("the agent", () => {
     await agent.until("finished");
   });
 
+  it("keeps its back-off for a lasting fault while a phone comes and goes on Wi-Fi", async () => {
+    const { phone, dir } = await phoneAndStore({ connection: "network" });
+    phone.inject({ step: "read-status", action: { error: 1 }, times: 10 });
+    const agent = startAgent({ store: dir });
+    await agent.until("failed");
+    phone.unplug("network");
+    phone.plug("network");
+    await agent.idle();
+    expect(phone.jobs).toHaveLength(1);
+  });
+
+  it("raises no alarm while a pull made by hand has the phone", async () => {
+    const world = await phoneAndStore({ passcode: "wait" });
+    const byHand = world.pull();
+    await once(world.phone, "passcode-prompt");
+    const agent = startAgent({ store: world.dir });
+    await agent.logs(/in use by another ibackup/);
+    world.phone.enterPasscode(true);
+    await byHand;
+    agent.pass(HOUR);
+    await agent.idle();
+    expect(agent.events()).toEqual([]);
+  });
+
   it("serves one phone while another waits, and never contacts one that is not paired", async () => {
     const { sim } = await simulate({ ...SMALL_PHONE, passcode: "wait" }, SMALL_PHONE, {
       ...SMALL_PHONE,
@@ -127,8 +151,9 @@ describe("the agent", () => {
       await world.pull({ now: () => new Date(Date.now() - 13 * HOUR) });
       disk.unmount();
       const agent = startAgent({ store: world.dir });
-      await agent.until("failed");
-      expect([agent.of("failed")[0].code, readdirSync(disk.path)]).toEqual(["STORE_UNAVAILABLE", []]);
+      await agent.until("failed", 2);
+      expect(agent.of("failed").map(({ udid }) => udid)).toEqual(["", world.phone.udid]);
+      expect([agent.of("failed")[1].code, readdirSync(disk.path)]).toEqual(["STORE_UNAVAILABLE", []]);
       mountTmpfs("200m", disk.path);
       agent.pass(60_000);
       await agent.until("finished");
@@ -225,7 +250,7 @@ describe("telling the owner", () => {
     phone.inject({ step: "read-status", action: { error: 1 } });
     const agent = startAgent({
       store: dir,
-      general: { webhook: `${base}/secret-topic`, healthcheck: `${base}/ping/?k=1` },
+      allPhones: { webhook: `${base}/secret-topic`, healthcheck: `${base}/ping/?k=1` },
     });
     await agent.until("failed");
     agent.pass(60_000);

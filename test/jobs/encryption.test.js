@@ -46,6 +46,14 @@ describe("encryption", () => {
     expect(await world.pull()).toMatchObject({ full: false });
   });
 
+  it("warns that the password may have changed when the link breaks", async () => {
+    const world = await phoneAndStore({ password: "old" });
+    await world.pull();
+    world.phone.inject({ step: "upload-manifest", action: "drop" });
+    expect((await encryption("change", world.dir, "old", "new")).stderr).toMatch(/Keep both passwords/);
+    expect(world.phone.settings.password).toBe("new");
+  });
+
   it.skipIf(lacksExfat())("does so on exFAT too", async () => {
     const world = await phoneAndStore({ password: "old" }, mountExfat());
     await world.pull();

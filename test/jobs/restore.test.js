@@ -109,6 +109,7 @@ describe("restore", () => {
     ["a missing file", 43, { spoil: ({ payload }) => rmSync(payload), flags: ["--yes", "--quick"] }],
     ["a changed file", 43, { spoil: ({ payload }) => writeFileSync(payload, "x", { flag: "r+" }) }],
     ["an unfinished backup", 43, { spoil: ({ folder }) => rmSync(join(folder, "Status.plist")) }],
+    ["a switch with a value", 2, { flags: ["--yes", "--dry-run=1"] }],
     ["an older iOS", 22, { target: { iosVersion: "18.4.1" } }],
     ["a phone that is not activated", 22, { target: { activated: false } }],
     ["Find My", 22, { target: { findMy: true } }],
@@ -131,6 +132,22 @@ describe("restore", () => {
     const { line, newPhone } = await twoPhones();
     const { code } = await inTerminal(line(), [[/Overwrite the phone/, answer]]);
     expect([code, newPhone.jobs.length]).toEqual([exitCode, requests]);
+  });
+
+  it("refuses another tool's backup with emptied files, unless the damage is allowed", async () => {
+    const { folder, dir, phone, newPhone } = await twoPhones();
+    rmSync(join(dir, ".ibackup"), { recursive: true });
+    const { id } = phone.expectedFiles().find(({ domain, size }) => domain.endsWith(".bulk") && size > 0);
+    writeFileSync(join(folder, id.slice(0, 2), id), "");
+    const line = ["restore", folder, "--udid", newPhone.udid, "--dry-run"];
+    expect(await ibackup(line)).toMatchObject({
+      code: 43,
+      stderr: expect.stringMatching(/is empty.*--allow-damage/s),
+    });
+    expect(await ibackup([...line, "--allow-damage"])).toMatchObject({
+      code: 0,
+      stderr: expect.stringMatching(/is damaged/),
+    });
   });
 
   it("takes the list of apps off the phone again when it fails", async () => {

@@ -39,6 +39,20 @@ describe("a phone on Wi-Fi", () => {
     expect(world.sim.violations).toEqual([]);
   });
 
+  it("goes on when the phone ends the heartbeat and refuses a new one", async () => {
+    const world = await phoneAndStore({ connection: "network" });
+    const doze = async () => {
+      world.phone.failRequest({ request: "StartService", error: "ServiceLimit" });
+      world.phone.heartbeat.sleep();
+      const starts = () =>
+        world.phone.requests.filter(({ body }) => body.Service?.endsWith("heartbeat")).length;
+      await expect.poll(starts, { timeout: 30_000 }).toBe(3);
+    };
+    world.phone.inject({ step: "free-space", action: doze });
+    await world.pull();
+    world.expectCurrent();
+  });
+
   it("drops a job that has no heartbeat, which ends it with an error", async () => {
     const world = await phoneAndStore({ connection: "network", heartbeatMs: 100 });
     world.phone.failRequest({ request: "StartService", error: "InvalidService" });

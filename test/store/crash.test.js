@@ -34,8 +34,8 @@ async function history(dir) {
     nextDay();
     await world.pull(OPTIONS);
   }
-  const start = (env = {}) =>
-    startIbackup(["pull", "--dir", dir, "--keep-last", "2", "--free-space", "1T", "--no-index"], {
+  const start = (env = {}, ...flags) =>
+    startIbackup(["pull", "--dir", dir, "--keep-last", "2", "--free-space", "1T", "--no-index", ...flags], {
       env: { STORE: dir, NODE_OPTIONS: `--require ${JSON.stringify(KILLER)}`, ...env },
     });
   return { ...world, versions, nextDay, start };
@@ -153,5 +153,29 @@ describe("an interrupted pull leaves a whole backup, and the next one finishes",
       world.expectCurrent();
     }
     expect([...outcomes].sort()).toEqual(["DISK_FULL", "finished"]);
+  });
+});
+
+describe.skipIf(lacksExfat())("a full backup on exFAT, killed between the renames of its folders", () => {
+  async function killed() {
+    const world = await history(mountExfat());
+    world.nextDay();
+    const env = { KILL_AT: JSON.stringify({ step: "rename /.ibackup/UDID/staging/next", nth: 1 }) };
+    expect((await world.start(env, "--full").finished).signal).toBe("SIGKILL");
+    expect(world.snapshots().map(({ path }) => hashBackup(path))).toEqual([world.versions.at(-2)]);
+    return world;
+  }
+
+  it("is published by the next command that writes", async () => {
+    const world = await killed();
+    await ibackup(["prune", "--dir", world.dir]);
+    world.expectCurrent();
+  });
+
+  it("gives way to the previous one if someone has deleted staging meanwhile", async () => {
+    const { dir, layout, versions } = await killed();
+    rmSync(layout.staging, { recursive: true });
+    await ibackup(["prune", "--dir", dir]);
+    expect(hashBackup(layout.published)).toEqual(versions.at(-2));
   });
 });

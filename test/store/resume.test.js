@@ -3,7 +3,9 @@ import {
   existsSync,
   readdirSync,
   readFileSync,
+  rmSync,
   statSync,
+  symlinkSync,
   truncateSync,
   writeFileSync,
 } from "node:fs";
@@ -66,7 +68,42 @@ describe("the pull after an interrupted one", () => {
     appendFileSync(journal, Buffer.alloc(4096));
     world.phone.inject({ step: "upload-files", midFile: true, skip: 2, action: "drop" });
     await expect(world.pull()).rejects.toEqual(failure("CONNECTION_LOST"));
-    expect(await world.pull()).toMatchObject({ reusedFiles: 11 });
+    expect(await world.pull()).toMatchObject({ reusedFiles: 2 });
+    world.expectCurrent();
+  });
+
+  it("does not offer a file again that may have changed between two interruptions", async () => {
+    const world = await interrupted();
+    for (let i = 0; i < CHANGED; i++) world.phone.setFile("HomeDomain", `Library/new-${i}`, 4000 + i);
+    world.phone.inject({ step: "upload-files", midFile: true, skip: 1, action: "drop" });
+    await expect(world.pull()).rejects.toEqual(failure("CONNECTION_LOST"));
+    expect(await world.pull()).toMatchObject({ reusedFiles: 1 });
+    world.expectCurrent();
+  });
+
+  it("gives up staging on which the phone keeps failing", async () => {
+    const world = await interrupted();
+    world.phone.inject({ step: "list-staged", skip: 1, action: { error: 104 }, times: 10 });
+    for (let i = 0; i < 2; i++) await expect(world.pull()).rejects.toEqual(failure("DEVICE_ERROR"));
+    await world.pull();
+    world.expectCurrent();
+  });
+
+  it("passes over a staged file that cannot be read", async () => {
+    const world = await interrupted();
+    const [path] = world.payloads();
+    rmSync(path);
+    symlinkSync(path, path);
+    expect(await world.pull()).toMatchObject({ reusedFiles: 9 });
+    world.expectCurrent();
+  });
+
+  it("takes a full backup when the phone rejects the published one for the second time", async () => {
+    const world = await phoneAndStore();
+    await world.pull();
+    truncateSync(join(world.folder, "Manifest.db"), 100);
+    await expect(world.pull()).rejects.toEqual(failure("BACKUP_DAMAGED"));
+    expect(await world.pull()).toMatchObject({ full: true });
     world.expectCurrent();
   });
 

@@ -105,6 +105,17 @@ describe("the usbmuxd client", () => {
     });
   });
 
+  it("waits its turn at a daemon that queues only a few connections", async () => {
+    const path = join(scratch(), "mux");
+    const server = createServer((socket) => socket.once("data", () => socket.end(packet({ BUID: "host" }))));
+    await once(server.listen({ path, backlog: 2 }), "listening");
+    onTestFinished(() => void server.close());
+    const usbmux = new Usbmux({ usbmuxd: path });
+    expect(await Promise.all(Array.from({ length: 30 }, () => usbmux.readBuid()))).toEqual(
+      Array(30).fill("host"),
+    );
+  });
+
   it.each([
     ["an oversized frame", packet({}, { length: 0xffffffff }), "PROTOCOL_ERROR"],
     ["a frame shorter than its header", packet({}, { length: 4 }), "PROTOCOL_ERROR"],

@@ -32,7 +32,13 @@ const AGENT_OPTIONS = {
   ...JSON_OPTION,
 } as const;
 
-const INHERITED_VARIABLES = ["PATH", "USBMUXD_SOCKET_ADDRESS", "XDG_CONFIG_HOME", "XDG_STATE_HOME"];
+const INHERITED_VARIABLES = [
+  "PATH",
+  "USBMUXD_SOCKET_ADDRESS",
+  "XDG_CONFIG_HOME",
+  "XDG_DATA_HOME",
+  "XDG_STATE_HOME",
+];
 
 export default defineCommand({
   options: {
@@ -60,11 +66,16 @@ export default defineCommand({
     const webhook = ifGiven(args, "webhook", parseWebUrl);
     const healthcheck = ifGiven(args, "healthcheck", parseWebUrl);
     const hookTimeoutMs = ifGiven(args, "hook-timeout", waitingTime);
-    Object.assign(config.general, withoutUndefined({ hook, hookTimeoutMs, webhook, healthcheck, discover }));
+    Object.assign(config.general, withoutUndefined({ hook, hookTimeoutMs, discover }));
     const hours = ifGiven(args, "hours", parseHours);
     Object.assign(
       config.allPhones,
-      withoutUndefined({ hours, minBattery: ifGiven(args, "min-battery", parsePercent) }),
+      withoutUndefined({
+        hours,
+        webhook,
+        healthcheck,
+        minBattery: ifGiven(args, "min-battery", parsePercent),
+      }),
     );
     const timeoutMs = ifGiven(args, "timeout", waitingTime);
     for (const address of args.address ?? []) parsePhoneAddress(address);
@@ -88,8 +99,8 @@ function describeService(args: Record<string, unknown>, config: Config, store: s
   const passedOn = Object.keys(AGENT_OPTIONS).flatMap((name) =>
     [args[name] ?? []].flat().map((value) => (value === true ? `--${name}` : `--${name}=${value}`)),
   );
-  // A store that comes from the config file stays there, where the user will go to change it.
-  const dir = config.general.dir === store && args.dir === undefined ? [] : [`--dir=${store}`];
+  // Unless it was named, the store is left to the config file, where the user will go to change it.
+  const dir = args.dir !== undefined || process.env.IBACKUP_DIR ? [`--dir=${store}`] : [];
   const file = config.path === undefined ? [] : [`--config=${config.path}`];
   const inherited = INHERITED_VARIABLES.flatMap((name) =>
     process.env[name] ? [[name, process.env[name]]] : [],

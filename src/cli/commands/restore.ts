@@ -31,6 +31,10 @@ export default defineCommand({
     yes: { type: "boolean", alias: "y", describe: "Do not ask; required without a terminal" },
     "dry-run": { type: "boolean", alias: "n", describe: "Stop after the checks and the plan" },
     quick: { type: "boolean", describe: "Check that the backup has its files without reading them all" },
+    "allow-damage": {
+      type: "boolean",
+      describe: "Go on although some of the backup's files are changed or empty",
+    },
     ...SCOPE_OPTIONS,
     ...BACKUP_OPTIONS,
     ...PASSWORD_OPTION,
@@ -59,6 +63,7 @@ export default defineCommand({
       ...connectOptions(args, view.onEvent),
       ...scope,
       quick: args.quick,
+      allowDamage: args["allow-damage"],
       password: () => backupPassword(args["password-file"]),
       async confirm(plan) {
         if (args.json) printJsonLine({ event: "plan", ...plan });

@@ -1,7 +1,8 @@
 import { setMaxListeners } from "node:events";
 import { onAbort, sleep } from "../../core/abort.js";
 import { canonicalUdid } from "../../core/device-id.js";
-import { messageOf } from "../../core/errors.js";
+import type { IbackupError } from "../../core/errors.js";
+import { toIbackupError } from "../../core/system-errors.js";
 import { WorkerClient } from "../../core/worker.js";
 import type { MdnsOptions } from "../../lockdown/discovery.js";
 import { phoneLayout } from "../../store/layout.js";
@@ -17,6 +18,7 @@ import type { StatusWorker } from "./status-worker.js";
 const CHECK_EVERY_MS = 1000;
 const PROBE_EVERY_MS = 15_000;
 const REFRESH_EVERY_MS = 10 * 60_000;
+const COMPLAIN_EVERY_MS = 24 * 3_600_000;
 
 export interface AgentOptions extends UsbmuxOptions {
   store: string;
@@ -46,7 +48,7 @@ class Agent {
   readonly #network: NetworkPresence;
   readonly #watcher: DeviceWatcher;
   #refreshedAt = 0;
-  #storeComplaint: string | undefined;
+  #complainedAt: number | undefined;
 
   constructor(options: AgentOptions) {
     const { signal, usbmuxd, timeoutMs, clock, config, onEvent } = options;
@@ -59,7 +61,7 @@ class Agent {
     setMaxListeners(0, signal);
     this.#options = options;
     this.#context = { now, signal, usbmuxd, timeoutMs, log, tell, refresh: () => this.#refresh() };
-    this.#notifier = new Notifier(config.general, log);
+    this.#notifier = new Notifier(config, log);
     this.#network = new NetworkPresence({
       usbmux: new Usbmux({ usbmuxd, signal }),
       probeEveryMs: clock?.tickMs ?? Math.min(PROBE_EVERY_MS, config.allPhones.intervalMs ?? PROBE_EVERY_MS),
@@ -121,6 +123,21 @@ class Agent {
     this.#keeper(udid).check(listed ? {} : address === undefined ? undefined : { address });
   }
 
+  /** With no phone in reach and none known, nothing else would ever tell the owner. */
+  #complainOfStore({ message, hint, code }: IbackupError): void {
+    const now = this.#context.now();
+    if (this.#complainedAt !== undefined && now - this.#complainedAt < COMPLAIN_EVERY_MS) return;
+    this.#complainedAt = now;
+    const about = { udid: "", deviceName: "ibackup", path: this.#options.store };
+    this.#context.tell({
+      event: "failed",
+      ...about,
+      message: `${message} ${hint ?? ""}`.trim(),
+      date: new Date(now),
+      code,
+    });
+  }
+
   /** In a thread of its own, since the store may be on a slow share. A store that is away changes nothing. */
   async #refresh(): Promise<void> {
     const { store, config, signal } = this.#options;
@@ -138,11 +155,9 @@ class Agent {
           schedule.lastBackupAt = Math.max(stored, schedule.lastBackupAt ?? stored);
         }
       }
-      this.#storeComplaint = undefined;
+      this.#complainedAt = undefined;
     } catch (error) {
-      if (!signal.aborted && this.#storeComplaint !== messageOf(error))
-        this.#context.log("warning", messageOf(error));
-      this.#storeComplaint = messageOf(error);
+      if (!signal.aborted) this.#complainOfStore(toIbackupError(error));
     } finally {
       this.#refreshedAt = this.#context.now();
       stopWatching();

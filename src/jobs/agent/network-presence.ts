@@ -36,11 +36,15 @@ export class NetworkPresence {
   /** Gives the function that ends the search. `knownUdids` adds to the phones whose pairings can be listed. */
   discover(knownUdids: () => string[], mdns?: MdnsOptions): Promise<() => void> {
     const { usbmux, log, signal } = this.#options;
-    return browsePhones((announcement) => {
-      candidatesFor(usbmux, announcement, knownUdids())
-        .then((udids) => (udids.length > 0 ? this.#probe(announcement.host, udids, false) : undefined))
-        .catch((error: unknown) => signal.aborted || log("warning", messageOf(error)));
-    }, mdns);
+    return browsePhones(
+      (announcement) => {
+        candidatesFor(usbmux, announcement, knownUdids())
+          .then((udids) => (udids.length > 0 ? this.#probe(announcement.host, udids, false) : undefined))
+          .catch((error: unknown) => signal.aborted || log("warning", messageOf(error)));
+      },
+      ({ message }) => log("warning", message),
+      mdns,
+    );
   }
 
   /** A discovered address is given up when nothing answers there, until it is announced again. */

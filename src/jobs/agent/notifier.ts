@@ -2,7 +2,7 @@ import { setMaxListeners } from "node:events";
 import { onAbort } from "../../core/abort.js";
 import { messageOf } from "../../core/errors.js";
 import { formatDuration } from "../../core/units.js";
-import type { GeneralSettings } from "../config/settings.js";
+import { type Config, settingsFor } from "../config/settings.js";
 import type { AgentEvent, Log } from "./events.js";
 import { runHook } from "./hook.js";
 import { healthcheckUrl, postEvent } from "./webhook.js";
@@ -17,47 +17,50 @@ const FAREWELL_MS = 1500;
 interface Target {
   name: string;
   timeoutMs: number;
-  deliver(event: AgentEvent, signal: AbortSignal): Promise<void>;
-  /** For each phone, settles when its next event may go. */
-  turns: Map<string, Promise<void>>;
+  deliver(signal: AbortSignal): Promise<void>;
 }
 
 /** Passes events to the hook and the webhooks. Their trouble is logged, and reaches nothing else. */
 export class Notifier {
-  readonly #targets: Target[] = [];
+  /** For each target and phone, settles when its next event may go. */
+  readonly #turns = new Map<string, Promise<void>>();
   readonly #running = new Set<Promise<void>>();
   readonly #stop = new AbortController();
+  readonly #config: Config;
   readonly #log: Log;
 
-  constructor(
-    { hook, hookTimeoutMs = DEFAULT_HOOK_TIMEOUT_MS, webhook, healthcheck }: GeneralSettings,
-    log: Log,
-  ) {
+  constructor(config: Config, log: Log) {
+    this.#config = config;
     this.#log = log;
     setMaxListeners(0, this.#stop.signal);
-    const add = (name: string, timeoutMs: number, deliver: Target["deliver"]): void => {
-      this.#targets.push({ name, timeoutMs, deliver, turns: new Map() });
-    };
-    if (hook) add("hook", hookTimeoutMs, (event, signal) => runHook(hook, event, signal));
-    if (webhook) add("webhook", WEBHOOK_TIMEOUT_MS, (event, signal) => postEvent(webhook, event, signal));
-    if (healthcheck) {
-      add("health check", WEBHOOK_TIMEOUT_MS, (event, signal) =>
-        postEvent(healthcheckUrl(healthcheck, event), event, signal),
-      );
-    }
   }
 
   tell(event: AgentEvent): void {
-    for (const target of this.#targets) {
-      const previous = target.turns.get(event.udid);
+    for (const target of this.#targetsOf(event)) {
+      const queue = `${target.name} ${event.udid}`;
+      const previous = this.#turns.get(queue);
       const turn = new Promise<void>((passTurn) => {
         const delivery = Promise.resolve(previous)
           .then(() => this.#deliver(target, event, passTurn))
           .finally(() => this.#running.delete(delivery));
         this.#running.add(delivery);
       });
-      target.turns.set(event.udid, turn);
+      this.#turns.set(queue, turn);
     }
+  }
+
+  *#targetsOf(event: AgentEvent): Generator<Target> {
+    const { hook, hookTimeoutMs = DEFAULT_HOOK_TIMEOUT_MS } = this.#config.general;
+    const { webhook, healthcheck } = settingsFor(this.#config, event.udid);
+    const posting = (name: string, url: string): Target => ({
+      name,
+      timeoutMs: WEBHOOK_TIMEOUT_MS,
+      deliver: (signal) => postEvent(url, event, signal),
+    });
+    if (hook)
+      yield { name: "hook", timeoutMs: hookTimeoutMs, deliver: (signal) => runHook(hook, event, signal) };
+    if (webhook) yield posting("webhook", webhook);
+    if (healthcheck) yield posting("health check", healthcheckUrl(healthcheck, event));
   }
 
   /** Gives what is under way a moment, then stops it. */
@@ -81,7 +84,7 @@ export class Notifier {
       passTurn();
     }, SLOW_MS);
     try {
-      await deliver(event, stop.signal);
+      await deliver(stop.signal);
     } catch (error) {
       this.#log("warning", `${subject} failed: ${messageOf(error)}`, event.udid);
     } finally {

@@ -92,6 +92,7 @@ export class PhoneKeeper {
       const error = toIbackupError(thrown);
       if (signal.aborted) return;
       if (!progress.started && hasCode(error, "NO_DEVICE")) return this.schedule.postpone(now());
+      if (hasCode(error, "STORE_LOCKED")) return this.#postpone("is in use by another ibackup");
       if (!progress.started) await recordFailure(this.#layout, error, new Date(now()));
       // Any failure with the prompt still open counts: over Wi-Fi the phone may just fall asleep on it.
       const declined = error.details.backupErrorCode === 208 || hasCode(error, "CANCELLED");
@@ -126,21 +127,25 @@ export class PhoneKeeper {
     const { now, log, timeoutMs } = this.#context;
     const { retention, index, freeBytes } = this.#settings;
     const warnings: string[] = [];
+    let announced = false;
     const onEvent = (event: JobEvent): void => {
       if (event.event === "notice" || event.event === "warning")
         log(event.event, event.message, connect.udid);
       if (event.event === "warning") warnings.push(event.message);
       if (event.event !== "state") return;
+      // Not before, when a pull made by hand may still turn out to hold the lock.
+      if (!announced) this.#tell("started", `Backing up ${this.#name}.`);
+      announced = true;
       if (event.state === "receiving" || event.state === "finishing") progress.answered = true;
       if (event.state !== "waiting-for-passcode" || progress.prompted) return;
       progress.prompted = true;
       this.#tell("waiting", `Enter the passcode on ${this.#name} to let its backup start.`);
     };
-    this.#tell("started", `Backing up ${this.#name}.`);
     const password = await this.#indexPassword();
     const options = { dir: this.#layout.store, retention, index, freeBytes, password, timeoutMs, onEvent };
     const result = await pull({ ...connect, ...options, now: () => new Date(now()) });
     this.schedule.succeeded(now());
+    if (result.pruned.length > 0) log("notice", `Pruned ${result.pruned.join(", ")}.`, connect.udid);
     const received = `${formatCount(result.receivedFiles, "file")} (${formatBytes(result.receivedBytes)}) received`;
     const summary = `${this.#name} is backed up: ${received} in ${formatDuration(result.durationMs)}.`;
     // The last warning is the weightiest, such as that of a backup that shrank.
@@ -165,7 +170,9 @@ export class PhoneKeeper {
   }
 
   #fail({ message, hint, code }: IbackupError, promptUnanswered: boolean): void {
-    const wait = formatDuration(this.schedule.failed(this.#context.now(), promptUnanswered));
+    const linkFailed = ["CONNECTION_LOST", "TIMEOUT", "NO_DEVICE"].includes(code);
+    const cause = promptUnanswered ? "unanswered-prompt" : linkFailed ? "link" : "other";
+    const wait = formatDuration(this.schedule.failed(this.#context.now(), cause));
     const next = `The next try is in ${wait}, or when it is plugged in again.`;
     const sentence = /[.!?]$/.test(message) ? message : `${message}.`;
     this.#tell(

@@ -9,6 +9,8 @@ const AFTER_FAILURE = { firstMs: MINUTE_MS, longestMs: 4 * HOUR_MS };
 const AFTER_UNANSWERED_PROMPT = { firstMs: 2 * HOUR_MS, longestMs: 24 * HOUR_MS };
 const OVERDUE_REMINDER_MS = 24 * HOUR_MS;
 
+export type FailureCause = "unanswered-prompt" | "link" | "other";
+
 /** When one phone is to be backed up. Every time is in milliseconds, and none is read from a clock here. */
 export class Schedule {
   lastBackupAt: number | undefined;
@@ -17,6 +19,7 @@ export class Schedule {
   #failures = 0;
   #unansweredPrompts = 0;
   #retryAt = 0;
+  #waitsForLink = false;
   #promptAgainAt = 0;
   #remindedAt: number | undefined;
 
@@ -33,10 +36,10 @@ export class Schedule {
     return !fresh && !waiting && (!hours || isWithinHours(hours, new Date(now)));
   }
 
-  /** Plugging in is the owner's own act. A sleeping phone comes and goes on Wi-Fi by itself. */
+  /** Plugging in is the owner's own act. On Wi-Fi a phone comes and goes by itself, which mends only a lost link. */
   attached(connection: ConnectionKind): void {
-    this.#retryAt = 0;
-    if (connection === "usb") this.#promptAgainAt = 0;
+    if (connection === "usb") this.#retryAt = this.#promptAgainAt = 0;
+    else if (this.#waitsForLink) this.#retryAt = 0;
   }
 
   succeeded(now: number): void {
@@ -46,10 +49,11 @@ export class Schedule {
   }
 
   /** Gives how long the phone is now left alone. */
-  failed(now: number, promptUnanswered: boolean): number {
+  failed(now: number, cause: FailureCause): number {
+    this.#waitsForLink = cause === "link";
     const backOff = ({ firstMs, longestMs }: typeof AFTER_FAILURE, count: number): number =>
       Math.min(firstMs * 2 ** (count - 1), longestMs);
-    if (promptUnanswered) {
+    if (cause === "unanswered-prompt") {
       this.#promptAgainAt = now + backOff(AFTER_UNANSWERED_PROMPT, ++this.#unansweredPrompts);
       return this.#promptAgainAt - now;
     }
@@ -60,6 +64,7 @@ export class Schedule {
 
   /** For a phone that cannot be tried just now, which is no failure. */
   postpone(now: number): void {
+    this.#waitsForLink = true;
     this.#retryAt = now + Math.min(MINUTE_MS, this.#settings.intervalMs);
   }
 

@@ -35,8 +35,6 @@ const GENERAL: Readers<GeneralSettings> = {
   dir: (...args) => ({ dir: path(...args) }),
   hook: (value, key) => ({ hook: text(value, key) }),
   "hook-timeout": (value, key) => ({ hookTimeoutMs: duration(value, key) }),
-  webhook: (value, key) => ({ webhook: parseWebUrl(String(value), key) }),
-  healthcheck: (value, key) => ({ healthcheck: parseWebUrl(String(value), key) }),
   discover: (value, key) => ({ discover: flag(value, key) }),
 };
 
@@ -50,6 +48,8 @@ const ANY_PHONE: Readers<PhoneSettings> = {
   "keep-daily": (value, key) => ({ keepDaily: count(value, key) }),
   "keep-weekly": (value, key) => ({ keepWeekly: count(value, key) }),
   "keep-monthly": (value, key) => ({ keepMonthly: count(value, key) }),
+  webhook: (value, key) => ({ webhook: parseWebUrl(String(value), key) }),
+  healthcheck: (value, key) => ({ healthcheck: parseWebUrl(String(value), key) }),
   index: (value, key) => ({ index: flag(value, key) }),
   "password-file": (...args) => ({ passwordFile: path(...args) }),
   "free-space": (value, key) => ({ freeBytes: parseSize(String(value), key) }),

@@ -20,6 +20,8 @@ export interface PhoneSettings extends RetentionPolicy {
   index?: boolean | undefined;
   passwordFile?: string | undefined;
   freeBytes?: number | undefined;
+  webhook?: string | undefined;
+  healthcheck?: string | undefined;
   /** For one phone only. */
   address?: string | undefined;
 }
@@ -28,8 +30,6 @@ export interface GeneralSettings {
   dir?: string | undefined;
   hook?: string | undefined;
   hookTimeoutMs?: number | undefined;
-  webhook?: string | undefined;
-  healthcheck?: string | undefined;
   discover?: boolean | undefined;
 }
 

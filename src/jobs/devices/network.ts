@@ -1,4 +1,4 @@
-import { onAbort } from "../../core/abort.js";
+import { onAbort, sleep } from "../../core/abort.js";
 import { canonicalUdid, isPlausibleUdid } from "../../core/device-id.js";
 import { hasCode, IbackupError, throwIfCancelled } from "../../core/errors.js";
 import { type HostAndPort, parseHostAndPort } from "../../core/sockets.js";
@@ -84,10 +84,9 @@ export async function discoverPhones(
 ): Promise<Phone[]> {
   const phones = new Map<string, Phone>();
   const lookups: Promise<void>[] = [];
-  let finish = (): void => {};
-  const finished = new Promise<void>((resolve) => {
-    finish = resolve;
-  });
+  const finished = new AbortController();
+  const finish = (): void => finished.abort();
+  let failure: IbackupError | undefined;
   const lookUp = async (announcement: Announcement): Promise<void> => {
     const candidates = await candidatesFor(usbmux, announcement, udid === undefined ? [] : [udid]);
     if (candidates.length === 0) return;
@@ -95,16 +94,20 @@ export async function discoverPhones(
     phones.set(phone.udid, phone);
     if (udid !== undefined && phone.udid === canonicalUdid(udid)) finish();
   };
+  const onError = (error: IbackupError): void => {
+    failure = error;
+    finish();
+  };
   const stopBrowsing = await browsePhones(
-    (announcement) => lookups.push(lookUp(announcement).catch(() => {})),
+    (found) => lookups.push(lookUp(found).catch(() => {})),
+    onError,
     mdns,
   );
-  const timer = setTimeout(finish, DISCOVERY_MS);
   const stopWatching = onAbort(signal, finish);
-  await finished;
+  await sleep(DISCOVERY_MS, finished.signal).catch(() => {});
   stopBrowsing();
-  clearTimeout(timer);
   stopWatching();
+  if (failure) throw failure;
   await Promise.all(lookups);
   throwIfCancelled(signal);
   return [...phones.values()];

@@ -1,13 +1,11 @@
 import { hasCode, type IbackupError, messageOf, throwIfCancelled } from "../../core/errors.js";
 import { toIbackupError } from "../../core/system-errors.js";
-import { formatBytes, formatCount } from "../../core/units.js";
 import type { Session } from "../../lockdown/session.js";
 import { recordFailure } from "../../store/last-attempt.js";
 import { chosenStore, type PhoneLayout, phoneLayout } from "../../store/layout.js";
-import type { Published } from "../../store/publishing/publish.js";
 import { DEFAULT_RETENTION, type RetentionPolicy } from "../../store/retention.js";
 import { StagedBackup } from "../../store/staged-backup.js";
-import { openStore, type StoreOptions } from "../backup-service/open-store.js";
+import { openStore, type StoreOptions, shrinkageWarning } from "../backup-service/open-store.js";
 import { type ConnectOptions, withSession } from "../devices/connect.js";
 import { type Transfer, type TransferOptions, transfer } from "./transfer.js";
 import { updateIndex } from "./update-index.js";
@@ -89,7 +87,7 @@ async function receive(
   options: PullOptions,
 ): Promise<Transfer> {
   const { onEvent } = options;
-  const { hardLinks } = await openStore(staged, layout, options);
+  const { hardLinks, rejectedBefore } = await openStore(staged, layout, options);
   if (!hardLinks) {
     const message =
       "This disk has no hard links, so no history is kept: each backup replaces the one before it.";
@@ -99,7 +97,7 @@ async function receive(
     const message = "The pairing has no escrow bag, so keep the phone unlocked. Pairing again mends that.";
     onEvent?.({ event: "warning", message });
   }
-  return transfer(session, staged, options);
+  return transfer(session, staged, rejectedBefore, options);
 }
 
 async function publish(
@@ -111,7 +109,7 @@ async function publish(
   options.onEvent?.({ event: "state", state: "publishing" });
   const published = await staged.publish("pull", options.now?.() ?? new Date());
   const { snapshot, full, reusedFiles, reusedBytes, pinnedPrevious } = published;
-  warnIfShrunk(published, options);
+  if (pinnedPrevious) options.onEvent?.(shrinkageWarning(pinnedPrevious));
   if (!snapshot.encrypted) options.onEvent?.({ event: "notice", message: UNENCRYPTED_NOTICE });
   const { udid, deviceName, path, id: snapshotId, encrypted, files, size } = snapshot;
   return {
@@ -132,14 +130,6 @@ async function publish(
   };
 }
 
-function warnIfShrunk({ snapshot, pinnedPrevious: before }: Published, { onEvent }: PullOptions): void {
-  if (!before) return;
-  const measure = ({ size, files }: { size: number; files: number }): string =>
-    `${formatBytes(size)} in ${formatCount(files, "file")}`;
-  const message = `This backup (${measure(snapshot)}) is much smaller than the one before (${measure(before)}), as after wiping a phone. Snapshot ${before.id} is pinned, so it will not be pruned.`;
-  onEvent?.({ event: "warning", message });
-}
-
 /** The backup is published by now, so a failure here is only a warning. */
 async function prune(staged: StagedBackup, { retention, signal, onEvent }: PullOptions): Promise<string[]> {
   if (retention === false || signal?.aborted) return [];
@@ -154,7 +144,7 @@ async function prune(staged: StagedBackup, { retention, signal, onEvent }: PullO
 
 /** Staging stays for the next pull, unless it is no good, or of no use and filling the disk. */
 async function tidyUp(staged: StagedBackup, error: IbackupError): Promise<void> {
-  const noGood = hasCode(error, "BACKUP_DAMAGED", "PROTOCOL_ERROR");
+  const noGood = hasCode(error, "BACKUP_DAMAGED");
   if (noGood || hasCode(error, "DISK_FULL", "FILE_TOO_LARGE")) {
     await staged.discardStaging(noGood ? "any" : "unless-resumable").catch(() => {});
   }

@@ -2,6 +2,7 @@ import { IbackupError } from "../../core/errors.js";
 import type { Session } from "../../lockdown/session.js";
 import { buildXmlPlist } from "../../plist/build.js";
 import type { StagedBackup } from "../../store/staged-backup.js";
+import type { StagingStart } from "../../store/worker.js";
 import { Reporter } from "../backup-service/reporter.js";
 import { requestFromBackupService, type SilenceOptions } from "../backup-service/request.js";
 import type { JobOptions } from "../events.js";
@@ -19,23 +20,32 @@ export interface Transfer {
   receivedBytes: number;
 }
 
-/** Has the phone back up into staging, going on from an interrupted pull where there is one. */
+/**
+ * Has the phone back up into staging. When it rejects an interrupted pull, the published backup is
+ * tried. When it rejects that for the second time, it would for ever, so a full backup follows.
+ */
 export async function transfer(
   session: Session,
   staged: StagedBackup,
+  rejectedBefore: boolean,
   options: TransferOptions,
 ): Promise<Transfer> {
   const notice = (message: string): void => options.onEvent?.({ event: "notice", message });
-  const resumed = await staged.stage(options.full ? "full" : "resume");
-  if (resumed) notice("Going on from an interrupted backup.");
-  try {
-    return await attempt(session, staged, options);
-  } catch (error) {
-    if (!resumed || !wasRejected(error)) throw error;
+  for (let start: StagingStart = options.full ? "full" : "resume"; ; ) {
+    const resumed = await staged.stage(start);
+    if (resumed) notice("Going on from an interrupted backup.");
+    try {
+      return await attempt(session, staged, { ...options, full: start === "full" });
+    } catch (error) {
+      if (!wasRejected(error) || start === "full" || !(resumed || rejectedBefore)) throw error;
+    }
+    start = resumed ? "fresh" : "full";
+    notice(
+      resumed
+        ? "The phone rejected the interrupted backup. Starting again from the last finished one."
+        : "The phone has again rejected the last backup as corrupt. Taking a full one.",
+    );
   }
-  notice("The phone rejected the interrupted backup. Starting again from the last finished one.");
-  await staged.stage("fresh");
-  return attempt(session, staged, options);
 }
 
 function wasRejected(error: unknown): boolean {

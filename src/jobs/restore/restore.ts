@@ -13,9 +13,8 @@ import { ReadOnlyFiles } from "../backup-service/read-only-files.js";
 import { Reporter } from "../backup-service/reporter.js";
 import { requestFromBackupService, type SilenceOptions } from "../backup-service/request.js";
 import { type ConnectOptions, withSession } from "../devices/connect.js";
-import { findPhone } from "../devices/find.js";
 import { type Device, deviceFrom } from "../devices/list.js";
-import { type CheckBackupOptions, type CheckedBackup, checkBackup } from "./check-backup.js";
+import { type CheckBackupOptions, checkFiles, type RestoreSource, readSource } from "./check-backup.js";
 import { checkPhone } from "./check-phone.js";
 
 const APPS_FOLDER = "/iTunesRestore";
@@ -73,12 +72,12 @@ export async function restore(path: string, options: RestoreOptions): Promise<Re
   try {
     const folder = findBackupFolder(path);
     const source = resolveBackup(folder, { store: folder });
-    // Checking a backup takes minutes, so a missing phone is reported before that.
-    await findPhone(options);
     unlock = holdStill(source);
-    const backup = await checkBackup(source, options);
+    const backup = await readSource(source.path, options);
     return await withSession(options, async (session) => {
       const plan = await makePlan(session, source, backup, options);
+      // Last, since it can take many minutes.
+      await checkFiles(source, backup.password, { ...options, signal: session.signal });
       if ((await options.confirm(plan)) !== true)
         return { restored: false, plan, sentFiles: 0, sentBytes: 0 };
       const { files, bytes } = await send(session, source, backup, plan, options);
@@ -104,7 +103,7 @@ function holdStill({ inStore }: ResolvedBackup): (() => void) | undefined {
 async function makePlan(
   session: Session,
   { path }: ResolvedBackup,
-  { udid, deviceName, iosVersion, date, encrypted, applications }: CheckedBackup,
+  { udid, deviceName, iosVersion, date, encrypted, applications }: RestoreSource,
   options: RestoreOptions,
 ): Promise<RestorePlan> {
   const {
@@ -132,7 +131,7 @@ async function makePlan(
 async function send(
   session: Session,
   source: ResolvedBackup,
-  backup: CheckedBackup,
+  backup: RestoreSource,
   plan: RestorePlan,
   { onEvent, timeoutMs }: RestoreOptions,
 ): Promise<Reporter> {

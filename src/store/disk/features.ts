@@ -1,3 +1,4 @@
+import { spawnSync } from "node:child_process";
 import { linkSync, rmSync, statfsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { PRIVATE_FILE } from "../../core/files.js";
@@ -38,6 +39,10 @@ export function supportsHardLinks(folder: string): boolean {
 
 /** What this user may still write, without the blocks that are reserved for root. */
 export function freeBytes(folder: string): number {
-  const { bavail, bsize } = statfsSync(folder, { bigint: true });
-  return Number(bavail * bsize);
+  const { bavail, bsize } = statfsSync(folder);
+  if (bsize <= 4096 || process.platform === "win32") return bavail * bsize;
+  // Blocks are counted in fragments, whose size Node.js does not give. A large `bsize` is often not it.
+  const { stdout } = spawnSync("df", ["-Pk", folder], { encoding: "utf8" });
+  const kibibytes = /\s(\d+)\s+\d+%\s/.exec(stdout ?? "")?.[1];
+  return kibibytes === undefined ? bavail * bsize : Number(kibibytes) * 1024;
 }

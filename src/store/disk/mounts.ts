@@ -1,10 +1,10 @@
 // A disk that is not mounted leaves an empty folder behind. Making a new store there would fill
 // the system disk and look like a lost history, so a missing store is looked into first.
 import { createHash } from "node:crypto";
-import { existsSync, lstatSync, realpathSync, statfsSync, statSync } from "node:fs";
+import { existsSync, realpathSync, statfsSync, statSync } from "node:fs";
 import { dirname, join, relative, sep } from "node:path";
 import { IbackupError } from "../../core/errors.js";
-import { ifPresent, makePrivateFolder, readIfPresent } from "../../core/files.js";
+import { ifPresent, isPresent, makePrivateFolder, readIfPresent } from "../../core/files.js";
 import { readJsonObject, writeJson } from "../../core/json-file.js";
 import { tracer } from "../../core/trace.js";
 import { stateFolder } from "../../core/user-folders.js";
@@ -92,6 +92,5 @@ function mountPointsIn(table: string): string[] {
 
 /** The path itself, or the closest thing above it that is there, be it a dangling link. */
 export function nearestExisting(path: string): string {
-  const present = ifPresent(() => lstatSync(path)) !== undefined;
-  return present || path === dirname(path) ? path : nearestExisting(dirname(path));
+  return isPresent(path) || path === dirname(path) ? path : nearestExisting(dirname(path));
 }

@@ -25,7 +25,7 @@ export function assemble(
     for (const [name, node] of children) {
       if (node instanceof Folder) continue;
       if (plan && node !== UNCHANGED) {
-        plan.add(["move", childPath(path, name), node]);
+        plan.move(node, childPath(path, name));
         continue;
       }
       const source = node === UNCHANGED ? staging.view.publishedPath(folder, name) : staging.slots.path(node);

@@ -1,9 +1,9 @@
 // The last part of publishing, from the moment that all data is on the disk. Every step here can be
 // repeated, and the next command that writes runs them again if publishing.json is still there.
-import { existsSync, renameSync, rmSync } from "node:fs";
+import { renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { IbackupError } from "../../core/errors.js";
-import { flushFolder, makePrivateFolder, removeTree } from "../../core/files.js";
+import { flushFolder, isPresent, makePrivateFolder, removeTree } from "../../core/files.js";
 import { readJsonObject, writeJson } from "../../core/json-file.js";
 import { fingerprintOf } from "../backup-tree.js";
 import { exchangeFolders } from "../disk/native.js";
@@ -25,7 +25,14 @@ export const nextFolder = (layout: PhoneLayout): string => join(layout.staging, 
 
 export async function commit(layout: PhoneLayout, intent: Intent): Promise<void> {
   writeJson(layout.publishIntent, intent);
-  await carryOut(layout, intent);
+  if (await carryOut(layout, intent)) return;
+  throw new IbackupError(
+    "IO_ERROR",
+    `Files of the new backup vanished from ${layout.staging} while it was published.`,
+    {
+      hint: "Check the disk, then pull again.",
+    },
+  );
 }
 
 /** Finishes or undoes whatever a crash left. The caller holds the lock. */
@@ -38,46 +45,58 @@ export async function recover(layout: PhoneLayout): Promise<void> {
   sweepRecords(layout);
 }
 
-async function carryOut(layout: PhoneLayout, intent: Intent): Promise<void> {
-  if (existsSync(planFile(layout))) {
-    if (intent.method === "swap") await carryOutPlan(layout, nextFolder(layout));
+/** Gives whether the new backup is in place. If it has been lost, the previous one is. */
+async function carryOut(layout: PhoneLayout, intent: Intent): Promise<boolean> {
+  const { method, previous } = intent;
+  if (isPresent(planFile(layout))) {
+    if (method === "swap") await fillNextFolder(layout);
     else if (awaitsPlan(layout, intent)) await carryOutPlan(layout, layout.published);
     rmSync(planFile(layout));
     flushFolder(layout.staging);
   }
-  if (intent.method === "swap") swap(layout, intent);
-  const { previous } = intent;
-  if (previous && !previous.keep && existsSync(keptBackup(layout, previous.id)))
-    deleteSnapshot(layout, previous.id);
+  if (method === "swap") swap(layout, intent);
+  const arrived = fingerprintOf(layout.published).plists === intent.fingerprint;
+  if (previous && isPresent(keptBackup(layout, previous.id))) {
+    if (arrived && !previous.keep) deleteSnapshot(layout, previous.id);
+    else if (!isPresent(layout.published)) renameSync(keptBackup(layout, previous.id), layout.published);
+  }
   rmSync(layout.publishIntent);
   flushFolder(layout.state);
   sweepRecords(layout);
   removeTree(layout.staging);
+  return arrived;
+}
+
+async function fillNextFolder(layout: PhoneLayout): Promise<void> {
+  const next = nextFolder(layout);
+  if (!isPresent(next) || (await carryOutPlan(layout, next))) return;
+  removeTree(next);
 }
 
 /** Not if the plan ran to its end, nor if another tool has written a backup there since the crash. */
-function awaitsPlan(layout: PhoneLayout, { previous }: Intent): boolean {
-  if (!existsSync(join(layout.published, "Status.plist"))) return existsSync(layout.published);
-  return fingerprintOf(layout.published).status === previous?.status;
+function awaitsPlan(layout: PhoneLayout, { fingerprint, previous }: Intent): boolean {
+  if (!isPresent(join(layout.published, "Status.plist"))) return isPresent(layout.published);
+  const { status, plists } = fingerprintOf(layout.published);
+  return status === previous?.status && plists !== fingerprint;
 }
 
 function swap(layout: PhoneLayout, intent: Intent): void {
   const next = nextFolder(layout);
   const { published } = layout;
-  if (existsSync(next) && fingerprintOf(next).plists === intent.fingerprint) {
-    if (!existsSync(published) || !exchangeFolders(next, published)) {
-      if (existsSync(published)) retire(layout, published, intent);
+  if (isPresent(next) && fingerprintOf(next).plists === intent.fingerprint) {
+    if (!isPresent(published) || !exchangeFolders(next, published)) {
+      if (isPresent(published)) retire(layout, published, intent);
       renameSync(next, published);
     }
     flushFolder(layout.store);
   }
   // After an exchange, `next` is the previous backup.
-  if (existsSync(next)) retire(layout, next, intent);
+  if (isPresent(next)) retire(layout, next, intent);
 }
 
 function retire(layout: PhoneLayout, folder: string, { previous }: Intent): void {
   // Anything but the backup that was to be replaced is another tool's work since a crash.
-  if (fingerprintOf(folder).status !== previous?.status || existsSync(keptBackup(layout, previous.id))) {
+  if (fingerprintOf(folder).status !== previous?.status || isPresent(keptBackup(layout, previous.id))) {
     setAside(layout, folder);
     return;
   }

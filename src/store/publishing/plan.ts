@@ -1,18 +1,26 @@
 // Publishing on a disk without hard links: a list of steps that is made durable first, and can be
 // carried out any number of times.
-import { closeSync, existsSync, fsyncSync, openSync, renameSync } from "node:fs";
+import { closeSync, fsyncSync, openSync, renameSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { IbackupError } from "../../core/errors.js";
-import { makePrivateFolder, PRIVATE_FILE, removeTree, writeFully } from "../../core/files.js";
+import {
+  ifPresent,
+  isPresent,
+  makePrivateFolder,
+  PRIVATE_FILE,
+  removeTree,
+  writeFully,
+} from "../../core/files.js";
 import { readLines } from "../../core/lines.js";
 import { childPath, entriesOf } from "../backup-tree.js";
 import { flushAll } from "../disk/flush.js";
 import type { PhoneLayout } from "../layout.js";
-import { slotPath } from "../staging/slots.js";
+import { type Slots, slotPath } from "../staging/slots.js";
 import { type Staging, slotsFolder } from "../staging/staging.js";
 import { Folder } from "../staging/view.js";
 
-export type Step = [kind: "folder" | "remove", path: string] | [kind: "move", path: string, slot: number];
+export type Step =
+  [kind: "folder" | "remove", path: string] | [kind: "move", path: string, slot: number, size: number];
 
 const WRITE_BEHIND = 256 * 1024;
 /** They would make SQLite read the new manifest with the old one's pages. */
@@ -22,10 +30,16 @@ export const planFile = (layout: PhoneLayout): string => join(layout.staging, "p
 
 export class PlanWriter {
   readonly #fd: number;
+  readonly #slots: Slots;
   #unwritten = "";
 
-  constructor(layout: PhoneLayout) {
+  constructor({ layout, slots }: Staging) {
     this.#fd = openSync(planFile(layout), "w", PRIVATE_FILE);
+    this.#slots = slots;
+  }
+
+  move(slot: number, path: string): void {
+    this.add(["move", path, slot, this.#slots.facts(slot).size]);
   }
 
   add(step: Step): void {
@@ -52,7 +66,7 @@ export class PlanWriter {
 export function fitsInPlace(staging: Staging, folder: Folder, path = ""): boolean {
   const onDisk = join(staging.layout.published, path);
   if (folder.base !== path)
-    return folder.base === undefined && path !== "" && !existsSync(onDisk) && isAllNew(folder);
+    return folder.base === undefined && path !== "" && !isPresent(onDisk) && isAllNew(folder);
   const subfolders = new Set(
     entriesOf(onDisk)
       .filter((entry) => entry.isDirectory())
@@ -82,14 +96,15 @@ export function planInPlace(top: Folder, plan: PlanWriter): void {
     for (const name of folder.removedNames) plan.add(["remove", childPath(path, name)]);
     for (const [name, node] of folder.changes) {
       if (node instanceof Folder) visit(node, childPath(path, name));
-      else if (typeof node === "number" && node !== status) plan.add(["move", childPath(path, name), node]);
+      else if (typeof node === "number" && node !== status) plan.move(node, childPath(path, name));
     }
   };
   visit(top, "");
-  if (typeof status === "number") plan.add(["move", "Status.plist", status]);
+  if (typeof status === "number") plan.move(status, "Status.plist");
 }
 
-export async function carryOutPlan(layout: PhoneLayout, target: string): Promise<void> {
+/** False if a file is neither in staging nor in its place. Status.plist then stays away. */
+export async function carryOutPlan(layout: PhoneLayout, target: string): Promise<boolean> {
   for (const line of readLines(planFile(layout))) {
     const step = parseStep(line, layout);
     const path = join(target, step[1]);
@@ -98,18 +113,21 @@ export async function carryOutPlan(layout: PhoneLayout, target: string): Promise
     else {
       const source = slotPath(slotsFolder(layout), step[2]);
       if (step[1] === "Status.plist") await flushAll(target);
-      if (existsSync(source)) renameSync(source, path);
+      if (isPresent(source)) renameSync(source, path);
+      else if (ifPresent(() => statSync(path))?.size !== step[3]) return false;
     }
   }
   await flushAll(target);
+  return true;
 }
 
 function parseStep(line: string, layout: PhoneLayout): Step {
   try {
-    const [kind, path, slot]: unknown[] = JSON.parse(line);
+    const [kind, path, slot, size]: unknown[] = JSON.parse(line);
     const confined =
       typeof path === "string" && !path.split("/").some((name) => name === "" || name === "..");
-    if (confined && kind === "move" && typeof slot === "number") return [kind, path, slot];
+    if (confined && kind === "move" && typeof slot === "number" && typeof size === "number")
+      return [kind, path, slot, size];
     if (confined && (kind === "folder" || kind === "remove")) return [kind, path];
   } catch {}
   throw new IbackupError(

@@ -8,9 +8,9 @@ import {
   readRecords,
   recordFolder,
   type SnapshotOrigin,
-  type SnapshotRecord,
   writeRecord,
 } from "../records.js";
+import { pinIfShrunk, type Shrinkage } from "../shrinkage.js";
 import { type Snapshot, toSnapshot } from "../snapshots.js";
 import type { Staging } from "../staging/staging.js";
 import { Folder } from "../staging/view.js";
@@ -19,16 +19,12 @@ import { commit, nextFolder } from "./commit.js";
 import { fitsInPlace, PlanWriter, planInPlace } from "./plan.js";
 import { type Tally, writeChecksums } from "./tally.js";
 
-/** A backup with less than this share of the previous one's bytes or files may be of a wiped phone. */
-const SHRUNK_SHARE = 0.5;
-const SHRUNK_REASON = "the next backup was much smaller";
-
 export interface Published extends Pick<Tally, "reusedFiles" | "reusedBytes" | "unchangedFiles"> {
   snapshot: Snapshot;
   /** Whether it was built without the backup before it. */
   full: boolean;
   /** The snapshot that was pinned because this one is so much smaller. */
-  pinnedPrevious: { id: string; size: number; files: number } | null;
+  pinnedPrevious: Shrinkage | undefined;
 }
 
 export interface PublishOptions {
@@ -57,16 +53,12 @@ export async function publish(
   const record = { ...draft, files, size, addedBytes };
 
   const previous = records.published;
-  const last = previous ?? records.kept[0];
-  const shrunk = last !== undefined && hasShrunk(last, record);
-  if (shrunk && last.pinReason === null) {
-    writeRecord(recordFolder(layout, last.id), { ...last, pinReason: SHRUNK_REASON });
-  }
+  const pinnedPrevious = pinIfShrunk(layout, previous ?? records.kept[0], record);
   // Without links a snapshot costs a whole copy, which only a pin is worth.
-  const keep = hardLinks || shrunk || (previous?.pinReason ?? null) !== null;
+  const keep = hardLinks || pinnedPrevious !== undefined || (previous?.pinReason ?? null) !== null;
   const method = !keep && fitsInPlace(staging, top) ? "in-place" : "swap";
 
-  const plan = hardLinks ? undefined : new PlanWriter(layout);
+  const plan = hardLinks ? undefined : new PlanWriter(staging);
   let copies: string[] = [];
   try {
     if (plan && method === "in-place") planInPlace(top, plan);
@@ -88,7 +80,7 @@ export async function publish(
     ...origins,
     snapshot: toSnapshot(layout, record, layout.published),
     full: top.base === undefined,
-    pinnedPrevious: shrunk ? { id: last.id, size: last.size, files: last.files } : null,
+    pinnedPrevious,
   };
 }
 
@@ -103,10 +95,6 @@ function finishedTop(staging: Staging): Folder {
       hint: "The previous backup is untouched. Try again, and if it repeats, add --full.",
     },
   );
-}
-
-function hasShrunk(before: SnapshotRecord, after: SnapshotRecord): boolean {
-  return after.size < before.size * SHRUNK_SHARE || after.files < before.files * SHRUNK_SHARE;
 }
 
 function* newFiles(staging: Staging, top: Folder, others: readonly string[]): Generator<string> {

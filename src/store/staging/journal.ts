@@ -1,5 +1,5 @@
-import { closeSync, existsSync, fsyncSync, openSync, truncateSync } from "node:fs";
-import { PRIVATE_FILE, writeFully } from "../../core/files.js";
+import { closeSync, fsyncSync, openSync, truncateSync } from "node:fs";
+import { isPresent, PRIVATE_FILE, writeFully } from "../../core/files.js";
 import { readLines } from "../../core/lines.js";
 
 /** One change to the view. A file is entered only once all of it is written. */
@@ -17,7 +17,9 @@ export type Change =
   | [kind: "folder", path: string]
   | [kind: "move", from: string, to: string]
   | [kind: "remove", path: string]
-  | [kind: "full"];
+  | [kind: "full"]
+  /** A later run has shown the staged files to the phone. */
+  | [kind: "offered"];
 
 const FIELD_TYPES: Readonly<Record<Change[0], string>> = {
   start: "string",
@@ -26,6 +28,7 @@ const FIELD_TYPES: Readonly<Record<Change[0], string>> = {
   move: "string,string",
   remove: "string",
   full: "",
+  offered: "",
 };
 
 /**
@@ -46,7 +49,7 @@ export class Journal {
 
   /** The changes up to the first line that a crash damaged. New ones will follow the last of them. */
   *replay(): Generator<Change> {
-    if (!existsSync(this.#path)) return;
+    if (!isPresent(this.#path)) return;
     for (const line of readLines(this.#path)) {
       const change = parseChange(line, this.#count);
       if (!change) return;

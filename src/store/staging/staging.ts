@@ -32,6 +32,7 @@ export class Staging {
   readonly #base: SnapshotRecord | undefined;
   #baseChecksums: ChecksumLookup | undefined;
   #dropped: number[] = [];
+  #offered = false;
 
   /** An empty one, in place of whatever was staged. */
   static fresh(layout: PhoneLayout, base: SnapshotRecord | undefined): Staging {
@@ -79,6 +80,11 @@ export class Staging {
   }
 
   list(path: string): Listing {
+    if (this.firstNewSlot > 0 && !this.#offered) {
+      this.#offered = true;
+      this.change(["offered"]);
+      this.journal.flush();
+    }
     const listing: Listing = { names: [], sizes: [], modifiedMs: [] };
     const folder = this.view.find(path);
     if (!(folder instanceof Folder)) return listing;
@@ -116,9 +122,12 @@ export class Staging {
     const { size, modifiedMs, sha256 } = writer.finish();
     this.change(["file", path, writer.slot, size, modifiedMs, sha256, whole]);
     if (path !== `${this.layout.udid}/Status.plist`) return;
-    // A full run never removes the files of the backup before it, which may even be its plaintext.
     const status = this.status();
-    if (status?.SnapshotState === "uploading" && status.IsFullBackup === true) this.change(["full"]);
+    if (status?.SnapshotState !== "uploading") return;
+    // A full run never removes the files of the backup before it, which may even be its plaintext.
+    if (status.IsFullBackup === true) this.change(["full"]);
+    // It follows a scan, of which `resumeStaging` must know even after a power cut.
+    else this.journal.flush();
   }
 
   writeFile(path: string, blocks: Iterable<Uint8Array>): void {

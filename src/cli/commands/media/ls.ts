@@ -4,9 +4,10 @@ import { listMedia, type MediaEntry } from "../../../jobs/media.js";
 import { Afc } from "../../../services/afc.js";
 import { defineCommand } from "../../command.js";
 import { connectOptions, DEVICE_OPTIONS } from "../../device-options.js";
+import { OUTCOME } from "../../exit-codes.js";
 import { showStates } from "../../job-view.js";
 import { JSON_OPTION } from "../../options.js";
-import { formatDate, oneLine, print, printJson } from "../../output.js";
+import { formatDate, oneLine, print, printJson, warn } from "../../output.js";
 
 export default defineCommand({
   positionals: {
@@ -20,13 +21,22 @@ export default defineCommand({
   examples: [["ibackup media ls /DCIM --recursive", "The photos and videos"]],
   async run(args) {
     const entries: MediaEntry[] = [];
+    let exitCode = 0;
+    const onRefusal = ({ message }: Error): void => {
+      warn(oneLine(message));
+      exitCode = OUTCOME.partial;
+    };
     await withSession(connectOptions(args, showStates()), async (session) => {
-      for await (const entry of listMedia(await Afc.start(session), args.path, args.recursive === true)) {
+      for await (const entry of listMedia(await Afc.start(session), args.path, {
+        recursive: args.recursive === true,
+        onRefusal,
+      })) {
         if (args.json) entries.push(entry);
         else print(describe(entry));
       }
     });
     if (args.json) printJson(entries);
+    return exitCode;
   },
 });
 
