@@ -1,8 +1,8 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { describe, expect, it } from "vitest";
+import { CATALOG, loadCommand } from "../dist/src/cli/catalog.js";
 import { parseCommandLine } from "../dist/src/cli/parser.js";
-import { CATALOG } from "../src/cli/catalog.js";
 import { EXIT_CODES } from "../src/cli/exit-codes.js";
 import { parseConfig } from "../src/jobs/config/parse.js";
 import { phoneAndStore } from "./support/pulling.js";
@@ -73,13 +73,11 @@ describe("the manual", () => {
   });
 
   it("and --help show only command lines that parse", async () => {
-    const commands = await Promise.all(
-      [...commandNames()].map((words) => import(`../dist/src/cli/commands/${words.join("/")}.js`)),
-    );
+    const commands = await Promise.all([...commandNames()].map((words) => loadCommand(words)));
     const lines = [
       ...blocks("sh").flatMap(([, code]) => code.split("\n").map((line) => line.trim())),
       ...PAGES.flatMap((page) => [...read(page).matchAll(/\| `(ibackup [^`]+)`/g)].map(([, line]) => line)),
-      ...commands.flatMap((command) => command.default.examples?.map(([line]) => line) ?? []),
+      ...commands.flatMap((command) => command.examples?.map(([line]) => line) ?? []),
     ].filter((line) => line.startsWith("ibackup "));
     expect(lines.length).toBeGreaterThan(100);
     for (const line of lines) await expect(parseCommandLine(argumentsOf(line)), line).resolves.toBeDefined();

@@ -1,6 +1,7 @@
 import { writeFileSync } from "node:fs";
 import type { Statement } from "better-sqlite3";
 import { openDatabase } from "../../src/core/sqlite.js";
+import { APPLE_EPOCH_MS } from "../../src/plist/values.js";
 import { SMS_INDEXES, SMS_SCHEMA } from "./sms-schema.js";
 import { encodeAttributedBody, type Run } from "./typedstream.js";
 import { serializeAsWal } from "./wal-image.js";
@@ -35,7 +36,6 @@ export interface NewMessage {
   columns?: Columns | undefined;
 }
 
-const APPLE_EPOCH_MS = Date.UTC(2001, 0, 1);
 const CHAT_STYLE = { group: 43, direct: 45 } as const;
 
 export function appleSeconds(at: Date | string | number): number {

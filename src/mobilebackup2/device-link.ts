@@ -5,7 +5,7 @@ import type { Channel } from "../lockdown/channel.js";
 import type { Session } from "../lockdown/session.js";
 import { buildBinaryPlist, buildBinaryPlistWithReals, Real } from "../plist/build.js";
 import { asArray, asDict, asNumber, asString, type PlistDict, type PlistValue } from "../plist/values.js";
-import { EMPTY, type Status } from "./status.js";
+import { type Answer, EMPTY, encodeStatus, SUCCESS } from "./status.js";
 
 const DEVICE_LINK_VERSION = 400;
 const PROTOCOL_VERSIONS = [new Real(2), new Real(2.1)];
@@ -21,6 +21,7 @@ export interface Message {
 /** The DeviceLink connection to mobilebackup2, good for one request. */
 export class DeviceLink {
   readonly channel: Channel;
+  readonly #success = encodeStatus(SUCCESS);
 
   static async open(session: Session): Promise<DeviceLink> {
     const link = new DeviceLink(
@@ -52,9 +53,11 @@ export class DeviceLink {
     this.#send(["DLMessageProcessMessage", request]);
   }
 
-  sendStatus({ code, text, value }: Status): void {
-    if (code !== 0) trace("> status %d %s", code, text);
-    this.#send(["DLMessageStatusResponse", code, text ?? EMPTY, value]);
+  sendAnswer(answer: Answer): void {
+    if ("code" in answer && answer.code !== 0) trace("> status %d %s", answer.code, answer.text);
+    this.channel.writeFrame(
+      answer === SUCCESS ? this.#success : "code" in answer ? encodeStatus(answer) : answer,
+    );
   }
 
   close(): void {

@@ -4,11 +4,20 @@ import { isMissing, toIbackupError } from "../core/system-errors.js";
 import { asArray, asDict, asNumber, asString, type PlistDict, type PlistValue } from "../plist/values.js";
 import type { DeviceLink, Message } from "./device-link.js";
 import { backupError, type SpaceReport } from "./errors.js";
-import type { FileAccess, Listing } from "./file-access.js";
+import type { FileAccess } from "./file-access.js";
 import { confinePath } from "./paths.js";
 import { receiveFiles } from "./receive-files.js";
 import { sendFiles } from "./send-files.js";
-import { batchStatus, EMPTY, failureStatus, STATUS, type Status, SUCCESS } from "./status.js";
+import {
+  type Answer,
+  batchStatus,
+  EMPTY,
+  failureStatus,
+  listingAnswer,
+  STATUS,
+  type Status,
+  SUCCESS,
+} from "./status.js";
 
 /** A phone that lacks room asks to purge the shortfall plus this much. */
 const PURGE_MARGIN_BYTES = 2 * 1024 ** 3;
@@ -74,11 +83,11 @@ export class Exchange {
       }
       const index = Object.hasOwn(PERCENT_INDEX, name) ? PERCENT_INDEX[name] : undefined;
       this.#observer.onMessage(name, asNumber(items[index ?? 3]));
-      this.#link.sendStatus(await this.#answer(message));
+      this.#link.sendAnswer(await this.#answer(message));
     }
   }
 
-  #answer({ name, items }: Message): Promise<Status> | Status {
+  #answer({ name, items }: Message): Promise<Answer> | Answer {
     const files = this.#files;
     const [, first, second] = items;
     switch (name) {
@@ -152,9 +161,9 @@ export class Exchange {
     return batchStatus(failures);
   }
 
-  async #list(folder: PlistValue | undefined): Promise<Status> {
+  async #list(folder: PlistValue | undefined): Promise<Answer> {
     try {
-      return { code: STATUS.ok, value: listingDict(await this.#files.list(this.#confine(folder ?? ""))) };
+      return listingAnswer(await this.#files.list(this.#confine(folder ?? "")));
     } catch (error) {
       this.#noteReadFailure(error);
       return failureStatus(error);
@@ -215,19 +224,4 @@ function pathList(value: PlistValue | undefined): string[] {
   const paths = value === null ? [] : asArray(value);
   if (paths?.every((path) => typeof path === "string")) return paths;
   throw protocolError("The phone sent a list of paths that is not one.");
-}
-
-function listingDict({ names, sizes, modifiedMs }: Listing): PlistDict {
-  const entries = names.map((name, i): [string, PlistDict] => {
-    const size = sizes[i] ?? 0;
-    return [
-      name,
-      {
-        DLFileType: size < 0 ? "DLFileTypeDirectory" : "DLFileTypeRegular",
-        DLFileSize: Math.max(size, 0),
-        DLFileModificationDate: new Date(modifiedMs[i] ?? 0),
-      },
-    ];
-  });
-  return Object.fromEntries(entries);
 }

@@ -1,14 +1,14 @@
-import { createRequire } from "node:module";
-import { build, buildBinary, type PlistValue as LibraryValue } from "plist";
+import type { PlistValue as LibraryValue } from "plist";
+import { bplistCreator, plistPackage } from "./packages.js";
 import { asDict, type PlistValue } from "./values.js";
+import { writeXmlPlist } from "./xml-writer.js";
 
-/** Characters that XML forbids are written as U+FFFD. */
 export function buildXmlPlist(value: PlistValue): Buffer {
-  return Buffer.from(build(value as LibraryValue, { invalidCharReplacement: "\uFFFD" }));
+  return Buffer.from(writeXmlPlist(value));
 }
 
 export function buildBinaryPlist(value: PlistValue): Buffer {
-  const bytes = buildBinary(rebuild(value, (leaf) => leaf) as LibraryValue);
+  const bytes = plistPackage().buildBinary(rebuild(value, (leaf) => leaf) as LibraryValue);
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
@@ -22,11 +22,7 @@ export type PlistWithReals =
 
 /** For small messages only: bplist-creator, which alone writes whole reals, takes quadratic time. */
 export function buildBinaryPlistWithReals(value: PlistWithReals): Buffer {
-  const require = createRequire(import.meta.url);
-  const creator: {
-    (value: unknown): Buffer;
-    Real: new (value: number) => unknown;
-  } = require("bplist-creator");
+  const creator = bplistCreator();
   return creator(rebuild(value, (leaf) => (leaf instanceof Real ? new creator.Real(leaf.value) : leaf)));
 }
 

@@ -1,8 +1,15 @@
 import { IbackupError } from "../core/errors.js";
 import { MAX_PLIST_DEPTH } from "./parse.js";
-import { asArray, asBuffer, asDict, asNumber, asString, type PlistDict, type PlistValue } from "./values.js";
-
-const APPLE_EPOCH_MS = Date.UTC(2001, 0, 1);
+import {
+  APPLE_EPOCH_MS,
+  asArray,
+  asBuffer,
+  asDict,
+  asNumber,
+  asString,
+  type PlistDict,
+  type PlistValue,
+} from "./values.js";
 
 /**
  * Resolves a parsed NSKeyedArchiver plist into plain values and returns its `$top`, where the

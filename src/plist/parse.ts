@@ -1,8 +1,8 @@
-import { createRequire } from "node:module";
-import { parse, parseBinary } from "plist";
 import { IbackupError, messageOf } from "../core/errors.js";
 import { decodeText } from "../core/text.js";
+import { bplistParser, plistPackage } from "./packages.js";
 import type { PlistValue } from "./values.js";
+import { readXmlPlist } from "./xml-reader.js";
 
 export const MAX_PLIST_DEPTH = 128;
 /** Counted with every shared reference expanded, which is what a reader of the result would visit. */
@@ -12,7 +12,9 @@ const TRAILER_SIZE = 32;
 /** Parses an XML or binary plist that came over a socket or out of a database. Throws MALFORMED_DATA. */
 export function parsePlist(bytes: Buffer): PlistValue {
   return checked(() =>
-    isBinaryPlist(bytes) ? parseBinary(widenOffsets(bytes), { bigint: true }) : parseXml(bytes),
+    isBinaryPlist(bytes)
+      ? plistPackage().parseBinary(widenOffsets(bytes), { bigint: true })
+      : readXmlPlist(decodeText(bytes), MAX_PLIST_DEPTH),
   );
 }
 
@@ -20,8 +22,7 @@ export function parsePlist(bytes: Buffer): PlistValue {
 export function parsePlistFile(bytes: Buffer): PlistValue {
   if (!isBinaryPlist(bytes) || bytes.at(-25) !== 3) return parsePlist(bytes);
   // bplist-parser is slow on crafted input, so it never sees data from a socket.
-  const require = createRequire(import.meta.url);
-  const parser: typeof import("bplist-parser") = require("bplist-parser");
+  const parser = bplistParser();
   parser.setMaxObjectCount(bytes.length);
   return checked(() => parser.parseBuffer(bytes)[0]);
 }
@@ -60,38 +61,12 @@ function widenOffsets(bytes: Buffer): Buffer {
   return Buffer.concat([bytes.subarray(0, tableStart), table, trailer]);
 }
 
-function parseXml(bytes: Buffer): unknown {
-  const xml = simplifyXml(decodeText(bytes).replace(/\0$/, "").trim());
-  if (!xml.startsWith("<")) throw new Error(xml === "" ? "it is empty" : "neither XML nor binary");
-  // The XML parser reports what it tolerates, such as control characters, on the console. It has no switch.
-  const { warn, error } = console;
-  console.warn = console.error = (): void => {};
-  try {
-    return parse(xml, { bigint: true });
-  } finally {
-    console.warn = warn;
-    console.error = error;
-  }
-}
-
-/** Rewrites what the plist package misreads: comments and CDATA inside keys, and hexadecimal integers. */
-function simplifyXml(xml: string): string {
-  return xml
-    .replace(/<!--[\s\S]*?(?:-->|$)|<!\[CDATA\[([\s\S]*?)(?:\]\]>|$)/g, (_, text?: string) =>
-      (text ?? "").replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;"),
-    )
-    .replace(/<integer>\s*(-?)(0x[0-9a-f]{1,16})\s*</gi, (_, sign: string, hex: string) => {
-      return `<integer>${sign}${BigInt(hex)}<`;
-    });
-}
-
 /** Turns data into Buffers in place, and enforces the limits on depth and size. */
 function normalise(root: unknown): PlistValue {
   const sizes = new Map<object, number>();
   let total = 0;
   const visit = (value: unknown, depth: number): unknown => {
     if (++total > MAX_PLIST_VALUES) throw new Error(`more than ${MAX_PLIST_VALUES} values`);
-    if (Number.isNaN(value)) throw new Error("a number is not a number");
     if (typeof value !== "object" || value === null || value instanceof Date) return value;
     if (value instanceof Uint8Array) return Buffer.from(value.buffer, value.byteOffset, value.byteLength);
     if (depth >= MAX_PLIST_DEPTH) throw tooDeep();

@@ -1,3 +1,6 @@
+/** Apple counts time from here. */
+export const APPLE_EPOCH_MS = Date.UTC(2001, 0, 1);
+
 /** Integers beyond 2^53 are bigints. A keyed archive's reference is the dictionary `{ UID: n }`. */
 export type PlistValue = string | number | bigint | boolean | null | Date | Buffer | PlistValue[] | PlistDict;
 

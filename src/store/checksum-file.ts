@@ -9,15 +9,27 @@ export interface FileChecksum extends FileFacts {
   path: string;
 }
 
-const LINE = /^([0-9a-f]{64}) (\d+) (-?\d+) (.+)$/s;
+const SIZE_START = 65;
 
-const escapePath = (path: string): string => path.replace(/[%\r\n]/g, encodeURIComponent);
-const unescapePath = (path: string): string => path.replace(/%(25|0D|0A)/g, decodeURIComponent);
+const escapePath = (path: string): string =>
+  /[%\r\n]/.test(path) ? path.replace(/[%\r\n]/g, encodeURIComponent) : path;
+const unescapePath = (path: string): string =>
+  path.includes("%") ? path.replace(/%(25|0D|0A)/g, decodeURIComponent) : path;
 
-function parseLine(line: string): FileChecksum | undefined {
-  const [, sha256, size, modifiedMs, path] = LINE.exec(line) ?? [];
-  if (sha256 === undefined || path === undefined) return undefined;
-  return { path: unescapePath(path), size: Number(size), modifiedMs: Number(modifiedMs), sha256 };
+/** By position, since a pull reads every line three times. `pathOffset` skips the start of the path. */
+function parseLine(line: string, pathOffset = 0): FileChecksum | undefined {
+  const sizeEnd = line.indexOf(" ", SIZE_START);
+  const timeEnd = line.indexOf(" ", sizeEnd + 1);
+  const size = Number(line.slice(SIZE_START, sizeEnd));
+  const modifiedMs = Number(line.slice(sizeEnd + 1, timeEnd));
+  if (line[SIZE_START - 1] !== " " || sizeEnd < 0 || timeEnd < 0 || !Number.isSafeInteger(size + modifiedMs))
+    return undefined;
+  return {
+    path: unescapePath(line.slice(timeEnd + 1 + pathOffset)),
+    size,
+    modifiedMs,
+    sha256: line.slice(0, SIZE_START - 1),
+  };
 }
 
 /** A garbled line is passed over: its file then simply has no checksum. */
@@ -75,23 +87,28 @@ export class ChecksumLookup {
     } finally {
       closeSync(fd);
     }
-    const prefix = childPath(folder, "");
+    const pathOffset = escapePath(childPath(folder, "")).length;
     for (const line of bytes.toString().split("\n")) {
-      const checksum = parseLine(line);
-      if (checksum?.path.startsWith(prefix)) files.set(checksum.path.slice(prefix.length), checksum);
+      const checksum = parseLine(line, pathOffset);
+      if (checksum) files.set(checksum.path, checksum);
     }
     return files;
   }
 
   #indexFolders(): void {
     let offset = 0;
+    let folder: string | undefined;
+    let range = { start: 0, end: 0 };
     for (const line of readLines(this.#file)) {
-      const pathStart = line.indexOf(" ", line.indexOf(" ", 65) + 1) + 1;
-      const folder = line.slice(pathStart, Math.max(pathStart, line.lastIndexOf("/")));
+      const pathStart = line.indexOf(" ", line.indexOf(" ", SIZE_START) + 1) + 1;
+      const parent = line.slice(pathStart, Math.max(pathStart, line.lastIndexOf("/")));
+      if (parent !== folder) {
+        folder = parent;
+        range = { start: offset, end: offset };
+        this.#ranges.set(folder, range);
+      }
       const end = offset + Buffer.byteLength(line) + 1;
-      const range = this.#ranges.get(folder);
-      if (range) range.end = end;
-      else this.#ranges.set(folder, { start: offset, end });
+      range.end = end;
       offset = end;
     }
   }

@@ -3,6 +3,7 @@
 import { IbackupError } from "../core/errors.js";
 import { isPresent } from "../core/files.js";
 import { serve } from "../core/worker.js";
+import { plistPackage } from "../plist/packages.js";
 import { freeBytes, supportsHardLinks } from "./disk/features.js";
 import { readFailure } from "./last-attempt.js";
 import type { PhoneLayout } from "./layout.js";
@@ -40,6 +41,12 @@ function opened<T>(value: T | undefined): T {
   return value;
 }
 
+function offered(): Staging {
+  const staging = opened(openStaging);
+  staging.noteOffer();
+  return staging;
+}
+
 /** Saves what did change also when a later step of the same message fails. */
 function changing(change: (staging: Staging) => void): void {
   const staging = opened(openStaging);
@@ -68,15 +75,15 @@ const api = {
   stage(start: StagingStart): boolean {
     const writer = opened(openWriter);
     const base = writer.publishedRecord();
-    openStaging?.journal.close();
+    openStaging?.close();
     const resumed = start === "resume" ? resumeStaging(writer.layout, base) : undefined;
     openStaging = resumed ?? Staging.fresh(writer.layout, base);
     if (start === "full") openStaging.change(["full"]);
     return resumed !== undefined;
   },
 
-  list: (path: string): Listing => opened(openStaging).list(path),
-  locate: (path: string): string => opened(openStaging).locate(path),
+  list: (path: string): Listing => offered().list(path),
+  locate: (path: string): string => offered().locate(path),
   freeBytes: (): number => freeBytes(opened(openWriter).layout.state),
   isStaged: (path: string): boolean => typeof opened(openStaging).view.find(path) === "number",
   writeFile: (path: string, bytes: Uint8Array): void =>
@@ -119,7 +126,7 @@ const api = {
   },
 
   close(): void {
-    openStaging?.journal.close();
+    openStaging?.close();
     openWriter?.close();
   },
 };
@@ -127,3 +134,5 @@ const api = {
 export type StoreWorker = typeof api;
 
 serve(api);
+// Loaded while the main thread is still reaching the phone.
+plistPackage();

@@ -1,6 +1,8 @@
 import { readdirSync, readFileSync } from "node:fs";
 import fc from "fast-check";
+import * as plist from "plist";
 import { describe, expect, it, vi } from "vitest";
+import { BinaryPlistWriter } from "../../src/plist/binary-writer.js";
 import { buildBinaryPlist, buildBinaryPlistWithReals, buildXmlPlist, Real } from "../../src/plist/build.js";
 import { MAX_PLIST_DEPTH, parsePlist, parsePlistFile } from "../../src/plist/parse.js";
 import { lacksSamples, samplePath } from "../support/needs.js";
@@ -28,6 +30,43 @@ describe("property lists", () => {
     const bytes = Buffer.concat([Buffer.from("\uFEFF"), xml("<string>a\u0001\u001b\uFFFD</string>")]);
     expect(parsePlist(bytes)).toBe("a\u0001\u001b\uFFFD");
     for (const spy of printed) expect(spy).not.toHaveBeenCalled();
+  });
+
+  it("in XML mean the same to the plist package, whichever of the two wrote them", () => {
+    const text = fc.string({ unit: "grapheme" });
+    const leaf = fc.oneof(
+      text,
+      fc.maxSafeInteger(),
+      fc.boolean(),
+      fc.constantFrom(0.5, -1e-7, value.huge, value.date),
+    );
+    const { tree } = fc.letrec((tie) => ({
+      tree: fc.dictionary(
+        text.map((key) => `k${key}`),
+        fc.oneof({ maxDepth: 3 }, leaf, fc.array(leaf), tie("tree")),
+        { maxKeys: 4, noNullPrototype: true },
+      ),
+    }));
+    fc.assert(
+      fc.property(tree, (dict) => {
+        expect(plist.parse(String(buildXmlPlist(dict)), { bigint: true })).toEqual(dict);
+        expect(parsePlist(Buffer.from(plist.build(dict)))).toEqual(dict);
+      }),
+    );
+  });
+
+  it("written object by object are read back, at any length", () => {
+    const writer = new BinaryPlistWriter();
+    const names = Array.from({ length: 70_000 }, (_, i) => (i % 2 ? `näme ${i} 📱` : "n".repeat(i % 20) + i));
+    const dict = writer.dict(
+      names.map((name) => writer.string(name)),
+      names.map((_, i) => writer.integer(i * 2 ** 20)),
+    );
+    const bytes = writer.finish(writer.array([writer.date(value.date.getTime()), dict]));
+    expect(parsePlist(bytes)).toEqual([
+      value.date,
+      Object.fromEntries(names.map((name, i) => [name, i * 2 ** 20])),
+    ]);
   });
 
   it("write a whole real as an 8-byte real", () => {

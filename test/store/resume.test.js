@@ -83,7 +83,7 @@ describe("the pull after an interrupted one", () => {
 
   it("gives up staging on which the phone keeps failing", async () => {
     const world = await interrupted();
-    world.phone.inject({ step: "list-staged", skip: 1, action: { error: 104 }, times: 10 });
+    world.phone.inject({ step: "list-staged", action: { error: 104 }, times: 10 });
     for (let i = 0; i < 2; i++) await expect(world.pull()).rejects.toEqual(failure("DEVICE_ERROR"));
     await world.pull();
     world.expectCurrent();

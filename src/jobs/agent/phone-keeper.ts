@@ -94,9 +94,13 @@ export class PhoneKeeper {
       if (!progress.started && hasCode(error, "NO_DEVICE")) return this.schedule.postpone(now());
       if (hasCode(error, "STORE_LOCKED")) return this.#postpone("is in use by another ibackup");
       if (!progress.started) await recordFailure(this.#layout, error, new Date(now()));
-      // Any failure with the prompt still open counts: over Wi-Fi the phone may just fall asleep on it.
-      const declined = error.details.backupErrorCode === 208 || hasCode(error, "CANCELLED");
-      this.#fail(error, declined || (progress.prompted && !progress.answered));
+      // Any silence or lost link after the prompt counts: over Wi-Fi the phone may just fall asleep on it.
+      const { backupErrorCode } = error.details;
+      const declined = backupErrorCode === 208 || hasCode(error, "CANCELLED");
+      this.#fail(
+        error,
+        declined || (progress.prompted && !progress.answered && backupErrorCode === undefined),
+      );
     }
   }
 

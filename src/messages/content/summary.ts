@@ -1,6 +1,7 @@
 import { unarchive } from "../../plist/keyed-archive.js";
 import { parsePlist } from "../../plist/parse.js";
 import {
+  APPLE_EPOCH_MS,
   asArray,
   asBuffer,
   asDict,
@@ -10,7 +11,7 @@ import {
   type PlistValue,
 } from "../../plist/values.js";
 import type { MessageEdit, Translation } from "../model.js";
-import { APPLE_EPOCH_MS, isoOrNull } from "../time/iso.js";
+import { isoOrNull } from "../time/iso.js";
 import { decodeBody } from "./body.js";
 import { toRuns } from "./runs.js";
 

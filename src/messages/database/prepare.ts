@@ -1,6 +1,6 @@
 import { IbackupError } from "../../core/errors.js";
 import type { Database } from "../../core/sqlite.js";
-import { APPLE_EPOCH_MS } from "../time/iso.js";
+import { APPLE_EPOCH_MS } from "../../plist/values.js";
 import { Schema } from "./schema.js";
 
 /** The tables that the reader names, with the columns that it cannot do without. */

@@ -1,5 +1,5 @@
 import type { Database } from "../../core/sqlite.js";
-import { APPLE_EPOCH_MS } from "../time/iso.js";
+import { APPLE_EPOCH_MS } from "../../plist/values.js";
 
 /** Stored dates from this size on are nanoseconds, and smaller ones seconds. */
 const SMALLEST_NANOSECONDS = 100_000_000_000;

@@ -1,5 +1,4 @@
 export const DAY_MS = 86_400_000;
-export const APPLE_EPOCH_MS = Date.UTC(2001, 0, 1);
 const YEAR_10000_MS = Date.UTC(10_000, 0, 1);
 
 const [ZERO, COLON, POINT, ZULU] = [0x30, 0x3a, 0x2e, 0x5a] as const;

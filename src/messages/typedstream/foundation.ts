@@ -1,4 +1,4 @@
-import { APPLE_EPOCH_MS } from "../time/iso.js";
+import { APPLE_EPOCH_MS } from "../../plist/values.js";
 import { malformed } from "./cursor.js";
 
 /** An object of an unknown class is the array of its fields. */

@@ -70,7 +70,7 @@ export async function publish(
   writeRecord(folder, record);
   flushFolder(layout.snapshots);
 
-  staging.journal.close();
+  staging.close();
   await commit(layout, {
     method,
     fingerprint: record.fingerprint.plists,

@@ -6,6 +6,7 @@ import type { Staging } from "./staging.js";
 
 export const END_WHOLE = 0;
 export const END_CUT_SHORT = -1;
+const FULL_BATCH = 128;
 
 /** A path begins a file, a positive number is that many of the next bytes, and the constants above end it. */
 export type IntakeStep = string | number;
@@ -14,6 +15,7 @@ export type IntakeStep = string | number;
 export class Intake {
   readonly #staging: Staging;
   #current: { path: string; writer: SlotWriter } | undefined;
+  #count = 0;
   #failure: IbackupError | undefined;
 
   constructor(staging: Staging) {
@@ -24,12 +26,13 @@ export class Intake {
     let offset = 0;
     let subject = this.#current?.path ?? "";
     try {
-      for (const step of this.#failure ? [] : steps) {
+      for (const [i, step] of this.#failure ? [] : steps.entries()) {
         if (typeof step === "string") {
           subject = step;
+          this.#count++;
           this.#current = { path: step, writer: this.#staging.beginFile(step) };
         } else if (step > 0) {
-          this.#current?.writer.write(bytes.subarray(offset, offset + step));
+          this.#current?.writer.write(bytes.subarray(offset, offset + step), steps[i + 1] === END_WHOLE);
           offset += step;
         } else if (this.#current) {
           this.#staging.endFile(this.#current.path, this.#current.writer, step === END_WHOLE);
@@ -47,6 +50,8 @@ export class Intake {
   finish(): void {
     this.#abandonFile();
     if (this.#failure) throw this.#failure;
+    // Another full batch is likely. This runs once the answer is on its way.
+    if (this.#count >= FULL_BATCH) setImmediate(() => this.#staging.slots.openAhead(FULL_BATCH));
   }
 
   #abandonFile(): void {

@@ -1,6 +1,6 @@
-import { createHash } from "node:crypto";
-import { closeSync, fstatSync, openSync } from "node:fs";
-import { PRIVATE_FILE, writeFully } from "../../core/files.js";
+import { createHash, type Hash, hash } from "node:crypto";
+import { closeSync, fstatSync } from "node:fs";
+import { writeFully } from "../../core/files.js";
 import type { FileFacts } from "../backup-tree.js";
 import type { Slots } from "./slots.js";
 
@@ -8,25 +8,28 @@ import type { Slots } from "./slots.js";
 export class SlotWriter {
   readonly slot: number;
   readonly #slots: Slots;
-  readonly #hash = createHash("sha256");
   readonly #fd: number;
+  #hash: Hash | undefined;
+  #sha256: string | undefined;
   #open = true;
 
   constructor(slots: Slots) {
     this.#slots = slots;
-    this.slot = slots.allocate();
-    this.#fd = openSync(slots.path(this.slot), "wx", PRIVATE_FILE);
+    ({ slot: this.slot, fd: this.#fd } = slots.open());
   }
 
-  write(bytes: Uint8Array): void {
+  /** `isLast` lets a file that comes in one piece be hashed in one call, which is much cheaper. */
+  write(bytes: Uint8Array, isLast = false): void {
     writeFully(this.#fd, bytes);
-    this.#hash.update(bytes);
+    if (isLast && !this.#hash) this.#sha256 = hash("sha256", bytes);
+    else this.#hash = (this.#hash ?? createHash("sha256")).update(bytes);
   }
 
   finish(): FileFacts {
     const { size, mtimeMs } = fstatSync(this.#fd);
     this.#close();
-    return { size, modifiedMs: Math.floor(mtimeMs), sha256: this.#hash.digest("hex") };
+    const sha256 = this.#sha256 ?? this.#hash?.digest("hex") ?? hash("sha256", "");
+    return { size, modifiedMs: Math.floor(mtimeMs), sha256 };
   }
 
   /** Never throws: it runs while another failure is being reported, and resuming sweeps what it leaves. */

@@ -1,11 +1,16 @@
-import { rmSync } from "node:fs";
+import { closeSync, openSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { makePrivateFolder, namesIn } from "../../core/files.js";
+import { makePrivateFolder, namesIn, PRIVATE_FILE } from "../../core/files.js";
 import type { FileFacts } from "../backup-tree.js";
 
 const SLOTS_PER_FOLDER = 1024;
 /** Size and time as doubles, then the SHA-256. */
 const FACTS_SIZE = 48;
+
+export interface OpenSlot {
+  slot: number;
+  fd: number;
+}
 
 /**
  * The received files. Each lies under a number, its slot, and keeps that name however the phone
@@ -14,6 +19,7 @@ const FACTS_SIZE = 48;
 export class Slots {
   readonly #folder: string;
   readonly #pages = new Map<number, Buffer>();
+  readonly #spare: OpenSlot[] = [];
   #next = 0;
   #preparedPage = -1;
 
@@ -26,12 +32,22 @@ export class Slots {
     return this.#next;
   }
 
-  /** A slot that no file has had, with its folder in place. */
-  allocate(): number {
-    const page = pageOf(this.#next);
-    if (page !== this.#preparedPage) makePrivateFolder(join(this.#folder, String(page)));
-    this.#preparedPage = page;
-    return this.#next++;
+  /** A slot that no file has had, as a new file that is open for writing. */
+  open(): OpenSlot {
+    return this.#spare.shift() ?? this.#create();
+  }
+
+  /** Creates files ahead of need. That is the dearest step for a small file, and can overlap the phone's work. */
+  openAhead(count: number): void {
+    try {
+      while (this.#spare.length < count) this.#spare.push(this.#create());
+    } catch {
+      // The file that needs the slot will meet the same failure, and report it.
+    }
+  }
+
+  closeSpare(): void {
+    for (const { fd } of this.#spare.splice(0)) closeSync(fd);
   }
 
   path(slot: number): string {
@@ -68,9 +84,20 @@ export class Slots {
     }
   }
 
+  #create(): OpenSlot {
+    const page = pageOf(this.#next);
+    if (page !== this.#preparedPage) makePrivateFolder(join(this.#folder, String(page)));
+    this.#preparedPage = page;
+    const slot = this.#next++;
+    return { slot, fd: openSync(this.path(slot), "wx", PRIVATE_FILE) };
+  }
+
   #locate(slot: number): [page: Buffer, offset: number] {
-    const page = this.#pages.get(pageOf(slot)) ?? Buffer.alloc(SLOTS_PER_FOLDER * FACTS_SIZE);
-    this.#pages.set(pageOf(slot), page);
+    let page = this.#pages.get(pageOf(slot));
+    if (!page) {
+      page = Buffer.alloc(SLOTS_PER_FOLDER * FACTS_SIZE);
+      this.#pages.set(pageOf(slot), page);
+    }
     return [page, (slot % SLOTS_PER_FOLDER) * FACTS_SIZE];
   }
 }

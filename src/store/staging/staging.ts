@@ -66,6 +66,14 @@ export class Staging {
     return readBackupPlist(this.top, "Status.plist");
   }
 
+  /** Called whenever the phone looks at the view, since it may act on what an earlier run staged. */
+  noteOffer(): void {
+    if (this.firstNewSlot === 0 || this.#offered) return;
+    this.#offered = true;
+    this.change(["offered"]);
+    this.journal.flush();
+  }
+
   locate(path: string): string {
     const onDisk = this.#diskPath(path);
     if (onDisk === undefined) throw fileSystemError(this.view.find(path) ? "EISDIR" : "ENOENT", path);
@@ -80,11 +88,6 @@ export class Staging {
   }
 
   list(path: string): Listing {
-    if (this.firstNewSlot > 0 && !this.#offered) {
-      this.#offered = true;
-      this.change(["offered"]);
-      this.journal.flush();
-    }
     const listing: Listing = { names: [], sizes: [], modifiedMs: [] };
     const folder = this.view.find(path);
     if (!(folder instanceof Folder)) return listing;
@@ -194,8 +197,13 @@ export class Staging {
     for (const slot of this.#dropped.splice(0)) this.slots.delete(slot);
   }
 
-  discard(): void {
+  close(): void {
     this.journal.close();
+    this.slots.closeSpare();
+  }
+
+  discard(): void {
+    this.close();
     // The journal goes first: the files are nothing without it.
     removeTree(join(this.layout.staging, "journal"));
     removeTree(this.layout.staging);

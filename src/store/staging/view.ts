@@ -37,6 +37,8 @@ export function fileSystemError(code: "ENOENT" | "ENOTDIR" | "EISDIR" | "EINVAL"
  */
 export class View {
   readonly #root = new Folder();
+  /** Emptied whenever a folder leaves its place. */
+  readonly #foldersByPath = new Map<string, Folder>();
   readonly #published: string;
   readonly #onDropped: (slot: number) => void;
 
@@ -52,20 +54,11 @@ export class View {
 
   /** Where a path's last name belongs. With `create`, missing parents are made. */
   place(path: string, create = false): Place | undefined {
-    const names = path.split("/");
-    const name = names.pop() ?? "";
-    let folder = this.#root;
-    for (const parent of names) {
-      let node = this.nodeAt({ folder, name: parent });
-      if (node === undefined && create) {
-        node = new Folder();
-        folder.changes.set(parent, node);
-      }
-      if (node instanceof Folder) folder = node;
-      else if (create) throw fileSystemError("ENOTDIR", path);
-      else return undefined;
-    }
-    return { folder, name };
+    const cut = path.lastIndexOf("/");
+    const parent = path.slice(0, Math.max(cut, 0));
+    const folder =
+      cut < 0 ? this.#root : (this.#foldersByPath.get(parent) ?? this.#findFolder(parent, create));
+    return folder && { folder, name: path.slice(cut + 1) };
   }
 
   find(path: string): ViewNode | undefined {
@@ -122,7 +115,7 @@ export class View {
   put(path: string, node: Folder | number): void {
     const place = this.place(path, true);
     if (!place) return;
-    this.#drop(place.folder.changes.get(place.name));
+    if (place.folder.changes.has(place.name)) this.#drop(this.#detach(place));
     // A copy, since a piece cut from a string keeps the whole string alive.
     place.folder.changes.set(Buffer.from(place.name).toString(), node);
   }
@@ -150,6 +143,21 @@ export class View {
     }
   }
 
+  #findFolder(path: string, create: boolean): Folder | undefined {
+    const place = this.place(path, create);
+    let node = place && this.nodeAt(place);
+    if (place && node === undefined && create) {
+      node = new Folder();
+      place.folder.changes.set(place.name, node);
+    }
+    if (node instanceof Folder) {
+      this.#foldersByPath.set(path, node);
+      return node;
+    }
+    if (create) throw fileSystemError("ENOTDIR", path);
+    return undefined;
+  }
+
   #openBaseFolder(parent: Folder, name: string): Folder {
     const folder = new Folder(childPath(parent.base ?? "", name));
     parent.changes.set(name, folder);
@@ -158,6 +166,7 @@ export class View {
 
   #detach({ folder, name }: Place): ViewNode | typeof REMOVED | undefined {
     const node = folder.changes.get(name);
+    if (node instanceof Folder) this.#foldersByPath.clear();
     if (folder.base === undefined) folder.changes.delete(name);
     else folder.changes.set(name, REMOVED);
     return node;
