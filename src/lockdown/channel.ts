@@ -1,5 +1,5 @@
-import { once } from "node:events";
 import type { Socket } from "node:net";
+import { onAbort } from "../core/abort.js";
 import { ByteReader } from "../core/byte-reader.js";
 import { hasCode, type IbackupError } from "../core/errors.js";
 import { protocolError } from "../core/sockets.js";
@@ -10,6 +10,7 @@ import { asDict, type PlistDict, type PlistValue } from "../plist/values.js";
 export const MAX_PLIST_FRAME_BYTES = 64 * 1024 * 1024;
 const REPLY_TIMEOUT_MS = 30_000;
 const FAREWELL_MS = 1000;
+const NOTHING = Buffer.alloc(0);
 
 /** A connection to lockdown or to a service. Its unit is a frame: a big-endian u32 length and that many bytes. */
 export class Channel {
@@ -45,14 +46,25 @@ export class Channel {
     this.#socket.write(bytes);
   }
 
-  /** Waits until the phone has taken what was written. Throws if the connection ends or stalls first. */
-  async drain(): Promise<void> {
-    if (this.#socket.writableNeedDrain) {
-      const { idleTimeoutMs } = this.#reader;
-      const stall = idleTimeoutMs > 0 ? setTimeout(() => this.#socket.destroy(), idleTimeoutMs) : undefined;
-      await once(this.#socket, "drain", { signal: this.closed }).catch(() => {});
-      clearTimeout(stall);
-    }
+  /** Resolves when the pieces have left, so that their memory can be reused. Throws if the link ends or stalls first. */
+  async writeAll(pieces: Iterable<Uint8Array>): Promise<void> {
+    const socket = this.#socket;
+    const { idleTimeoutMs } = this.#reader;
+    const stall = idleTimeoutMs > 0 ? setTimeout(() => socket.destroy(), idleTimeoutMs) : undefined;
+    let stopWatching = (): void => {};
+    await new Promise((resolve) => {
+      stopWatching = onAbort(this.closed, resolve);
+      socket.cork();
+      for (const piece of pieces) socket.write(piece);
+      socket.write(NOTHING, resolve);
+      socket.uncork();
+    });
+    stopWatching();
+    clearTimeout(stall);
+    await this.throwIfEnded();
+  }
+
+  async throwIfEnded(): Promise<void> {
     // Asking for more than can ever come gives the reason why the connection ended.
     if (this.#socket.destroyed || this.closed.aborted) await this.#reader.need(Number.POSITIVE_INFINITY);
   }

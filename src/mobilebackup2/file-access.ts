@@ -6,6 +6,7 @@
 export interface FileAccess {
   /** Nothing for a missing folder. */
   list(folder: string): Promise<Listing>;
+  /** A block need stay valid only until the next is asked for. */
   read(path: string): AsyncIterable<Buffer>;
   /** Starts taking one batch of files from the phone. */
   receive(): FileSink;

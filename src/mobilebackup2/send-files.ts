@@ -22,14 +22,13 @@ export async function sendFiles(
     channel.writeFrame(Buffer.from(path));
     try {
       for await (const block of files.read(path)) {
-        channel.write(dataFrames(block));
+        await channel.writeAll(dataFrames(block));
         files.onBytes(block.length);
-        await channel.drain();
       }
       channel.writeFrame(Buffer.of(FRAME_CODE.end));
     } catch (error) {
       // Throws again if it was the connection that failed, and not the file.
-      await channel.drain();
+      await channel.throwIfEnded();
       files.onFailure(error);
       const status = failureStatus(error);
       failures.set(path, status);
@@ -40,14 +39,12 @@ export async function sendFiles(
   return batchStatus(failures);
 }
 
-function dataFrames(block: Buffer): Buffer {
-  const frames = Buffer.allocUnsafe(block.length + 5 * Math.ceil(block.length / DATA_FRAME_BYTES));
-  let filled = 0;
+function* dataFrames(block: Buffer): Generator<Buffer> {
   for (let start = 0; start < block.length; start += DATA_FRAME_BYTES) {
-    const length = block.copy(frames, filled + 5, start, start + DATA_FRAME_BYTES);
-    frames.writeUInt32BE(length + 1, filled);
-    frames[filled + 4] = FRAME_CODE.data;
-    filled += 5 + length;
+    const data = block.subarray(start, start + DATA_FRAME_BYTES);
+    const header = Buffer.alloc(5, FRAME_CODE.data);
+    header.writeUInt32BE(data.length + 1);
+    yield header;
+    yield data;
   }
-  return frames;
 }

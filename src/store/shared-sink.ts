@@ -3,7 +3,7 @@ import { END_CUT_SHORT, END_WHOLE, type IntakeStep } from "./staging/intake.js";
 import type { StoreWorker } from "./worker.js";
 
 const BLOCK_SIZE = 512 * 1024;
-const BLOCK_COUNT = 16;
+const BLOCK_COUNT = 8;
 /** Small files are passed on in groups, so that the worker writes while more arrive. */
 const STEPS_PER_CALL = 48;
 
@@ -45,9 +45,9 @@ export class SharedSink {
     if (this.#steps.length >= STEPS_PER_CALL) this.#send();
   }
 
-  /** Waits for the end of this round of socket reads, since TLS delivers only 16 KiB at a time. */
+  /** Passes on the files that have ended, after this round of socket reads. Other bytes wait for a full block. */
   idle(): void {
-    if (this.#scheduled || this.#steps.length === 0) return;
+    if (this.#scheduled || !this.#steps.includes(END_WHOLE)) return;
     this.#scheduled = true;
     setImmediate(() => {
       this.#scheduled = false;

@@ -1,5 +1,5 @@
-import { createReadStream } from "node:fs";
 import { onAbort } from "../core/abort.js";
+import { readAhead } from "../core/read-ahead.js";
 import { WorkerClient } from "../core/worker.js";
 import type { PhoneLayout } from "./layout.js";
 import type { Published } from "./publishing/publish.js";
@@ -10,13 +10,14 @@ import type { Snapshot } from "./snapshots.js";
 import type { Listing } from "./staging/staging.js";
 import type { StagingStart, StoreState, StoreWorker } from "./worker.js";
 
-const READ_BLOCK_SIZE = 512 * 1024;
+/** V8 lets a heap with a lower ceiling grow in smaller steps. This one holds about six million files. */
+const WORKER_LIMITS = { maxYoungGenerationSizeMb: 6, maxOldGenerationSizeMb: 900 };
 /** After a cancellation the worker gets this long to save what it has. Stopping it anywhere is safe. */
 const WIND_DOWN_MS = 1500;
 
 /** A job's handle on one phone's part of a store, from the lock to publishing. The work runs in `worker.ts`. */
 export class StagedBackup {
-  readonly #worker = new WorkerClient<StoreWorker>("store/worker.js", { maxYoungGenerationSizeMb: 12 });
+  readonly #worker = new WorkerClient<StoreWorker>("store/worker.js", WORKER_LIMITS);
   readonly #sink = new SharedSink(this.#worker);
   readonly #stopWatching: () => void;
   readonly #claimedFreeBytes: number | undefined;
@@ -45,7 +46,7 @@ export class StagedBackup {
   }
 
   async *read(path: string): AsyncGenerator<Buffer> {
-    yield* createReadStream(await this.#worker.call("locate", [path]), { highWaterMark: READ_BLOCK_SIZE });
+    yield* readAhead(await this.#worker.call("locate", [path]));
   }
 
   receive(): SharedSink {

@@ -1,12 +1,11 @@
-import { createReadStream } from "node:fs";
 import { cp, mkdir, readdir, rm, stat, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { PRIVATE_FILE, PRIVATE_FOLDER } from "../../core/files.js";
+import { readAhead } from "../../core/read-ahead.js";
 import { isMissing } from "../../core/system-errors.js";
 import type { FileAccess, FileSink, Listing } from "../../mobilebackup2/file-access.js";
 import { freeBytes } from "../../store/disk/features.js";
 
-const READ_BLOCK_SIZE = 512 * 1024;
 /** A phone uploads nothing but an Info.plist here. */
 const MAX_UPLOAD_BYTES = 64 * 1024 * 1024;
 
@@ -46,7 +45,7 @@ export class ReadOnlyFiles implements FileAccess {
   }
 
   async *read(path: string): AsyncGenerator<Buffer> {
-    yield* createReadStream(this.#locate(path), { highWaterMark: READ_BLOCK_SIZE });
+    yield* readAhead(this.#locate(path));
   }
 
   receive(): FileSink {
