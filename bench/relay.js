@@ -9,7 +9,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { IBACKUP, median, round } from "./support/measure.js";
 import { withPhone } from "./support/phone.js";
 
-const RUNS = 5;
+const RUNS = Number(process.env.RUNS ?? 5);
 const BYTES = 2 ** 30;
 const BLOCK = Buffer.alloc(256 * 1024, "relay");
 const PORTS = { "from the phone": 1, "to the phone": 2 };

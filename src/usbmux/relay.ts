@@ -56,7 +56,9 @@ export class Relay extends EventEmitter<RelayEvents> {
   readonly #usbmux: Usbmux;
   readonly #watcher: DeviceWatcher;
   readonly #servers: Server[] = [];
+  /** Those that wait for the phone. */
   readonly #clients = new Set<Socket>();
+  readonly #connections = new Set<Promise<void>>();
   readonly #started: Promise<void>;
   #closing: Promise<void> | undefined;
   /** Without a chosen phone the relay stays with the one it last used, even when another is plugged in. */
@@ -129,10 +131,12 @@ export class Relay extends EventEmitter<RelayEvents> {
       return;
     }
     const connection = { ...port, udid: attachment.udid, client: address };
-    const ended = splice(client, device);
+    const ended = splice(client, device, this.#stop.signal);
     this.emit("connect", connection);
-    await ended;
-    this.emit("disconnect", connection);
+    const reported = ended.then(() => void this.emit("disconnect", connection));
+    this.#connections.add(reported);
+    await reported;
+    this.#connections.delete(reported);
   }
 
   async #findPhone(): Promise<Attachment> {
@@ -170,7 +174,7 @@ export class Relay extends EventEmitter<RelayEvents> {
     await this.#started;
     const closed = this.#servers.map((server) => new Promise((resolve) => server.close(resolve)));
     for (const client of this.#clients) client.destroy();
-    await Promise.all(closed);
+    await Promise.all([...closed, ...this.#connections]);
     await new Promise(setImmediate);
     this.emit("close");
   }
