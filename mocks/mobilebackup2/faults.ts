@@ -12,7 +12,7 @@ export interface Point {
 }
 
 /** These spoil the upload of one file, which the phone then sends again. */
-export const FILE_ACTIONS = ["io-error", "send-twice"] as const;
+const FILE_ACTIONS = ["io-error", "send-twice"] as const;
 
 export type Action =
   | Sabotage

@@ -55,7 +55,7 @@ export function backupProblem(kind: ProblemKind, message: string): BackupProblem
 export class DamageError extends IbackupError {
   constructor(readonly problem: BackupProblem) {
     super("BACKUP_DAMAGED", problem.message, {
-      hint: 'Run "ibackup verify" on the backup to see all that is affected and how to repair it.',
+      hint: "Run `ibackup verify` on the backup to see all that is affected and how to repair it.",
       details: { problem: problem.kind },
     });
   }

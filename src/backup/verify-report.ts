@@ -36,7 +36,7 @@ export function repairAdvice(problems: readonly BackupProblem[]): string | null 
     return "Let the backup finish, or run it again with the program that began it.";
   }
   return (
-    'Back up the phone again with "ibackup pull --full": an ordinary backup does not send a file again that is unchanged on the phone. ' +
-    'Without the phone, use another snapshot or copy; "ibackup files extract" saves what can still be read.'
+    "Back up the phone again with `ibackup pull --full`: an ordinary backup does not send a file again that is unchanged on the phone. " +
+    "Without the phone, use another snapshot or copy; `ibackup files extract` saves what can still be read."
   );
 }

@@ -80,7 +80,7 @@ export function reportProblems(problems: readonly BackupProblem[]): number {
   if (problems.length === 0) return 0;
   for (const { message } of problems) note(oneLine(message));
   note(
-    `The result is incomplete: ${formatCount(problems.length, "problem")}. "ibackup verify" says how to repair a backup.`,
+    `The result is incomplete: ${formatCount(problems.length, "problem")}. \`ibackup verify\` says how to repair a backup.`,
   );
   return OUTCOME.partial;
 }

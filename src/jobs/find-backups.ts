@@ -1,4 +1,4 @@
-import { realpathSync } from "node:fs";
+import { realpathSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { isBackupFolder, listFolder } from "../backup/folder.js";
 import { usualLocations } from "../backup/locations.js";
@@ -6,9 +6,10 @@ import { hasDecryptedManifest } from "../backup/open-manifest.js";
 import { walk } from "../backup/stored-file.js";
 import { type BackupSummary, readBackupSummary, whyUnfinished } from "../backup/summary.js";
 import { hasCode, type IbackupError } from "../core/errors.js";
+import { ifPresent } from "../core/files.js";
 import { Pacer } from "../core/pacer.js";
 import { toIbackupError } from "../core/system-errors.js";
-import { defaultStoreFolder } from "../store/layout.js";
+import { chosenStore } from "../store/layout.js";
 import { listSnapshots, phonesIn } from "../store/snapshots.js";
 
 export interface FoundBackup extends BackupSummary {
@@ -21,8 +22,8 @@ export interface FoundBackup extends BackupSummary {
 }
 
 export interface FindBackupsOptions {
-  /** The store to look in, if not the one in the user's data folder. */
-  store?: string | undefined;
+  /** The store. Default: IBACKUP_DIR, else the platform's data folder. */
+  dir?: string | undefined;
   /** Look only in these: backups, or folders that hold some. */
   folders?: readonly string[] | undefined;
   /** Hears of each folder that cannot be read, and the search goes on. Without it, the first one throws. */
@@ -31,7 +32,7 @@ export interface FindBackupsOptions {
 
 /** The backups in the store and in the usual folders of Finder, iTunes and iMazing, newest first. */
 export async function findBackups({
-  store = defaultStoreFolder(),
+  dir,
   folders,
   onError,
 }: FindBackupsOptions = {}): Promise<FoundBackup[]> {
@@ -48,7 +49,7 @@ export async function findBackups({
     }
   };
   const places = folders?.map((folder) => ({ folder, source: "folder" as const })) ?? [
-    { folder: store, source: "store" as const },
+    { folder: chosenStore(dir), source: "store" as const },
     ...usualLocations(),
   ];
   for (const { folder, source } of places) {
@@ -58,8 +59,11 @@ export async function findBackups({
       if (source === "store") {
         for (const { path, size } of phonesIn(root).flatMap(listSnapshots)) recordedSizes.set(path, size);
       }
-      for (const path of candidates.filter(isBackupFolder)) {
+      for (const path of candidates) {
         await attempt(async () => {
+          // A phone's folder that is closed to this user is reported, and not passed over as no backup.
+          if (/[0-9a-f]{16}$/i.test(path)) ifPresent(() => statSync(join(path, "Status.plist")));
+          if (!isBackupFolder(path)) return;
           const real = realpathSync(path);
           if (found.has(real)) return;
           const summary = readBackupSummary(path);

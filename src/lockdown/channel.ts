@@ -7,7 +7,7 @@ import { buildXmlPlist } from "../plist/build.js";
 import { parsePlist } from "../plist/parse.js";
 import { asDict, type PlistDict, type PlistValue } from "../plist/values.js";
 
-export const MAX_PLIST_FRAME_BYTES = 64 * 1024 * 1024;
+const MAX_PLIST_FRAME_BYTES = 64 * 1024 * 1024;
 const REPLY_TIMEOUT_MS = 30_000;
 const FAREWELL_MS = 1000;
 const NOTHING = Buffer.alloc(0);

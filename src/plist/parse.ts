@@ -6,7 +6,7 @@ import { readXmlPlist } from "./xml-reader.js";
 
 export const MAX_PLIST_DEPTH = 128;
 /** Counted with every shared reference expanded, which is what a reader of the result would visit. */
-export const MAX_PLIST_VALUES = 20_000_000;
+const MAX_PLIST_VALUES = 20_000_000;
 const TRAILER_SIZE = 32;
 
 /** Parses an XML or binary plist that came over a socket or out of a database. Throws MALFORMED_DATA. */

@@ -3,7 +3,7 @@ import { IbackupError } from "../core/errors.js";
 import { readJsonObject, writeJson } from "../core/json-file.js";
 import { PRIVATE_NAME } from "./layout.js";
 
-export const STORE_FORMAT = 1;
+const STORE_FORMAT = 1;
 
 const formatFile = (store: string): string => join(store, PRIVATE_NAME, "format.json");
 

@@ -15,7 +15,7 @@ export default defineCommand({
   },
   options: { ...STORE_OPTION, ...JSON_OPTION },
   details:
-    'Shows the newest backup of each phone in the store; "ibackup snapshots" lists the older ones. No password is needed.',
+    "Shows the newest backup of each phone in the store; `ibackup snapshots` lists the older ones. No password is needed.",
   examples: [
     ["ibackup backups", "Everything on this computer"],
     ["ibackup backups /mnt/old-disk/MobileSync/Backup", "The backups on another disk"],
@@ -24,7 +24,7 @@ export default defineCommand({
     const store = await storeFolder(args);
     const folders = args.folder?.map(typedPath);
     const errors: IbackupError[] = [];
-    const backups = await findBackups({ store, folders, onError: (error) => errors.push(error) });
+    const backups = await findBackups({ dir: store, folders, onError: (error) => errors.push(error) });
     // "No backups" would be a lie if a folder could not be read.
     const fatal = backups.length === 0 ? errors.pop() : undefined;
     for (const { message, hint } of errors) warn(`${message}\n${hint ?? ""}`.trim());
@@ -34,7 +34,7 @@ export default defineCommand({
       note(
         `No backups were found in ${folders?.join(", ") ?? `${store} or in the folders of Finder, iTunes and iMazing`}.`,
       );
-      note('Make one with "ibackup pull", or name a folder to look in.');
+      note("Make one with `ibackup pull`, or name a folder to look in.");
     } else {
       printTable(backups, [
         { title: "NAME", cell: ({ deviceName }) => deviceName ?? "-" },

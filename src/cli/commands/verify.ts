@@ -39,7 +39,7 @@ export default defineCommand({
         "INVALID_ARGUMENT",
         args.all ? "--all and --snapshot exclude each other." : "BACKUP is missing.",
         {
-          hint: 'Name one backup, or pass --all. "ibackup backups" lists them.',
+          hint: "Name one backup, or pass --all. `ibackup backups` lists them.",
         },
       );
     }
@@ -84,7 +84,7 @@ async function verifyAll(
   });
   if (reports.length === 0) {
     throw new IbackupError("NOT_FOUND", "The store has no backup to check.", {
-      hint: 'Check --dir, or make one with "ibackup pull".',
+      hint: "Check --dir, or make one with `ibackup pull`.",
     });
   }
   const damaged = reports.filter(({ ok }) => !ok).length;

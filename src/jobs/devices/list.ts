@@ -26,7 +26,7 @@ export async function listDevices(options: SearchOptions = {}): Promise<Device[]
   return devices;
 }
 
-export async function describeWithinLimit(phone: Phone): Promise<Device> {
+async function describeWithinLimit(phone: Phone): Promise<Device> {
   const stop = new AbortController();
   const timer = setTimeout(() => stop.abort(new IbackupError("TIMEOUT", "No answer.")), DESCRIBE_TIMEOUT_MS);
   const stopWatching = onAbort(phone.signal, (error) => stop.abort(error));

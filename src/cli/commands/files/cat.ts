@@ -56,6 +56,6 @@ function findTyped(backup: Backup, domain: string, path: string): BackupFile {
   throw new IbackupError("NOT_FOUND", `The backup has no ${path} in ${domain}.`, {
     hint: similar
       ? `Did you mean ${similar.domain} ${similar.path}?`
-      : '"ibackup files list" shows what it has.',
+      : "`ibackup files list` shows what it has.",
   });
 }

@@ -66,7 +66,7 @@ function nothingMatches({ preset }: FileFilter, encrypted: boolean): IbackupErro
   return new IbackupError("NOT_FOUND", "No file in the backup matches.", {
     hint:
       preset?.includes("calls") && !encrypted
-        ? 'Phones put the call history only into encrypted backups: see "ibackup encryption on".'
-        : '"ibackup files list" shows what it has. What a phone keeps only in iCloud is not in its backups.',
+        ? "Phones put the call history only into encrypted backups: see `ibackup encryption on`."
+        : "`ibackup files list` shows what it has. What a phone keeps only in iCloud is not in its backups.",
   });
 }
