@@ -39,9 +39,6 @@ export interface MessageSource {
   /** The content of any `Attachment` in a message, a card or a reaction. Throws NOT_FOUND if it is missing. */
   readAttachment(attachment: Attachment): Readable;
 
-  /** Where the attachment lies as a plain file that can be copied; undefined if it must be read. */
-  attachmentPath(attachment: Attachment): string | undefined;
-
   orphanedReactions(): OrphanedReaction[];
 
   /** What could not be read so far, each thing once. */

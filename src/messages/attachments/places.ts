@@ -6,8 +6,6 @@ import { fileIdOf } from "../../backup/entry.js";
 
 export interface FoundFile {
   size: number;
-  /** Where it lies, unless it is encrypted. */
-  path: string | undefined;
   open(): Readable;
 }
 
@@ -48,7 +46,7 @@ export function inBackupIgnoringCase(backup: Backup): Place {
 
 function backupFile(backup: Backup, file: BackupFile | undefined): FoundFile | undefined {
   if (!file || !backup.hasContent(file)) return undefined;
-  return { size: file.size, path: backup.plainPath(file), open: () => backup.createReadStream(file) };
+  return { size: file.size, open: () => backup.createReadStream(file) };
 }
 
 export function inFolder(folder: string): Place {
@@ -74,7 +72,7 @@ function plainFile(candidates: readonly string[]): FoundFile | undefined {
   for (const path of new Set(candidates)) {
     try {
       const stats = lstatSync(path, { throwIfNoEntry: false });
-      if (stats?.isFile()) return { size: stats.size, path, open: () => createReadStream(path) };
+      if (stats?.isFile()) return { size: stats.size, open: () => createReadStream(path) };
     } catch {
       // A name that is too long for this disk, or a folder that we may not enter: the file is missing.
     }

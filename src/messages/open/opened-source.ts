@@ -101,10 +101,6 @@ export class OpenedSource implements MessageSource {
     );
   }
 
-  attachmentPath(attachment: Attachment): string | undefined {
-    return this.#parts.files.find(attachment)?.path;
-  }
-
   orphanedReactions(): OrphanedReaction[] {
     const reactions = this.#parts.reader.orphanedReactions();
     for (const { sticker } of reactions)
