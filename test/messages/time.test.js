@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { toIso } from "../../src/messages/time/iso.js";
+import { fromIso, toIso } from "../../src/messages/time/iso.js";
 import { TimeZone } from "../../src/messages/time/time-zone.js";
 import { parsePeriod } from "../../src/messages/time/typed-date.js";
 
@@ -16,6 +16,15 @@ test("moments are written as toISOString writes them", () => {
     fc.property(fc.integer({ min: -1e12, max: 2e14 }), (ms) => toIso(ms) === new Date(ms).toISOString()),
     { numRuns: 2000 },
   );
+});
+
+test("moments are read as Date.parse reads them", () => {
+  const dates = fc.date({ noInvalidDate: true, min: new Date("0001-01-01"), max: new Date("9999-12-31") });
+  fc.assert(
+    fc.property(dates, (date) => fromIso(date.toISOString()) === date.getTime()),
+    { numRuns: 2000, seed: 1 },
+  );
+  expect(fromIso("2026-03-01T18:05+01:00")).toBe(Date.UTC(2026, 2, 1, 17, 5));
 });
 
 test.each(["America/St_Johns", "Australia/Lord_Howe", "Europe/London", "UTC"])(

@@ -17,13 +17,13 @@ export interface Conversation {
 /** What every format reads from: the wanted messages, counted and with their attachments in place. */
 export class ExportJob {
   readonly source: MessageSource;
+  readonly options: ExportOptions;
   readonly filter: MessageFilter;
   readonly timeZone: TimeZone;
   readonly chats: ReadonlyMap<string, Chat>;
   readonly counts = { messages: 0, attachments: 0 };
   readonly exportedChatIds = new Set<string>();
   readonly missing: MissingAttachment[] = [];
-  readonly #options: ExportOptions;
   readonly #fileNames: ReadonlyMap<string, string>;
   readonly #copier: AttachmentCopier | undefined;
   readonly #copies = new WeakMap<Attachment, Copy>();
@@ -35,10 +35,16 @@ export class ExportJob {
     this.filter = options.filter ?? {};
     this.timeZone = new TimeZone(options.timeZone);
     this.chats = new Map(source.chats(this.filter).map((chat) => [chat.id, chat]));
-    this.#options = options;
+    this.options = options;
     this.#fileNames = nameChats(source.chats());
     this.#total = [...this.chats.values()].reduce((sum, chat) => sum + chat.messageCount, 0);
     if (folder && options.attachments !== false) this.#copier = new AttachmentCopier(source, folder, options);
+  }
+
+  /** Undefined if the filter picks among a conversation's messages, so that only reading can tell. */
+  get expectedMessages(): number | undefined {
+    const { from, since, until, hasAttachment } = this.filter;
+    return (from ?? since ?? until ?? hasAttachment) === undefined ? this.#total : undefined;
   }
 
   /** The conversations in which the filter leaves any messages. */
@@ -59,7 +65,7 @@ export class ExportJob {
     for await (const batch of this.source.messages(chatId, this.filter)) {
       // Reading and writing are synchronous, so a signal is noticed only here.
       await nextTurn();
-      throwIfCancelled(this.#options.signal);
+      throwIfCancelled(this.options.signal);
       for (const message of batch) {
         this.exportedChatIds.add(message.chatId);
         for (const attachment of attachmentsIn(message)) await this.#place(attachment, message, true);
@@ -115,7 +121,7 @@ export class ExportJob {
   }
 
   #reportProgress(): void {
-    this.#options.onProgress?.({ messages: this.counts.messages, total: this.#total });
+    this.options.onProgress?.({ messages: this.counts.messages, total: this.#total });
   }
 }
 

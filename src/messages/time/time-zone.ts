@@ -1,5 +1,5 @@
 import { IbackupError } from "../../core/errors.js";
-import { DAY_MS, toIso } from "./iso.js";
+import { DAY_MS, fromIso, toIso } from "./iso.js";
 
 const OFFSET = /^(?:UTC|GMT)?([+-])(\d{1,2})(?::?([0-5]\d))?(?::(\d\d))?$/i;
 
@@ -43,14 +43,14 @@ export class TimeZone {
 
   /** "2026-03-01 18:05:09" for one of the model's moments. Its first ten characters are the day. */
   format(iso: string): string {
-    const ms = Date.parse(iso);
+    const ms = fromIso(iso);
     const local = toIso(ms + this.offsetAt(ms));
     return `${local.slice(0, 10)} ${local.slice(11, 19)}`;
   }
 
   /** "2026-03-01T18:05:09+01:00". */
   formatWithOffset(iso: string): string {
-    return this.format(iso).replace(" ", "T") + formatOffset(this.offsetAt(Date.parse(iso)));
+    return this.format(iso).replace(" ", "T") + formatOffset(this.offsetAt(fromIso(iso)));
   }
 
   /** When the clocks here show `wallClock` (given as by `Date.UTC`): the first time, or just after if they skip it. */

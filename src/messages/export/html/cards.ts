@@ -1,15 +1,16 @@
 import type { CardPart, PollPart, SketchPart } from "../../model.js";
-import type { ExportJob } from "../job.js";
+import type { RenderContext } from "./context.js";
 import { escapeHtml, isolated, linkAttributes, tileText } from "./markup.js";
 import { image } from "./media.js";
 
-export function renderCard(job: ExportJob, card: CardPart): string {
+export function renderCard(context: RenderContext, card: CardPart): string {
   const link = linkAttributes(card.url);
   // The sender chooses the title and the site's name, so the card also says where it really leads.
   const host = link && card.url ? new URL(card.url).hostname.replace(/^www\./, "") : "";
   const origins = new Set([card.source, host].filter((origin) => origin && origin !== card.title));
   const content =
-    (card.image ? image(job, card.image) : "") + tileText(card.title, card.details, [...origins].join(" · "));
+    (card.image ? image(context, card.image) : "") +
+    tileText(card.title, card.details, [...origins].join(" · "));
   return link ? `<a class="tile" ${link}>${content}</a>` : `<div class="tile">${content}</div>`;
 }
 

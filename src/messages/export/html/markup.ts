@@ -6,7 +6,8 @@ const ENTITIES: Readonly<Record<string, string>> = {
   "'": "&#39;",
   "\0": "\uFFFD",
 };
-const SPECIAL = /[&<>"'\0]/g;
+const SPECIAL = /[&<>"'\0]/;
+const EVERY_SPECIAL = new RegExp(SPECIAL, "g");
 const SAFE_SCHEMES = ["http:", "https:", "mailto:", "tel:", "sms:"];
 const TONES = 6;
 
@@ -15,7 +16,7 @@ export const TO_ROOT = "../../";
 
 /** Makes text safe between tags and in a quoted attribute. */
 export function escapeHtml(text: string): string {
-  return text.search(SPECIAL) < 0 ? text : text.replace(SPECIAL, (character) => ENTITIES[character] ?? "");
+  return SPECIAL.test(text) ? text.replace(EVERY_SPECIAL, (character) => ENTITIES[character] ?? "") : text;
 }
 
 /** A name within a line, kept from reordering the words around it. */
@@ -62,4 +63,9 @@ export function tileText(title: string, details: readonly string[], footnote: st
 /** A value for a script file, in which nothing looks like a tag whatever the file is opened as. */
 export function scriptValue(value: unknown): string {
   return JSON.stringify(value).replaceAll("<", "\\u003c");
+}
+
+/** A script that gives a value to the export's other scripts. */
+export function define(name: string, value: unknown): string {
+  return `globalThis.${name} = ${scriptValue(value)};\n`;
 }

@@ -2,26 +2,26 @@ import { formatBytes } from "../../../core/units.js";
 import { describeAttachment } from "../../describe.js";
 import type { Attachment } from "../../model.js";
 import { elementFor } from "../attachments/file-types.js";
-import type { ExportJob } from "../job.js";
+import type { RenderContext } from "./context.js";
 import { escapeHtml, pathToUrl, TO_ROOT, tileText } from "./markup.js";
 
 /** Shown in place where browsers can, and always with a link to the file itself. */
-export function renderAttachment(job: ExportJob, attachment: Attachment | undefined): string {
-  const copy = attachment && job.copyOf(attachment);
-  if (!attachment || !copy) return renderAbsent(job, attachment);
+export function renderAttachment(context: RenderContext, attachment: Attachment | undefined): string {
+  const copy = attachment && context.copyOf(attachment);
+  if (!attachment || !copy) return renderAbsent(context, attachment);
   const { name, size, description, isSticker, isVoiceMessage, liveVideo } = attachment;
   const href = urlOf(copy.exportedPath);
   const transcript = description ? `<span dir="auto">“${escapeHtml(description)}”</span>` : "";
   switch (elementFor(copy.exportedPath)) {
     case "img": {
-      const live = liveVideo && job.copyOf(liveVideo);
+      const live = liveVideo && context.copyOf(liveVideo);
       const links = [
         copy.convertedPath && !isSticker && `<a href="${href}">Original</a>`,
         live && `<a href="${urlOf(live.exportedPath)}">Live Photo</a>`,
       ].filter(Boolean);
       const shown = urlOf(copy.convertedPath ?? copy.exportedPath);
       const caption = links.length > 0 ? `<span class="caption">${links.join(" · ")}</span>` : "";
-      return `<a class="photo${isSticker ? " sticker" : ""}" href="${shown}">${image(job, attachment)}</a>${caption}`;
+      return `<a class="photo${isSticker ? " sticker" : ""}" href="${shown}">${image(context, attachment)}</a>${caption}`;
     }
     case "video":
       // Without a type, browsers try QuickTime files, and mostly succeed.
@@ -36,22 +36,23 @@ export function renderAttachment(job: ExportJob, attachment: Attachment | undefi
 }
 
 /** A sticker or a Genmoji at the size of an emoji. */
-export function inlineImage(job: ExportJob, attachment: Attachment | undefined): string {
+export function inlineImage(context: RenderContext, attachment: Attachment | undefined): string {
   return (
-    (attachment && image(job, attachment, ' class="inline"')) || escapeHtml(describeAttachment(attachment))
+    (attachment && image(context, attachment, ' class="inline"')) ||
+    escapeHtml(describeAttachment(attachment))
   );
 }
 
 /** Empty if the export has no such picture. */
-export function image(job: ExportJob, attachment: Attachment, attributes = ""): string {
-  const copy = job.copyOf(attachment);
+export function image(context: RenderContext, attachment: Attachment, attributes = ""): string {
+  const copy = context.copyOf(attachment);
   if (!copy || elementFor(copy.exportedPath) !== "img") return "";
   const alt = escapeHtml(attachment.description ?? attachment.name);
   return `<img${attributes} loading="lazy" src="${urlOf(copy.convertedPath ?? copy.exportedPath)}" alt="${alt}">`;
 }
 
-function renderAbsent(job: ExportJob, attachment: Attachment | undefined): string {
-  const absence = attachment && job.absenceOf(attachment);
+function renderAbsent(context: RenderContext, attachment: Attachment | undefined): string {
+  const absence = attachment && context.absenceOf(attachment);
   const details = attachment?.description ? [`“${attachment.description}”`] : [];
   const text = tileText(
     attachment?.name ?? "Attachment",

@@ -1,14 +1,14 @@
 import { attachmentOf, describeReaction } from "../../describe.js";
 import type { Message, MessagePart, Reaction } from "../../model.js";
-import type { ExportJob } from "../job.js";
 import { earlierVersions, notesOn } from "../notes.js";
 import { renderCard, renderPoll, renderSketch } from "./cards.js";
+import type { RenderContext } from "./context.js";
 import { escapeHtml, isolated } from "./markup.js";
 import { image, renderAttachment } from "./media.js";
 import { renderText } from "./text.js";
 
 /** A message's own bubbles, reactions and notes. */
-export function renderContent(job: ExportJob, message: Message): string {
+export function renderContent(context: RenderContext, message: Message): string {
   const { parts, reactions, subject } = message;
   const heading = subject ? `<b class="subject" dir="auto">${escapeHtml(subject)}</b>` : "";
   const firstText = parts.find((part) => part.type === "text");
@@ -18,31 +18,31 @@ export function renderContent(job: ExportJob, message: Message): string {
   let html = "";
   if (!firstText && (heading || parts.length === 0)) {
     const bubble = `<div class="bubble" dir="auto">${heading || "<i>Empty message</i>"}</div>`;
-    html += withReactions(job, bubble, parts.length === 0 ? reactions : []);
+    html += withReactions(context, bubble, parts.length === 0 ? reactions : []);
   }
   for (const part of parts) {
-    const content = renderPart(job, message, part, part === firstText ? heading : "");
+    const content = renderPart(context, message, part, part === firstText ? heading : "");
     const own = reactions.filter((reaction) => carrier(reaction) === part);
-    html += part.type === "unsent" && own.length === 0 ? content : withReactions(job, content, own);
+    html += part.type === "unsent" && own.length === 0 ? content : withReactions(context, content, own);
   }
-  return html + renderHistory(job, message) + renderNotes(message);
+  return html + renderHistory(context, message) + renderNotes(message);
 }
 
-export function renderEvent(job: ExportJob, { event, attachments }: Message): string {
+export function renderEvent(context: RenderContext, { event, attachments }: Message): string {
   return (
     isolated(event?.summary ?? "") +
-    attachments.map((photo) => (job.copyOf(photo) ? renderAttachment(job, photo) : "")).join("")
+    attachments.map((photo) => (context.copyOf(photo) ? renderAttachment(context, photo) : "")).join("")
   );
 }
 
-function renderPart(job: ExportJob, message: Message, part: MessagePart, heading: string): string {
+function renderPart(context: RenderContext, message: Message, part: MessagePart, heading: string): string {
   switch (part.type) {
     case "text":
-      return renderText(job, message, part, heading);
+      return renderText(context, message, part, heading);
     case "attachment":
-      return renderAttachment(job, attachmentOf(message, part.attachmentGuid));
+      return renderAttachment(context, attachmentOf(message, part.attachmentGuid));
     case "card":
-      return renderCard(job, part);
+      return renderCard(context, part);
     case "poll":
       return renderPoll(part);
     case "sketch":
@@ -52,10 +52,10 @@ function renderPart(job: ExportJob, message: Message, part: MessagePart, heading
   }
 }
 
-function withReactions(job: ExportJob, content: string, reactions: readonly Reaction[]): string {
+function withReactions(context: RenderContext, content: string, reactions: readonly Reaction[]): string {
   if (reactions.length === 0) return `<div class="part">${content}</div>`;
   const badges = reactions.map((reaction) => {
-    const sticker = reaction.sticker && image(job, reaction.sticker, ' class="inline"');
+    const sticker = reaction.sticker && image(context, reaction.sticker, ' class="inline"');
     const face = sticker || escapeHtml(reaction.emoji ?? "🏷️");
     const attributes = `class="reaction${reaction.isFromMe ? " mine" : ""}" title="${escapeHtml(describeReaction(reaction))}"`;
     return `<span ${attributes} tabindex="-1">${face}${isolated(reaction.actorName)}</span>`;
@@ -63,10 +63,10 @@ function withReactions(job: ExportJob, content: string, reactions: readonly Reac
   return `<div class="part reacted">${content}<div class="reactions">${badges.join("")}</div></div>`;
 }
 
-function renderHistory(job: ExportJob, message: Message): string {
+function renderHistory(context: RenderContext, message: Message): string {
   if (message.edits.length === 0) return "";
   const versions = earlierVersions(message).map(({ editedAt, text }) => {
-    const when = editedAt ? `<small>${job.timeZone.format(editedAt)}</small>` : "";
+    const when = editedAt ? `<small>${context.timeZone.format(editedAt)}</small>` : "";
     return `<div class="version">${isolated(text)}${when}</div>`;
   });
   return `<details class="history"><summary>Edited</summary>${versions.join("")}</details>`;

@@ -51,10 +51,10 @@ ${number > 1 ? `<a class="turn" rel="prev" href="${number - 1}.html#end">Earlier
 `;
 }
 
-export function pageBottom(job: ExportJob, nextPage: number | undefined): string {
+export function pageBottom(timeZone: string, nextPage: number | undefined): string {
   return `</div>
 ${nextPage ? `<a class="turn" rel="next" href="${nextPage}.html">Later messages</a>` : ""}
-<footer id="end">Times are in ${escapeHtml(job.timeZone.name)}</footer>
+<footer id="end">Times are in ${escapeHtml(timeZone)}</footer>
 </main>
 </body>
 </html>

@@ -1,35 +1,31 @@
 import { describeMessage } from "../../describe.js";
 import type { Message } from "../../model.js";
-import type { ExportFolder } from "../output/folder.js";
+import type { SaveFile } from "./conversation-pages.js";
 import { scriptValue } from "./markup.js";
+import { TextBuffer } from "./text-buffer.js";
 
 const FILE_BYTES = 1 << 20;
 
 /** Writes the text of every message into the numbered scripts that assets/search.js loads. */
 export class SearchFiles {
   count = 0;
-  readonly #folder: ExportFolder;
-  #chunks: Buffer[] = [];
-  #bytes = 0;
+  readonly #save: SaveFile;
+  readonly #text = new TextBuffer();
 
-  constructor(folder: ExportFolder) {
-    this.#folder = folder;
+  constructor(save: SaveFile) {
+    this.#save = save;
   }
 
   /** `chat` is a position in the catalog, `first` the number of the batch's first message in its conversation. */
-  async add(chat: number, first: number, batch: readonly Message[], days: readonly string[]): Promise<void> {
-    if (this.#bytes >= FILE_BYTES) await this.flush();
+  add(chat: number, first: number, batch: readonly Message[], days: readonly string[]): void {
+    if (this.#text.size >= FILE_BYTES) this.flush();
     const senders = batch.map((message) => message.senderName);
     const columns = [withoutRepeats(days), withoutRepeats(senders), batch.map(describeMessage)];
-    const chunk = Buffer.from(`addToSearch(${chat}, ${first}, ${scriptValue(columns)});\n`);
-    this.#chunks.push(chunk);
-    this.#bytes += chunk.length;
+    this.#text.append(`addToSearch(${chat}, ${first}, ${scriptValue(columns)});\n`);
   }
 
-  async flush(): Promise<void> {
-    await this.#folder.save(`search/${this.count++}.js`, Buffer.concat(this.#chunks));
-    this.#chunks = [];
-    this.#bytes = 0;
+  flush(): void {
+    this.#save(`search/${this.count++}.js`, this.#text.take());
   }
 }
 

@@ -1,6 +1,6 @@
 import { attachmentOf, FLAG_LABELS } from "../../describe.js";
 import type { Message, TextPart, TextRun, TextStyle } from "../../model.js";
-import type { ExportJob } from "../job.js";
+import type { RenderContext } from "./context.js";
 import { escapeHtml, linkAttributes } from "./markup.js";
 import { inlineImage } from "./media.js";
 
@@ -15,9 +15,14 @@ const EMOJI = String.raw`(?:\p{RI}{2}|\p{ExtPict}[\uFE0F\p{EMod}]?(?:\u200D\p{Ex
 /** Messages shows up to three emoji large and without a bubble. */
 const FEW_EMOJI = new RegExp(`^${EMOJI}{1,3}$`, "u");
 
-export function renderText(job: ExportJob, message: Message, part: TextPart, subject: string): string {
+export function renderText(
+  context: RenderContext,
+  message: Message,
+  part: TextPart,
+  subject: string,
+): string {
   let html = subject;
-  for (const run of part.runs) html += renderRun(job, message, run);
+  for (const run of part.runs) html += renderRun(context, message, run);
   if (part.translation)
     html += `<span class="translation" dir="auto" title="Translation">${escapeHtml(part.translation.text)}</span>`;
   const look = !subject && FEW_EMOJI.test(part.text) ? "jumbo" : "bubble";
@@ -25,8 +30,8 @@ export function renderText(job: ExportJob, message: Message, part: TextPart, sub
   return `${note}<div class="${look}" dir="auto">${html}</div>`;
 }
 
-function renderRun(job: ExportJob, message: Message, run: TextRun): string {
-  if (run.attachmentGuid) return inlineImage(job, attachmentOf(message, run.attachmentGuid));
+function renderRun(context: RenderContext, message: Message, run: TextRun): string {
+  if (run.attachmentGuid) return inlineImage(context, attachmentOf(message, run.attachmentGuid));
   let html = run.link ? link(run.link, run.text) : linkBareAddresses(run.text);
   for (const style of run.styles ?? []) html = `<${STYLE_TAGS[style]}>${html}</${STYLE_TAGS[style]}>`;
   if (run.mention) html = `<span class="mention" title="${escapeHtml(run.mention)}">${html}</span>`;

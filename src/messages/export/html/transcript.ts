@@ -1,8 +1,7 @@
 import { formatCount } from "../../../core/units.js";
 import type { Chat, Message } from "../../model.js";
-import type { ExportJob } from "../job.js";
 import { excerpt } from "../notes.js";
-import { longDay } from "./dates.js";
+import type { RenderContext } from "./context.js";
 import { badgeFor, escapeHtml, isolated } from "./markup.js";
 import { renderContent, renderEvent } from "./message.js";
 
@@ -22,7 +21,7 @@ export class Transcript {
   readonly days: [day: string, href: string][] = [];
   /** The replies to each message, by its element's id. */
   readonly threads: Record<string, Link[]> = {};
-  readonly #job: ExportJob;
+  readonly #context: RenderContext;
   readonly #chat: Chat;
   readonly #roots = new Map<string, { href: string; quote: string; replies: Link[] }>();
   #previous: Message | undefined;
@@ -30,8 +29,8 @@ export class Transcript {
   #dayLabel = "Date unknown";
   #service: string | null = null;
 
-  constructor(job: ExportJob, chat: Chat) {
-    this.#job = job;
+  constructor(context: RenderContext, chat: Chat) {
+    this.#context = context;
     this.#chat = chat;
   }
 
@@ -40,13 +39,13 @@ export class Transcript {
   }
 
   add(message: Message): string {
-    const time = message.sentAt ? this.#job.timeZone.format(message.sentAt) : "";
+    const time = message.sentAt ? this.#context.timeZone.format(message.sentAt) : "";
     const id = `m${++this.count}`;
     const stamp = this.#stamp(message, time);
     const previous = this.#previous;
     this.#previous = message;
     if (message.event)
-      return `${stamp}<div class="event" id="${id}">${renderEvent(this.#job, message)}</div>\n`;
+      return `${stamp}<div class="event" id="${id}">${renderEvent(this.#context, message)}</div>\n`;
 
     const { isFromMe, senderName, service, flags } = message;
     const follows = !stamp && !message.replyTo && previous !== undefined && continues(previous, message);
@@ -60,7 +59,7 @@ export class Transcript {
       `${stamp}<div class="${classes}" id="${id}"${badge ? ` data-initials="${badge.initials}"` : ""}>` +
       this.#quote(message) +
       (badge && !follows ? `<div class="sender">${isolated(senderName)}</div>` : "") +
-      renderContent(this.#job, message) +
+      renderContent(this.#context, message) +
       this.#thread(message, id) +
       (time
         ? `<time title="${time}${this.#receipts(message)}">${time.slice(11, 16)}</time></div>\n`
@@ -79,7 +78,7 @@ export class Transcript {
     if (isNewDay) {
       this.day = day;
       this.days.push([day, this.#href]);
-      this.#dayLabel = longDay(day);
+      this.#dayLabel = this.#context.dayLabel(day);
     }
     const startsPage = this.count % PAGE_SIZE === 1;
     const namesService = service && (startsPage || (!event && service !== this.#service));
@@ -109,7 +108,7 @@ export class Transcript {
   }
 
   #receipts({ deliveredAt, readAt }: Message): string {
-    const { timeZone } = this.#job;
+    const { timeZone } = this.#context;
     return (
       (deliveredAt ? `, delivered ${timeZone.format(deliveredAt)}` : "") +
       (readAt ? `, read ${timeZone.format(readAt)}` : "")

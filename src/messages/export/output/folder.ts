@@ -26,7 +26,7 @@ export class ExportFolder {
 
   /** Throws if something else stands at `path`. Gives the size of an earlier export's file there. */
   check(path: string): number | undefined {
-    const stats = ifPresent(() => lstatSync(join(this.root, path)));
+    const stats = ifPresent(() => lstatSync(join(this.root, path), { throwIfNoEntry: false }));
     if (stats && !(stats.isFile() && this.#ledger.has(`${stats.size} ${path}`)))
       throw notOurs(join(this.root, path));
     return stats?.size;

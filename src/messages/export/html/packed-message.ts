@@ -1,0 +1,73 @@
+// Between threads, an object costs several times as much as a list of its values.
+import type { Message } from "../../model.js";
+
+type PlainMessage = [
+  guid: string,
+  chatId: string,
+  sentAt: string | null,
+  isFromMe: boolean,
+  sender: string | null,
+  senderName: string,
+  service: string | null,
+  text: string,
+  deliveredAt: string | null,
+  readAt: string | null,
+];
+
+export type PackedMessage = PlainMessage | Message;
+
+/** A list for a message that is only plain words, as most are. Any other stays as it is. */
+export function pack(message: Message): PackedMessage {
+  if (!isPlain(message)) return message;
+  const { guid, chatId, sentAt, isFromMe, sender, senderName, service, text, deliveredAt, readAt } = message;
+  return [guid, chatId, sentAt, isFromMe, sender, senderName, service, text, deliveredAt, readAt];
+}
+
+export function unpack(packed: PackedMessage): Message {
+  if (!Array.isArray(packed)) return packed;
+  const [guid, chatId, sentAt, isFromMe, sender, senderName, service, text, deliveredAt, readAt] = packed;
+  return {
+    guid,
+    chatId,
+    sentAt,
+    isFromMe,
+    sender,
+    senderName,
+    service,
+    subject: null,
+    text,
+    parts: [{ type: "text", index: 0, text, runs: [{ text }] }],
+    attachments: [],
+    reactions: [],
+    edits: [],
+    replyTo: null,
+    replyToPart: null,
+    replyCount: 0,
+    event: null,
+    effect: null,
+    deliveredAt,
+    readAt,
+    deletedAt: null,
+    goneAt: null,
+    flags: [],
+  };
+}
+
+/** Whether `unpack` would give everything back. */
+function isPlain(message: Message): message is Message & { text: string } {
+  const { attachments, reactions, edits, flags, replyCount } = message;
+  const { subject, replyTo, replyToPart, event, effect, deletedAt, goneAt } = message;
+  return (
+    attachments.length + reactions.length + edits.length + flags.length + replyCount === 0 &&
+    (subject ?? replyTo ?? replyToPart ?? event ?? effect ?? deletedAt ?? goneAt) === null &&
+    isOnePlainRun(message)
+  );
+}
+
+function isOnePlainRun({ parts, text }: Message): boolean {
+  const part = parts[0];
+  if (parts.length !== 1 || part?.type !== "text" || part.index !== 0 || part.translation || part.deleted)
+    return false;
+  const run = part.runs[0];
+  return part.text === text && part.runs.length === 1 && run?.text === text && Object.keys(run).length === 1;
+}

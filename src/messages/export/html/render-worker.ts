@@ -1,0 +1,23 @@
+import { serve } from "../../../core/worker.js";
+import type { Chat } from "../../model.js";
+import { TimeZone } from "../../time/time-zone.js";
+import type { Placements } from "./context.js";
+import { type PackedMessage, unpack } from "./packed-message.js";
+import { type RenderedSite, Renderer, type SiteFile } from "./renderer.js";
+
+let renderer: Renderer;
+
+const api = {
+  open(timeZone: string | undefined): SiteFile[] {
+    renderer = new Renderer(new TimeZone(timeZone));
+    return [];
+  },
+  begin: (chat: Chat, path: string): SiteFile[] => renderer.begin(chat, path),
+  add: (batch: PackedMessage[], placements: Placements): SiteFile[] =>
+    renderer.add(batch.map(unpack), placements),
+  finish: (): RenderedSite => renderer.finish(),
+};
+
+export type RenderWorker = typeof api;
+
+serve(api);
