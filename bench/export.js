@@ -1,12 +1,10 @@
 // Times the whole `messages export` command on databases whose text is only in attributedBody.
 import assert from "node:assert/strict";
-import { spawnSync } from "node:child_process";
-import { mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { SmsBuilder } from "#built/mocks/personal/sms-builder.js";
+import { medianOf, round, scratch, timeIbackup } from "./support/measure.js";
 
-const IBACKUP = join(import.meta.dirname, "../bin/ibackup.js");
 const RUNS = 3;
 const CHATS = 100;
 const CASES = [
@@ -17,17 +15,6 @@ const CASES = [
 const WORDS =
   "are we still on for dinner tonight I'll be there at seven & bring the café's cake 🎂 thanks".split(" ");
 const MARKER = { html: 'class="bubble"', txt: "№", csv: "№", json: '"chatId"', jsonl: '"chatId"' };
-
-// On Linux, maxRSS starts at the size of the parent process.
-const REPORT_USAGE = `
-  import { existsSync, readFileSync } from "node:fs";
-  import { isMainThread } from "node:worker_threads";
-  if (isMainThread) process.on("exit", () => {
-    const { userCPUTime, systemCPUTime, maxRSS } = process.resourceUsage();
-    const status = existsSync("/proc/self/status") ? readFileSync("/proc/self/status", "utf8") : "";
-    const peak = Number(/VmHWM:\\s*(\\d+)/.exec(status)?.[1] ?? maxRSS);
-    console.error("\\n" + JSON.stringify({ cpu: (userCPUTime + systemCPUTime) / 1e6, mebibytes: peak / 1024 }));
-  });`;
 
 /** Ten years of messages of 2 to 17 words. The largest conversation has a fifth of them. */
 function buildDatabase(path, count) {
@@ -57,52 +44,36 @@ function buildDatabase(path, count) {
 }
 
 function measure(database, format, count, out) {
-  const hook = `data:text/javascript,${encodeURIComponent(REPORT_USAGE)}`;
   const options = ["--format", format, "--out", out, "--timezone", "Europe/London", "--json"];
-  const started = performance.now();
-  const run = spawnSync(
-    process.execPath,
-    ["--import", hook, IBACKUP, "messages", "export", database, ...options],
-    {
-      encoding: "utf8",
-    },
-  );
-  const seconds = (performance.now() - started) / 1000;
-  assert.equal(run.status, 0, run.stderr);
+  const run = timeIbackup(["messages", "export", database, ...options]);
   assert.deepEqual(JSON.parse(run.stdout).warnings, []);
   const written = readdirSync(out, { recursive: true })
     .filter((name) => name.endsWith(`.${format}`))
     .reduce((sum, name) => sum + readFileSync(join(out, name), "utf8").split(MARKER[format]).length - 1, 0);
   assert.equal(written, count);
   rmSync(out, { recursive: true });
-  return { seconds, ...JSON.parse(run.stderr.trim().split("\n").at(-1)) };
+  return run;
 }
 
-const folder = mkdtempSync(join(tmpdir(), "ibackup-bench-"));
-try {
-  const rows = [];
-  for (const [count, formats] of CASES) {
-    const database = join(folder, `${count}.db`);
-    buildDatabase(database, count);
-    for (const format of formats) {
-      const runs = Array.from({ length: RUNS }, () => measure(database, format, count, join(folder, "out")));
-      const median = (key) => runs.map((run) => run[key]).sort((a, b) => a - b)[RUNS >> 1];
-      rows.push({
-        format,
-        messages: count,
-        seconds: Number(median("seconds").toFixed(2)),
-        "CPU seconds": Number(median("cpu").toFixed(2)),
-        "messages a second": Math.round(count / median("seconds")),
-        "peak MiB": Math.round(median("mebibytes")),
-      });
-    }
-    rmSync(database);
+const rows = [];
+for (const [count, formats] of CASES) {
+  const database = join(scratch, `${count}.db`);
+  buildDatabase(database, count);
+  for (const format of formats) {
+    const runs = Array.from({ length: RUNS }, () => measure(database, format, count, join(scratch, "out")));
+    rows.push({
+      format,
+      messages: count,
+      seconds: round(medianOf(runs, "seconds")),
+      "CPU seconds": round(medianOf(runs, "cpu")),
+      "messages a second": Math.round(count / medianOf(runs, "seconds")),
+      "peak MiB": Math.round(medianOf(runs, "mebibytes")),
+    });
   }
-  console.table(rows);
-  const [small, large] = [rows[0], rows.at(-1)];
-  console.log(
-    `Ten times the messages take ${(large.seconds / small.seconds).toFixed(1)} times as long as HTML.`,
-  );
-} finally {
-  rmSync(folder, { recursive: true, force: true });
+  rmSync(database);
 }
+console.table(rows);
+const [small, large] = [rows[0], rows.at(-1)];
+console.log(
+  `Ten times the messages take ${(large.seconds / small.seconds).toFixed(1)} times as long as HTML.`,
+);

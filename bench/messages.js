@@ -1,15 +1,16 @@
 // Times reading, indexing and searching messages whose text is only in attributedBody.
 // Usage: node bench/messages.js [MESSAGES...]. Each measurement runs in a process of its own.
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
-import { copyFileSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, statSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { copyFileSync, mkdirSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { indexAfterPull } from "#built/src/jobs/index-messages.js";
 import { phoneLayout } from "#built/src/store/layout.js";
+import { medianOf, scratch, timeNode } from "./support/measure.js";
 
 const UDID = "00008110-000A1B2C3D4E5F60";
 const RUNS = 3;
+/** With more messages than this, the steps that go through all of them run only once. */
+const MOST_TO_REPEAT = 100_000;
 const CHATS = 100;
 const NEW_MESSAGES = 1000;
 const LIMIT = 100;
@@ -27,7 +28,6 @@ const QUERIES = {
   "a word that is nowhere": "zzyzx",
 };
 
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 const library = () => import("#built/src/messages/library/messages.js");
 
 /** Ten years of messages of 2 to 17 words from 27,000, and a tapback for every twentieth. */
@@ -138,39 +138,29 @@ async function runStep(name, ...args) {
   const [started, cpuBefore] = [performance.now(), process.cpuUsage()];
   const own = await STEPS[name](...args);
   const { user, system } = process.cpuUsage(cpuBefore);
-  // On Linux, maxRSS starts at the size of the parent process.
-  const status = existsSync("/proc/self/status") ? readFileSync("/proc/self/status", "utf8") : "";
-  const mebibytes = Number(/VmHWM:\s*(\d+)/.exec(status)?.[1] ?? process.resourceUsage().maxRSS) / 1024;
   console.log(
-    JSON.stringify({
-      seconds: (performance.now() - started) / 1000,
-      cpu: (user + system) / 1e6,
-      mebibytes,
-      ...own,
-    }),
+    JSON.stringify({ seconds: (performance.now() - started) / 1000, cpu: (user + system) / 1e6, ...own }),
   );
 }
 
+/** The times are of the step alone, without the start of its process. */
 function inProcess(...step) {
-  return JSON.parse(
-    execFileSync(process.execPath, [import.meta.filename, "--step", JSON.stringify(step)], {
-      encoding: "utf8",
-    }),
-  );
+  const { stdout, mebibytes } = timeNode([import.meta.filename, "--step", JSON.stringify(step)]);
+  return { ...JSON.parse(stdout), mebibytes };
 }
 
 function measure(count, store) {
   const layout = phoneLayout(store, UDID);
   const rows = {};
-  const row = (title, prepare, ...step) => {
-    const runs = Array.from({ length: RUNS }, () => {
+  const longRuns = count > MOST_TO_REPEAT ? 1 : RUNS;
+  const row = (title, length, prepare, ...step) => {
+    const runs = Array.from({ length }, () => {
       prepare?.();
       return inProcess(...step);
     });
-    const [seconds, cpu, mebibytes] = ["seconds", "cpu", "mebibytes"].map((key) =>
-      median(runs.map((run) => run[key])),
-    );
+    const [seconds, cpu, mebibytes] = ["seconds", "cpu", "mebibytes"].map((key) => medianOf(runs, key));
     rows[title] = {
+      runs: length,
       ms: Math.round(seconds * 1000),
       ...(cpu && { "CPU ms": Math.round(cpu * 1000) }),
       "peak MiB": Math.round(mebibytes),
@@ -178,32 +168,32 @@ function measure(count, store) {
     return seconds;
   };
   inProcess("writePhone", layout, count, 0);
-  const reading = row("read every conversation", undefined, "readAll", layout, count);
-  row("search without an index", undefined, "scan", layout, count);
+  const reading = row("read every conversation", longRuns, undefined, "readAll", layout, count);
+  row("search without an index", longRuns, undefined, "scan", layout, count);
   const first = row(
     "first index",
+    longRuns,
     () => rmSync(layout.messageIndex, { force: true }),
     "index",
     layout,
     count,
   );
-  row("index, nothing changed", undefined, "index", layout, 0);
+  row("index, nothing changed", RUNS, undefined, "index", layout, 0);
   for (const [title, query] of Object.entries(QUERIES))
-    row(`search for ${title}`, undefined, "search", layout, count, query);
+    row(`search for ${title}`, RUNS, undefined, "search", layout, count, query);
   const saved = join(store, "first-index");
   copyFileSync(layout.messageIndex, saved);
   inProcess("writePhone", layout, count, NEW_MESSAGES);
   const update = row(
     `index ${NEW_MESSAGES} new messages`,
+    RUNS,
     () => copyFileSync(saved, layout.messageIndex),
     "index",
     layout,
     NEW_MESSAGES,
   );
 
-  console.log(
-    `\n${count.toLocaleString("en-US")} messages, medians of ${RUNS}; searches ask for the latest ${LIMIT}`,
-  );
+  console.log(`\n${count.toLocaleString("en-US")} messages, medians; searches ask for the latest ${LIMIT}`);
   console.table(rows);
   console.log(
     `Read ${Math.round(count / reading).toLocaleString("en-US")} a second. The update takes ${Math.round((update / first) * 100)}% of the first run.`,
@@ -214,11 +204,8 @@ function measure(count, store) {
 if (process.argv[2] === "--step") await runStep(...JSON.parse(process.argv[3]));
 else {
   for (const count of process.argv.length > 2 ? process.argv.slice(2).map(Number) : [50_000, 500_000]) {
-    const store = mkdtempSync(join(tmpdir(), "ibackup-bench-"));
-    try {
-      measure(count, store);
-    } finally {
-      rmSync(store, { recursive: true, force: true });
-    }
+    const store = join(scratch, `store-${count}`);
+    measure(count, store);
+    rmSync(store, { recursive: true });
   }
 }
