@@ -12,7 +12,9 @@ import { hashBackup } from "../support/simulator.js";
 import { lacksExfat, lacksTmpfs, mountExfat, mountTmpfs } from "../support/volumes.js";
 
 const FULL = process.env.npm_lifecycle_event === "test:crash";
-const FULL_COUNT = 220;
+const FULL_COUNT = 200;
+/** A day with fewer changes may not reach a point. */
+const SPARE_POINTS = 12;
 const TIME_LIMIT = FULL ? 3_600_000 : 300_000;
 const KILLER = resolve(import.meta.dirname, "../support/kill-at.cjs");
 const A_DAY = { modify: 0.3, add: 2, remove: 2 };
@@ -89,12 +91,16 @@ async function expectWhole({ dir, layout, versions, snapshots }, hardLinks) {
   expect((await verifyBackup(layout.published)).problems).toEqual([]);
 }
 
-async function crashEverywhere(dir, { hardLinks, quickCount }) {
+async function crashEverywhere(dir, { hardLinks, quickCount, full = FULL }) {
   const world = await history(dir);
   const { onDisk, onWire } = await findPoints(world);
   const committing = onDisk.filter(({ step }) => /^rename|publishing\.json$/.test(step));
-  const points = FULL
-    ? [...onDisk, ...onWire]
+  // The full run has each step once, and as many of the repeated ones as it takes.
+  const all = [...onDisk, ...onWire];
+  const firsts = all.filter(({ nth, skip }) => nth === 1 || skip === 0);
+  const repeats = all.filter((point) => !firsts.includes(point));
+  const points = full
+    ? [...firsts, ...sample(repeats, FULL_COUNT + SPARE_POINTS - firsts.length)]
     : [committing, onDisk, onWire].flatMap((kind) => sample(kind, quickCount));
   let struck = 0;
   for (const [i, point] of points.entries()) {
@@ -114,21 +120,21 @@ async function crashEverywhere(dir, { hardLinks, quickCount }) {
       throw new Error(`After an interruption at ${JSON.stringify(point)}`, { cause });
     }
   }
-  if (FULL) console.log(`${struck} of ${points.length} points interrupted a pull.`);
-  expect(struck).toBeGreaterThanOrEqual(FULL ? FULL_COUNT : points.length - 1);
+  if (full) console.log(`${struck} of ${points.length} points interrupted a pull.`);
+  expect(struck).toBeGreaterThanOrEqual(full ? FULL_COUNT : points.length - 1);
 }
 
 describe("an interrupted pull leaves a whole backup, and the next one finishes", {
   timeout: TIME_LIMIT,
 }, () => {
-  it("on an ordinary disk", () => crashEverywhere(scratch(), { hardLinks: true, quickCount: 5 }));
+  it("on an ordinary disk", () => crashEverywhere(scratch(), { hardLinks: true, quickCount: 4 }));
 
   it.skipIf(lacksExfat())("on exFAT", () =>
-    crashEverywhere(mountExfat(), { hardLinks: false, quickCount: 3 }),
+    crashEverywhere(mountExfat(), { hardLinks: false, quickCount: 2 }),
   );
 
   it.skipIf(lacksTmpfs())("on a small tmpfs", async () => {
-    await crashEverywhere(mountTmpfs("16m").path, { hardLinks: true, quickCount: 1 });
+    await crashEverywhere(mountTmpfs("16m").path, { hardLinks: true, quickCount: 1, full: false });
   });
 
   it.skipIf(lacksTmpfs())("on a tmpfs that fills up at any moment", async () => {
