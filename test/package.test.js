@@ -88,9 +88,12 @@ describe("the command line", () => {
   });
 
   it.each([
-    [["pul"], /"pul" is not a command\. Did you mean pull/],
-    [["pull", "--ful"], /Unknown argument: ful/],
-    [["pull", "--udid"], /udid/],
+    [["pul"], /"pul" is not a command\. Did you mean `ibackup pull`/],
+    [["backup"], /Did you mean `ibackup pull`/],
+    [["export"], /Did you mean `ibackup messages export`/],
+    [["verify", "x", "--password", "secret"], /^(?!.*secret).*BACKUP_PASSWORD/s],
+    [["pull", "--ful"], /There is no option --ful/],
+    [["pull", "--udid"], /--udid needs a value/],
     [["pull", "extra"], /Unexpected argument "extra"/],
     [["prune", "--keep-last", "many"], /--keep-last is "many"/],
     [["restore"], /BACKUP is missing/],

@@ -49,7 +49,7 @@ export class PartWriter {
     });
     if (taken !== undefined) {
       throw new IbackupError("OUTPUT_EXISTS", `${join(dirname(path), taken)} already exists.`, {
-        hint: "Choose another name, or remove the old archive first.",
+        hint: "Choose another name. Nothing is ever overwritten.",
       });
     }
   }

@@ -34,6 +34,11 @@ export function listFolder(path: string): string[] {
   try {
     return readdirSync(path).sort();
   } catch (cause) {
+    if (errnoOf(cause) === "ENOTDIR" && existsSync(path)) {
+      throw new IbackupError("NOT_FOUND", `${path} is a file, and a backup is a folder.`, {
+        hint: "Name the folder that has Manifest.db in it. An archive must be unpacked first.",
+      });
+    }
     if (isMissing(cause)) {
       throw new IbackupError("NOT_FOUND", `There is no folder ${path}.`, {
         hint: "Name a backup folder. `ibackup backups` lists the ones it can find.",

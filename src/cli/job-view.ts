@@ -8,7 +8,7 @@ const STATE_TEXT: Readonly<Record<JobState, string>> = {
   "waiting-for-trust": "Waiting for Trust: tap Trust on the phone and enter its passcode.",
   checking: "Reading the backup to check it…",
   "waiting-for-passcode": "Enter the passcode on the phone when it asks.",
-  preparing: "The phone is preparing. It can be silent for minutes…",
+  preparing: "The phone is preparing, which can take minutes…",
   receiving: "Receiving files…",
   sending: "Sending files…",
   finishing: "The phone is finishing…",
@@ -19,7 +19,6 @@ const STATE_TEXT: Readonly<Record<JobState, string>> = {
 /** Shows a running job: as JSON lines on standard output, or as text and a bar on standard error. */
 export class JobView {
   readonly #json: boolean;
-  readonly #shown = new Set<JobState>();
   #progress: Progress | undefined;
 
   constructor(json: boolean | undefined) {
@@ -47,8 +46,7 @@ export class JobView {
   }
 
   #showState(state: JobState): void {
-    if (state !== "preparing" || !this.#shown.has(state)) note(STATE_TEXT[state]);
-    this.#shown.add(state);
+    note(STATE_TEXT[state]);
     if (state === "receiving" || state === "sending") this.#progress = new Progress(" ");
   }
 }

@@ -5,13 +5,25 @@ import { exitCodeFor } from "./exit-codes.js";
 import { note, printJsonLine } from "./output.js";
 import type { Invocation } from "./parser.js";
 
+/** After `| head` a listing just ends. These go on, since their work or their exit code is the point. */
+const OUTLIVE_THEIR_READER = [
+  "pull",
+  "restore",
+  "encryption",
+  "agent",
+  "prune",
+  "verify",
+  "status",
+  "doctor",
+];
+
 const trace = tracer("cli");
 
 /** Runs one command line and gives its exit code. */
 export async function main(argv: readonly string[]): Promise<number> {
   process.stdout.on("error", (error) => {
-    // The reader has seen enough, as with `| head`.
-    process.exit(errnoOf(error) === "EPIPE" ? 0 : report(error, false));
+    if (errnoOf(error) !== "EPIPE") process.exit(report(error, false));
+    if (!OUTLIVE_THEIR_READER.includes(argv[0] ?? "")) process.exit(0);
   });
   process.stderr.on("error", () => {});
   try {

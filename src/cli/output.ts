@@ -60,7 +60,7 @@ export async function printLines(lines: Iterable<string> | AsyncIterable<string>
     pending += `${printable(line)}\n`;
     if (pending.length < 65_536) continue;
     if (process.stdout.write(pending)) await new Promise(setImmediate);
-    else await once(process.stdout, "drain");
+    else await outputTaken();
     pending = "";
   }
   process.stdout.write(pending);
@@ -78,7 +78,7 @@ export function printResult(json: boolean | undefined, result: unknown, printTex
   else printText();
 }
 
-/** Waits while a slow reader of standard output catches up. */
+/** Waits while a slow reader of standard output catches up. One that has gone is dealt with in `main`. */
 export async function outputTaken(): Promise<void> {
-  if (process.stdout.writableNeedDrain) await once(process.stdout, "drain");
+  if (process.stdout.writableNeedDrain) await once(process.stdout, "drain").catch(() => {});
 }

@@ -1,8 +1,8 @@
 import yargs, { type Argv } from "yargs";
-import { IbackupError } from "../core/errors.js";
 import { packageVersion } from "../core/version.js";
 import { CATALOG, type Catalog, loadCommand } from "./catalog.js";
 import type { Command, Parameter } from "./command.js";
+import { reword, unknownCommand, usageError } from "./usage-errors.js";
 
 export interface Invocation {
   command: Command;
@@ -11,10 +11,13 @@ export interface Invocation {
 
 /** Parses a command line. Gives nothing if it only asked for help or the version, which are printed. */
 export async function parseCommandLine(argv: readonly string[]): Promise<Invocation | undefined> {
+  if (argv[0] === "help") return parseCommandLine([...argv.slice(1), "--help"]);
   const { words, catalog, summary } = findCommand(argv);
   const name = ["ibackup", ...words].join(" ");
   const rest = argv.slice(words.length);
-  const parser = yargs(catalog && (rest.length === 0 || rest[0] === "help") ? ["--help"] : rest)
+  if (catalog && rest[0] !== undefined && !rest[0].startsWith("-"))
+    throw unknownCommand(rest[0], catalog, name);
+  const parser = yargs(catalog && rest.length === 0 ? ["--help"] : rest)
     .scriptName(name)
     .locale("en")
     .version(packageVersion())
@@ -28,19 +31,19 @@ export async function parseCommandLine(argv: readonly string[]): Promise<Invocat
     })
     .wrap(Math.min(process.stdout.columns || 100, 100))
     .exitProcess(false)
+    .updateStrings({ string: "value", boolean: "switch", array: "repeatable" })
     .fail((message, error) => {
-      const unknownCommand = message?.startsWith("Did you mean") ? `"${rest[0]}" is not a command. ` : "";
-      throw usageError(unknownCommand + (message?.replace(/\s*\n\s*/g, " ") ?? error.message), name);
+      throw usageError(reword(message ?? error.message), name);
     });
   if (words.length > 0) parser.hide("version");
 
   if (catalog) {
-    parser.usage(`Usage: $0 <command>\n\n${summary}`).strict().recommendCommands();
+    parser.usage(`Usage: $0 <command>\n\n${summary}`);
     for (const [word, entry] of Object.entries(catalog)) parser.command(word, entry.summary);
-    parser.demandCommand(1, "Name a command.").epilogue(`Run "${name} <command> --help" for its options.`);
+    parser.epilogue(`Run \`${name} <command> --help\` for its options.`);
     const args = await parser.parse();
     if (args.help || args.version) return undefined;
-    throw usageError("The command must come before its options.", name);
+    throw usageError("A command must come first, before any option.", name);
   }
 
   const command = await loadCommand(words);
@@ -119,10 +122,7 @@ function assignPositionals(
     if (unknown !== undefined) throw usageError(`Expected ${wanted}, not "${unknown}".`, name);
     values[key] = taken.length === 0 ? positional.default : positional.array ? chosen : chosen[0];
   }
-  if (remaining.length > 0) throw usageError(`Unexpected argument "${remaining[0]}".`, name);
+  if (remaining.length > 0)
+    throw usageError(`Unexpected argument "${remaining[0]}". A name with spaces needs quotes.`, name);
   return values;
-}
-
-function usageError(message: string, name: string): IbackupError {
-  return new IbackupError("INVALID_ARGUMENT", message, { hint: `Run "${name} --help" for usage.` });
 }

@@ -1,4 +1,4 @@
-import { findPhone, phoneWithSnapshot } from "../store/resolve.js";
+import { findPhone, resolveBackup } from "../store/resolve.js";
 import { JSON_OPTION } from "./options.js";
 import { print, printResult } from "./output.js";
 import { type StoreArguments, storeFolder } from "./store-option.js";
@@ -6,7 +6,11 @@ import { STORED_PHONE_OPTIONS, withWriter } from "./stored-phones.js";
 
 export const PIN_PARAMETERS = {
   positionals: {
-    snapshot: { type: "string", demandOption: true, describe: "An id that `ibackup snapshots` shows" },
+    snapshot: {
+      type: "string",
+      demandOption: true,
+      describe: "An id that `ibackup snapshots` shows, or a phone for its newest",
+    },
   },
   options: { ...STORED_PHONE_OPTIONS, ...JSON_OPTION },
 } as const;
@@ -17,9 +21,14 @@ export async function setPin(
   reason: string | null,
 ): Promise<void> {
   const store = await storeFolder(args);
-  const layout =
-    args.udid === undefined ? phoneWithSnapshot(store, args.snapshot.trim()) : findPhone(store, args.udid);
-  const snapshot = await withWriter(layout, (writer) => writer.setPin(args.snapshot, reason));
+  const byUdid = args.udid !== undefined;
+  const { inStore } = resolveBackup(args.udid ?? args.snapshot, {
+    store,
+    snapshot: byUdid ? args.snapshot : undefined,
+  });
+  const layout = inStore?.layout ?? findPhone(store, args.udid ?? args.snapshot);
+  const id = inStore?.snapshot.id ?? (byUdid ? args.snapshot : "latest");
+  const snapshot = await withWriter(layout, (writer) => writer.setPin(id, reason));
   printResult(args.json, snapshot, () =>
     print(
       `Snapshot ${snapshot.id} ${snapshot.pinned ? "is pinned, and will not be pruned" : "can be pruned again"}.`,

@@ -1,5 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { IbackupError } from "../core/errors.js";
+import { errnoOf } from "../core/system-errors.js";
 import { firstLine } from "../core/text.js";
 import { note } from "./output.js";
 
@@ -14,7 +15,14 @@ export interface PasswordSources {
 /** A password from a file's first line, else from the environment. */
 export async function storedPassword({ file, variable }: PasswordSources): Promise<string | undefined> {
   if (file === undefined) return process.env[variable] || undefined;
-  const password = firstLine(await readFile(file));
+  const password = firstLine(
+    await readFile(file).catch((cause: unknown) => {
+      // Not named, since people put the password itself there by mistake.
+      throw new IbackupError("PASSWORD_REQUIRED", `The password file cannot be read (${errnoOf(cause)}).`, {
+        hint: "The option takes the path of a file whose first line is the password.",
+      });
+    }),
+  );
   if (password) return password;
   throw new IbackupError("PASSWORD_REQUIRED", `The first line of ${file} is empty.`, {
     hint: "Put the password alone on the first line of that file.",

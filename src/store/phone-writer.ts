@@ -1,4 +1,5 @@
 import { lstatSync, rmdirSync, statSync } from "node:fs";
+import { isBackupFolder } from "../backup/folder.js";
 import { whyUnfinished } from "../backup/summary.js";
 import { IbackupError } from "../core/errors.js";
 import { ifPresent, isPresent, makePrivateFolder, namesIn } from "../core/files.js";
@@ -105,6 +106,11 @@ export class PhoneWriter {
 function prepareStore(layout: PhoneLayout, newStore: boolean): void {
   const { store } = layout;
   const exists = checkFormat(store);
+  if (!exists && isBackupFolder(store)) {
+    throw new IbackupError("INVALID_ARGUMENT", `${store} is itself a backup, so it cannot be a store.`, {
+      hint: "Name the folder above it, which holds a folder for each phone.",
+    });
+  }
   if (!exists && !newStore) checkDiskPresent(store);
   try {
     makePrivateFolder(layout.snapshots);

@@ -40,29 +40,40 @@ const NAMING_HINT = "Name a backup folder, or a UDID or device name that `ibacku
 export function findPhone(store: string, text: string): PhoneLayout {
   const phones = phonesIn(store);
   const fold = (name: string): string => name.normalize("NFKC").replace(/[‘’]/g, "'").trim().toLowerCase();
+  const nameOf = (layout: PhoneLayout): string => listSnapshots(layout)[0]?.deviceName ?? "";
   const byUdid = phones.filter((layout) => sameUdid(layout.udid, text));
-  const matches = byUdid[0]
-    ? byUdid
-    : phones.filter((layout) => fold(listSnapshots(layout)[0]?.deviceName ?? "") === fold(text));
-  return theOnly(matches, text, `"${text}" is neither a folder nor a phone in the store ${store}.`);
+  const matches = byUdid[0] ? byUdid : phones.filter((layout) => fold(nameOf(layout)) === fold(text));
+  const names = (): string => phones.map((layout) => `"${nameOf(layout) || layout.udid}"`).join(", ");
+  return theOnly(matches, text, () => ({
+    message: `"${text}" is neither a folder nor a phone in the store ${store}.`,
+    hint: phones.length > 0 ? `The store has ${names()}.` : NAMING_HINT,
+  }));
 }
 
-export function phoneWithSnapshot(store: string, id: string): PhoneLayout {
+function phoneWithSnapshot(store: string, id: string): PhoneLayout {
   const matches = phonesIn(store).filter((layout) =>
     listSnapshots(layout).some((snapshot) => snapshot.id === id),
   );
-  return theOnly(matches, id, `The store ${store} has no snapshot "${id}".`);
+  return theOnly(matches, id, () => ({
+    message: `The store ${store} has no snapshot "${id}".`,
+    hint: "`ibackup snapshots` lists them.",
+  }));
 }
 
-function theOnly(matches: PhoneLayout[], text: string, noneMessage: string): PhoneLayout {
+function theOnly(
+  matches: PhoneLayout[],
+  text: string,
+  ifNone: () => { message: string; hint: string },
+): PhoneLayout {
   if (matches.length > 1) {
     const udids = matches.map(({ udid }) => udid).join(", ");
     throw new IbackupError("INVALID_ARGUMENT", `"${text}" fits several phones: ${udids}.`, {
       hint: "Name the phone by its UDID.",
     });
   }
-  if (!matches[0]) throw new IbackupError("NOT_FOUND", noneMessage, { hint: NAMING_HINT });
-  return matches[0];
+  if (matches[0]) return matches[0];
+  const { message, hint } = ifNone();
+  throw new IbackupError("NOT_FOUND", message, { hint });
 }
 
 function resolveFolder(path: string, snapshotId: string | undefined): ResolvedBackup {

@@ -56,7 +56,10 @@ export function selectPhone<Phone extends { udid: string }>(phones: readonly Pho
     "NO_DEVICE",
     udid ? `The phone ${udid} is not attached.${others}` : "No phone is attached.",
     {
-      hint: "Plug it in with a cable that carries data, and unlock it.",
+      hint:
+        udid && /[^0-9a-f-]/i.test(udid)
+          ? "--udid takes a UDID, which `ibackup list-devices` shows."
+          : "Plug it in with a cable that carries data, and unlock it.",
     },
   );
 }

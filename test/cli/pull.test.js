@@ -51,9 +51,17 @@ describe("ibackup pull", () => {
     pull.child.kill("SIGINT");
     expect(await pull.finished).toMatchObject({
       code: 130,
-      stderr: expect.stringMatching(/Cancelled\. \[CANCELLED\]\n$/),
+      stderr: expect.stringMatching(/Cancelled\. \[CANCELLED\]\nThe last finished backup is untouched/),
     });
     await expect.poll(() => phone.notifications.posted.at(-1)).toMatch(/syncDidFinish/);
+  });
+
+  it("runs to its end when its reader goes away", async () => {
+    const { dir, expectCurrent } = await phoneAndStore();
+    const pull = startIbackup(["pull", "--dir", dir, "--json"]);
+    pull.child.stdout.destroy();
+    expect((await pull.finished).code).toBe(0);
+    expectCurrent();
   });
 
   const aFile = () => {

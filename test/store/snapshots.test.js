@@ -190,6 +190,14 @@ describe("a store", () => {
     expect(world.snapshots().map(({ path }) => hashBackup(path))).toEqual(world.versions);
   });
 
+  it("is not made inside a backup", async () => {
+    const world = await pulledTimes(1);
+    await expect(world.pull({ dir: world.folder })).rejects.toEqual(
+      failure("INVALID_ARGUMENT", /itself a backup/),
+    );
+    world.expectCurrent();
+  });
+
   it("does not replace a link that stands in for the backup folder", async () => {
     const world = await phoneAndStore();
     const elsewhere = join(scratch(), "backup");

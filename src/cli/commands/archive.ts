@@ -14,7 +14,7 @@ import { reportProblems, withProgress } from "../reading.js";
 export default defineCommand({
   positionals: BACKUP_POSITIONAL,
   options: {
-    out: { type: "string", demandOption: true, describe: "The tar file to write" },
+    out: { type: "string", alias: "o", demandOption: true, describe: "The tar file to write" },
     split: { type: "string", describe: "Write parts of this size, such as 4000m, named OUT.aa, OUT.ab, ..." },
     gzip: { type: "boolean", describe: "Compress it (the default if OUT ends in .gz or .tgz)" },
     ...BACKUP_OPTIONS,
@@ -30,6 +30,11 @@ export default defineCommand({
     const split = args.split === undefined ? undefined : parseSize(args.split, "--split");
     if (split === 0)
       throw new IbackupError("INVALID_ARGUMENT", "--split is zero.", { hint: "Write a size like 4000m." });
+    if (/\.(zip|7z|xz|bz2|zst)$|[/\\]$/i.test(args.out)) {
+      throw new IbackupError("INVALID_ARGUMENT", `--out is "${args.out}", but the archive is a tar file.`, {
+        hint: "Give it a name like case.tar or case.tar.gz.",
+      });
+    }
     const gzip = args.gzip ?? /\.t?gz$/i.test(args.out);
     const { path } = await resolveBackupArgument(args);
     const result = await withProgress("Packing", async (job) => {

@@ -12,6 +12,7 @@ export default defineCommand({
   options: {
     out: {
       type: "string",
+      alias: "o",
       demandOption: true,
       describe: "A new or empty folder, which becomes the plain backup",
     },

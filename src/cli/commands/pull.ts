@@ -37,7 +37,7 @@ export default defineCommand({
     ...TRUST_OPTION,
     ...JSON_OPTION,
   },
-  details: `The first backup is a full one, and later ones bring only what changed. The one before is kept as a snapshot, and an interrupted pull goes on where it stopped.\n\n${RETENTION_DETAILS}`,
+  details: `The first backup is a full one, and later ones bring only what changed. The one before is kept as a snapshot, and an interrupted pull goes on where it stopped, unless it was a full one.\n\n${RETENTION_DETAILS}`,
   examples: [
     ["ibackup pull", "Back up the attached phone"],
     [

@@ -107,7 +107,7 @@ function describePlan({ backup, phone, ...plan }: RestorePlan): string[] {
       : "App data is replaced by the backup's; system files are left out.",
     plan.settings ? "The phone's settings are replaced by the backup's." : "The phone keeps its settings.",
     plan.removeOtherFiles
-      ? "Everything on the phone that is not in the backup is DELETED, newer photos and messages too."
+      ? "All that is not in the backup is DELETED, newer photos and messages too."
       : "What the phone has and the backup lacks is kept.",
     plan.apps
       ? `${formatCount(plan.appCount, "app")} will be reinstalled from the App Store.`

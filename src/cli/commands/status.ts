@@ -1,16 +1,18 @@
-import { sameUdid } from "../../core/device-id.js";
+import { canonicalUdid, sameUdid } from "../../core/device-id.js";
 import { formatBytes, formatDuration } from "../../core/units.js";
 import { type PhoneStatus, readStatus } from "../../jobs/status.js";
+import { findPhone } from "../../store/resolve.js";
 import { defineCommand } from "../command.js";
 import { OUTCOME } from "../exit-codes.js";
 import { JSON_OPTION } from "../options.js";
 import { formatDate, note, oneLine, print, printResult } from "../output.js";
 import { configWithFlags, SCHEDULE_OPTIONS } from "../schedule-options.js";
 import { storeFolder } from "../store-option.js";
-import { STORED_PHONE_OPTIONS } from "../stored-phones.js";
+import { PHONE_POSITIONAL, STORED_PHONE_OPTIONS } from "../stored-phones.js";
 import { printTable } from "../table.js";
 
 export default defineCommand({
+  positionals: PHONE_POSITIONAL,
   options: { ...SCHEDULE_OPTIONS, ...STORED_PHONE_OPTIONS, ...JSON_OPTION },
   details:
     "For monitoring: exits with 0 if all is well, and with 5 if a phone is overdue or there is no phone at all.",
@@ -18,10 +20,13 @@ export default defineCommand({
     const config = await configWithFlags(args);
     const store = await storeFolder(args, config);
     const now = new Date();
-    const phones = readStatus(store, config, now).filter(({ udid }) => sameUdid(udid, args.udid ?? udid));
+    const name = args.phone ?? args.udid;
+    const only =
+      name === undefined || config.phones.has(canonicalUdid(name)) ? name : findPhone(store, name).udid;
+    const phones = readStatus(store, config, now).filter(({ udid }) => sameUdid(udid, only ?? udid));
     printResult(args.json, phones, () => {
       if (phones.length > 0) printStatus(phones, now);
-      else note(`${store} has no backups${args.udid ? ` of ${args.udid}` : ""} yet.`);
+      else note(`${store} has no backups yet.`);
     });
     return phones.length === 0 || phones.some(({ overdue }) => overdue) ? OUTCOME.attention : 0;
   },
@@ -30,9 +35,13 @@ export default defineCommand({
 function printStatus(phones: readonly PhoneStatus[], now: Date): void {
   const when = (date: Date): string =>
     `${formatDate(date)} (${formatDuration(Math.max(0, +now - +date))} ago)`;
+  const isShared = (name: string): boolean =>
+    phones.filter(({ deviceName }) => deviceName === name).length > 1;
   printTable(phones, [
-    { title: "PHONE", cell: ({ deviceName }) => deviceName ?? "?" },
-    { title: "UDID", cell: ({ udid }) => udid },
+    {
+      title: "PHONE",
+      cell: ({ deviceName, udid }) => (deviceName === null || isShared(deviceName) ? udid : deviceName),
+    },
     { title: "LAST BACKUP", cell: ({ lastBackupAt }) => (lastBackupAt ? when(lastBackupAt) : "never") },
     { title: "SIZE", cell: ({ size }) => (size === null ? "" : formatBytes(size)), alignRight: true },
     { title: "SNAPSHOTS", cell: ({ snapshots }) => String(snapshots), alignRight: true },

@@ -36,7 +36,7 @@ export class Reporter implements ExchangeObserver {
 
   /** The passcode prompt is gone, whether or not it was answered. */
   leavePasscode(): void {
-    if (this.#state === "waiting-for-passcode") this.enter("preparing");
+    if (this.#state === undefined || this.#state === "waiting-for-passcode") this.enter("preparing");
   }
 
   onMessage(name: string, percent: number | undefined): void {

@@ -42,19 +42,20 @@ export async function requestFromBackupService(session: Session, request: Backup
     const cancelled = new IbackupError("CANCELLED", "Cancelled on the phone.");
     notifications?.observe(NOTIFICATION.cancelRequested, () => session.abort(cancelled));
     notifications?.observe(NOTIFICATION.passcodePresented, () => reporter.enter("waiting-for-passcode"));
-    notifications?.observe(NOTIFICATION.passcodeDismissed, () => reporter.leavePasscode());
+    notifications?.observe(NOTIFICATION.passcodeDismissed, () => {
+      clearTimeout(guess);
+      reporter.leavePasscode();
+    });
     afc = await unlessRefused(session, Afc.start(session, { forCleanUp: true }));
     link = await DeviceLink.open(session);
     link.channel.reader.idleTimeoutMs = request.timeoutMs ?? DEFAULT_SILENCE_MS;
     const exchange = new Exchange(link, files, [session.udid, source ?? session.udid], reporter);
     const send = async (): Promise<void> => {
-      reporter.enter("preparing");
-      if (mayAskForPasscode(session, message.MessageName)) {
-        guess = setTimeout(
-          () => reporter.heardFromPhone || reporter.enter("waiting-for-passcode"),
-          PROMPT_GUESS_MS,
-        );
-      }
+      const promptUnlessHeard = (): unknown =>
+        reporter.heardFromPhone || reporter.enter("waiting-for-passcode");
+      if (mayAskForPasscode(session, message.MessageName))
+        guess = setTimeout(promptUnlessHeard, PROMPT_GUESS_MS);
+      else reporter.enter("preparing");
       await exchange.run({ ...message, TargetIdentifier: session.udid });
     };
     const work = (): Promise<void> => around(send, afc);

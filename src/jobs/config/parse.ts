@@ -3,9 +3,10 @@ import { parse, TomlError } from "smol-toml";
 import { canonicalUdid } from "../../core/device-id.js";
 import { hasCode, IbackupError } from "../../core/errors.js";
 import { parseHostAndPort } from "../../core/sockets.js";
+import { closestWord } from "../../core/text.js";
 import { expandHome } from "../../core/typed-path.js";
 import { parseDuration, parseSize } from "../../core/units.js";
-import { closestKey, lineOfKey, normaliseKey } from "./key-lines.js";
+import { lineOfKey, normaliseKey } from "./key-lines.js";
 import type { Config, GeneralSettings, PhoneSettings } from "./settings.js";
 import { invalid, parseHours, parsePercent, parseWebUrl } from "./values.js";
 
@@ -132,7 +133,7 @@ function parseToml(source: string, fail: (line: number, problem: string, hint: s
     return fail(
       error.line,
       problem,
-      `Text needs straight quotes, as in interval = "12h", and a Windows path single ones.`,
+      `Write each line like interval = "12h", with plain spaces and straight quotes. A Windows path needs single quotes.`,
     );
   }
 }
@@ -141,6 +142,6 @@ function adviceFor(key: string, atTop: boolean): string {
   if (key === "address") return 'It belongs under one phone, in [phones."UDID"].';
   if (Object.hasOwn(GENERAL, key)) return "It belongs at the top of the file, before the first [phones…].";
   const known = Object.keys(atTop ? { ...GENERAL, ...ANY_PHONE, phones: true } : ONE_PHONE);
-  const closest = closestKey(key, known);
+  const closest = closestWord(key, known);
   return closest ? `Did you mean "${closest}"?` : `The settings are: ${known.join(", ")}.`;
 }

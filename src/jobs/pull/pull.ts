@@ -1,4 +1,4 @@
-import { hasCode, type IbackupError, messageOf, throwIfCancelled } from "../../core/errors.js";
+import { hasCode, IbackupError, messageOf, throwIfCancelled } from "../../core/errors.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import type { Session } from "../../lockdown/session.js";
 import { recordFailure } from "../../store/last-attempt.js";
@@ -72,11 +72,14 @@ export async function pull(options: PullOptions = {}): Promise<PullResult> {
     if (layout && !hasCode(error, "STORE_LOCKED", "FORMAT_TOO_NEW")) {
       await recordFailure(layout, error, options.now?.() ?? new Date());
     }
-    throw error;
+    if (error.code !== "CANCELLED" || error.hint) throw error;
+    const hint =
+      "The last finished backup is untouched. The next pull reuses what arrived, unless this was a full backup.";
+    throw new IbackupError("CANCELLED", error.message, { hint });
   } finally {
     await staged.close();
   }
-  if (options.index !== false) await updateIndex(phoneLayout(store, result.udid), options);
+  if (options.index !== false) await updateIndex(phoneLayout(store, result.udid), result.encrypted, options);
   return { ...result, durationMs: Date.now() - startedAt };
 }
 

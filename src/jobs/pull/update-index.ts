@@ -6,6 +6,7 @@ import { indexAfterPull } from "../index-messages.js";
 /** The backup is published by now, so whatever goes wrong here is only a warning. */
 export async function updateIndex(
   layout: PhoneLayout,
+  encrypted: boolean,
   { password, signal, onEvent }: JobOptions & { password?: string | undefined },
 ): Promise<void> {
   const warn = (reason: string): void =>
@@ -14,7 +15,7 @@ export async function updateIndex(
       message: `The backup is complete, but the message index was not updated: ${reason}`,
     });
   try {
-    onEvent?.({ event: "state", state: "indexing" });
+    if (!encrypted || password) onEvent?.({ event: "state", state: "indexing" });
     const result = await indexAfterPull(layout, { password, signal });
     if (result.status === "skipped" && result.reason === "no-password") {
       warn("it needs the backup password, from BACKUP_PASSWORD or a password file.");

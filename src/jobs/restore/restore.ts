@@ -68,6 +68,11 @@ export interface RestoreResult {
 
 /** Restores a backup folder onto a phone, which need not be the one that it is of. The backup is only read. */
 export async function restore(path: string, options: RestoreOptions): Promise<RestoreResult> {
+  if (typeof options?.confirm !== "function") {
+    throw new IbackupError("INVALID_ARGUMENT", "restore needs a `confirm` function.", {
+      hint: "It is given the plan, and returns true to go ahead.",
+    });
+  }
   let unlock: (() => void) | undefined;
   try {
     const folder = findBackupFolder(path);

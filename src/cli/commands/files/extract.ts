@@ -21,7 +21,7 @@ import {
 export default defineCommand({
   positionals: BACKUP_POSITIONAL,
   options: {
-    out: { type: "string", demandOption: true, describe: "The folder to write to" },
+    out: { type: "string", alias: "o", demandOption: true, describe: "The folder to write to" },
     ...FILTER_OPTIONS,
     ...BACKUP_OPTIONS,
     ...PASSWORD_OPTION,
