@@ -186,7 +186,7 @@ function measure(count, store) {
   inProcess("writePhone", layout, count, NEW_MESSAGES);
   const update = row(
     `index ${NEW_MESSAGES} new messages`,
-    RUNS,
+    longRuns,
     () => copyFileSync(saved, layout.messageIndex),
     "index",
     layout,
