@@ -26,6 +26,7 @@ export {
 export { type VerifyOptions, verifyBackup } from "./jobs/verify.js";
 export type { ExportOptions, ExportResult } from "./messages/export/types.js";
 export { type Messages, openMessages } from "./messages/library/messages.js";
+export type { MessageQuery, OpenMessagesOptions } from "./messages/library/options.js";
 export type { Attachment, Chat, Message, MessagePart, Person, Reaction } from "./messages/model.js";
 export type { Snapshot } from "./store/snapshots.js";
 export { createRelay, type Relay, type RelayOptions } from "./usbmux/relay.js";

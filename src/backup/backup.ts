@@ -96,11 +96,6 @@ export class Backup {
     return file.type === "file" && this.reader.payloads.find(file) !== undefined;
   }
 
-  /** @internal Where the content lies, if it is there and not encrypted. Never write to it or link to it. */
-  plainPath(file: BackupFile): string | undefined {
-    return this.info.encrypted ? undefined : this.reader.payloads.find(file)?.path;
-  }
-
   /**
    * @internal Opens a SQLite file read-only, with its `-wal` or `-journal`. The caller closes it, before or
    * after the backup. A file that is not a sound database fails at the first query: see `isCorruption`.

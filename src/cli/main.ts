@@ -2,8 +2,8 @@ import { errnoOf, toIbackupError } from "../core/system-errors.js";
 import { tracer } from "../core/trace.js";
 import { loadCommand } from "./catalog.js";
 import { exitCodeFor } from "./exit-codes.js";
-import { note, printJsonLine } from "./output.js";
 import type { Invocation } from "./parser.js";
+import { note, printJsonLine } from "./terminal/output.js";
 
 /** After `| head` a listing just ends. These go on, since their work or their exit code is the point. */
 const OUTLIVE_THEIR_READER = [

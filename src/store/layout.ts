@@ -49,5 +49,3 @@ export function phoneLayout(store: string, udid: string): PhoneLayout {
     messageIndex: join(state, "messages.db"),
   };
 }
-
-export const defaultStoreFolder = (): string => chosenStore(undefined);

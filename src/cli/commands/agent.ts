@@ -6,12 +6,12 @@ import { type Config, withoutUndefined } from "../../jobs/config/settings.js";
 import { parseHours, parsePercent, parseWebUrl } from "../../jobs/config/values.js";
 import { parsePhoneAddress } from "../../jobs/devices/network.js";
 import { defineCommand } from "../command.js";
-import { NETWORK_OPTIONS, SILENCE_OPTION, waitingTime } from "../device-options.js";
-import { interruptSignal } from "../interrupt.js";
-import { JSON_OPTION } from "../options.js";
-import { oneLine, print, printJsonLine } from "../output.js";
-import { configWithFlags, ifGiven, SCHEDULE_OPTIONS } from "../schedule-options.js";
-import { STORE_OPTION, storeFolder } from "../store-option.js";
+import { JSON_OPTION } from "../options/common.js";
+import { NETWORK_OPTIONS, SILENCE_OPTION, waitingTime } from "../options/device.js";
+import { configWithFlags, ifGiven, SCHEDULE_OPTIONS } from "../options/schedule.js";
+import { STORE_OPTION, storeFolder } from "../options/store.js";
+import { interruptSignal } from "../terminal/interrupt.js";
+import { oneLine, print, printJsonLine } from "../terminal/output.js";
 
 /** The options that a printed service passes on to the agent. */
 const AGENT_OPTIONS = {

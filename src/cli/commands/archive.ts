@@ -5,11 +5,11 @@ import { verifyFolder } from "../../backup/verify.js";
 import { hasCode, IbackupError } from "../../core/errors.js";
 import { expandHome } from "../../core/typed-path.js";
 import { formatBytes, formatCount, parseSize } from "../../core/units.js";
-import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../backup-argument.js";
 import { defineCommand } from "../command.js";
-import { JSON_OPTION } from "../options.js";
-import { print, printJson } from "../output.js";
-import { reportProblems, withProgress } from "../reading.js";
+import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../options/backup.js";
+import { JSON_OPTION } from "../options/common.js";
+import { reportProblems, withProgress } from "../shared/reading.js";
+import { print, printJson } from "../terminal/output.js";
 
 export default defineCommand({
   positionals: BACKUP_POSITIONAL,

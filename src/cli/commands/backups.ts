@@ -4,10 +4,10 @@ import { formatBytes } from "../../core/units.js";
 import { findBackups } from "../../jobs/find-backups.js";
 import { defineCommand } from "../command.js";
 import { OUTCOME } from "../exit-codes.js";
-import { JSON_OPTION } from "../options.js";
-import { formatDate, note, printJson, warn } from "../output.js";
-import { STORE_OPTION, storeFolder } from "../store-option.js";
-import { printTable } from "../table.js";
+import { JSON_OPTION } from "../options/common.js";
+import { STORE_OPTION, storeFolder } from "../options/store.js";
+import { formatDate, note, printJson, warn } from "../terminal/output.js";
+import { printTable } from "../terminal/table.js";
 
 export default defineCommand({
   positionals: {

@@ -1,11 +1,11 @@
 import { decryptBackup, decryptionTarget } from "../../backup/decrypt.js";
 import { expandHome } from "../../core/typed-path.js";
 import { formatBytes, formatCount } from "../../core/units.js";
-import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../backup-argument.js";
 import { defineCommand } from "../command.js";
-import { JSON_OPTION, PASSWORD_OPTION } from "../options.js";
-import { print, printJson } from "../output.js";
-import { reportProblems, withOpenBackup, withProgress } from "../reading.js";
+import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../options/backup.js";
+import { JSON_OPTION, PASSWORD_OPTION } from "../options/common.js";
+import { reportProblems, withOpenBackup, withProgress } from "../shared/reading.js";
+import { print, printJson } from "../terminal/output.js";
 
 export default defineCommand({
   positionals: BACKUP_POSITIONAL,

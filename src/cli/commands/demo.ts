@@ -9,9 +9,9 @@ import { makePrivateFolder, namesIn } from "../../core/files.js";
 import { phoneLayout } from "../../store/layout.js";
 import { listSnapshots } from "../../store/snapshots.js";
 import { defineCommand } from "../command.js";
-import { interruptSignal } from "../interrupt.js";
-import { print } from "../output.js";
 import { parseCommandLine } from "../parser.js";
+import { interruptSignal } from "../terminal/interrupt.js";
+import { print } from "../terminal/output.js";
 
 const APP_FILES = { count: 300, size: [1000, 60_000] } as const;
 

@@ -4,14 +4,14 @@ import { BackupReader } from "../../backup/reader.js";
 import { Unlocker } from "../../backup/unlocker.js";
 import { hasCode, IbackupError } from "../../core/errors.js";
 import { formatBytes } from "../../core/units.js";
-import { resolveBackupArgument } from "../backup-argument.js";
 import { defineCommand } from "../command.js";
-import { JSON_OPTION, PASSWORD_OPTION } from "../options.js";
-import { oneLine, print, printJson, printLines } from "../output.js";
-import { askHidden, backupPassword, canPrompt, storedPassword } from "../prompts.js";
-import { FILTER_DETAILS, FILTER_OPTIONS, filterOf, reportProblems, withProgress } from "../reading.js";
-import { STORE_OPTION } from "../store-option.js";
-import { printTable } from "../table.js";
+import { resolveBackupArgument } from "../options/backup.js";
+import { JSON_OPTION, PASSWORD_OPTION } from "../options/common.js";
+import { STORE_OPTION } from "../options/store.js";
+import { FILTER_DETAILS, FILTER_OPTIONS, filterOf, reportProblems, withProgress } from "../shared/reading.js";
+import { oneLine, print, printJson, printLines } from "../terminal/output.js";
+import { askHidden, backupPassword, canPrompt, storedPassword } from "../terminal/prompts.js";
+import { printTable } from "../terminal/table.js";
 
 export default defineCommand({
   positionals: {

@@ -3,11 +3,11 @@ import { type Finding, ok, problem } from "../../jobs/doctor/finding.js";
 import { examinePhones } from "../../jobs/doctor/phones.js";
 import { examineStore } from "../../jobs/doctor/store.js";
 import { defineCommand } from "../command.js";
-import { DEVICE_OPTIONS } from "../device-options.js";
 import { OUTCOME } from "../exit-codes.js";
-import { JSON_OPTION } from "../options.js";
-import { oneLine, print, printResult } from "../output.js";
-import { STORE_OPTION, type StoreArguments, storeFolder } from "../store-option.js";
+import { JSON_OPTION } from "../options/common.js";
+import { DEVICE_OPTIONS } from "../options/device.js";
+import { STORE_OPTION, type StoreArguments, storeFolder } from "../options/store.js";
+import { oneLine, print, printResult } from "../terminal/output.js";
 
 export default defineCommand({
   options: { ...DEVICE_OPTIONS, ...STORE_OPTION, ...JSON_OPTION },

@@ -3,11 +3,11 @@ import { describePhone } from "../../jobs/devices/list.js";
 import { readValue } from "../../jobs/devices/values.js";
 import { asDict, type PlistValue } from "../../plist/values.js";
 import { defineCommand } from "../command.js";
-import { connectOptions, DEVICE_OPTIONS } from "../device-options.js";
-import { showStates } from "../job-view.js";
-import { JSON_OPTION } from "../options.js";
-import { oneLine, print, printResult } from "../output.js";
-import { printFields } from "../table.js";
+import { JSON_OPTION } from "../options/common.js";
+import { connectOptions, DEVICE_OPTIONS } from "../options/device.js";
+import { oneLine, print, printResult } from "../terminal/output.js";
+import { printFields } from "../terminal/table.js";
+import { showStates } from "../views/job.js";
 
 export default defineCommand({
   options: {

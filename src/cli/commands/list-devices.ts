@@ -1,9 +1,9 @@
 import { type Device, listDevices } from "../../jobs/devices/list.js";
 import { defineCommand } from "../command.js";
-import { NETWORK_OPTIONS } from "../device-options.js";
-import { JSON_OPTION } from "../options.js";
-import { note, printResult } from "../output.js";
-import { printTable } from "../table.js";
+import { JSON_OPTION } from "../options/common.js";
+import { NETWORK_OPTIONS } from "../options/device.js";
+import { note, printResult } from "../terminal/output.js";
+import { printTable } from "../terminal/table.js";
 
 export default defineCommand({
   options: {
@@ -18,7 +18,7 @@ export default defineCommand({
   },
   details: "It never pairs, and shows nothing on a phone. One that is on both USB and Wi-Fi is listed once.",
   async run({ watch, address, discover, json }) {
-    if (watch) return (await import("../watch-devices.js")).printDeviceEvents(json === true);
+    if (watch) return (await import("../views/device-events.js")).printDeviceEvents(json === true);
     const devices = await listDevices({ address, discover });
     printResult(json, devices, () => printDevices(devices));
   },

@@ -1,9 +1,9 @@
 import { pair } from "../../jobs/devices/trust.js";
 import { defineCommand } from "../command.js";
-import { connectOptions, TRUST_OPTION, UDID_OPTION } from "../device-options.js";
-import { showStates } from "../job-view.js";
-import { JSON_OPTION } from "../options.js";
-import { oneLine, print, printResult } from "../output.js";
+import { JSON_OPTION } from "../options/common.js";
+import { connectOptions, TRUST_OPTION, UDID_OPTION } from "../options/device.js";
+import { oneLine, print, printResult } from "../terminal/output.js";
+import { showStates } from "../views/job.js";
 
 export default defineCommand({
   options: { ...UDID_OPTION, ...TRUST_OPTION, ...JSON_OPTION },

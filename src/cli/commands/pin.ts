@@ -1,5 +1,5 @@
 import { defineCommand } from "../command.js";
-import { PIN_PARAMETERS, setPin } from "../pinning.js";
+import { PIN_PARAMETERS, setPin } from "../shared/pinning.js";
 
 export default defineCommand({
   positionals: PIN_PARAMETERS.positionals,

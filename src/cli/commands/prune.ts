@@ -5,12 +5,12 @@ import { storedPhones } from "../../jobs/list-snapshots.js";
 import { applyRetention, type Verdict } from "../../store/retention.js";
 import { listSnapshots, type Snapshot } from "../../store/snapshots.js";
 import { defineCommand } from "../command.js";
-import { JSON_OPTION } from "../options.js";
-import { formatDate, print, printResult } from "../output.js";
-import { RETENTION_DETAILS, RETENTION_OPTIONS, retentionFrom } from "../retention-options.js";
-import { storeFolder } from "../store-option.js";
-import { PHONE_POSITIONAL, STORED_PHONE_OPTIONS, withWriter } from "../stored-phones.js";
-import { printTable } from "../table.js";
+import { JSON_OPTION } from "../options/common.js";
+import { RETENTION_DETAILS, RETENTION_OPTIONS, retentionFrom } from "../options/retention.js";
+import { storeFolder } from "../options/store.js";
+import { PHONE_POSITIONAL, STORED_PHONE_OPTIONS, withWriter } from "../options/stored-phones.js";
+import { formatDate, print, printResult } from "../terminal/output.js";
+import { printTable } from "../terminal/table.js";
 
 export default defineCommand({
   positionals: PHONE_POSITIONAL,

@@ -4,13 +4,13 @@ import { settingsFor } from "../../jobs/config/settings.js";
 import { findPhone } from "../../jobs/devices/find.js";
 import { pull } from "../../jobs/pull/pull.js";
 import { defineCommand } from "../command.js";
-import { connectOptions, DEVICE_OPTIONS, SILENCE_OPTION, TRUST_OPTION } from "../device-options.js";
-import { JobView } from "../job-view.js";
-import { JSON_OPTION } from "../options.js";
-import { storedPassword } from "../prompts.js";
-import { printPullSummary } from "../pull-summary.js";
-import { RETENTION_DETAILS, RETENTION_OPTIONS, retentionFrom } from "../retention-options.js";
-import { STORE_OPTION, storeFolder } from "../store-option.js";
+import { JSON_OPTION } from "../options/common.js";
+import { connectOptions, DEVICE_OPTIONS, SILENCE_OPTION, TRUST_OPTION } from "../options/device.js";
+import { RETENTION_DETAILS, RETENTION_OPTIONS, retentionFrom } from "../options/retention.js";
+import { STORE_OPTION, storeFolder } from "../options/store.js";
+import { storedPassword } from "../terminal/prompts.js";
+import { JobView } from "../views/job.js";
+import { printPullSummary } from "../views/pull-summary.js";
 
 export default defineCommand({
   options: {

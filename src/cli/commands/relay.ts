@@ -4,10 +4,10 @@ import { selectPhone } from "../../usbmux/attachments.js";
 import { Usbmux } from "../../usbmux/client.js";
 import { createRelay, type Relay, type RelayPort } from "../../usbmux/relay.js";
 import { defineCommand } from "../command.js";
-import { UDID_OPTION, waitingTime } from "../device-options.js";
-import { untilInterrupted } from "../interrupt.js";
-import { JSON_OPTION } from "../options.js";
-import { note, print, printJsonLine, warn } from "../output.js";
+import { JSON_OPTION } from "../options/common.js";
+import { UDID_OPTION, waitingTime } from "../options/device.js";
+import { untilInterrupted } from "../terminal/interrupt.js";
+import { note, print, printJsonLine, warn } from "../terminal/output.js";
 
 export default defineCommand({
   positionals: {

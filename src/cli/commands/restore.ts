@@ -1,13 +1,13 @@
 import { IbackupError } from "../../core/errors.js";
 import { formatBytes, formatCount } from "../../core/units.js";
 import { type RestorePlan, type RestoreScope, restore } from "../../jobs/restore/restore.js";
-import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../backup-argument.js";
 import { defineCommand } from "../command.js";
-import { connectOptions, DEVICE_OPTIONS, SILENCE_OPTION, TRUST_OPTION } from "../device-options.js";
-import { JobView } from "../job-view.js";
-import { JSON_OPTION, PASSWORD_OPTION } from "../options.js";
-import { formatDate, oneLine, print, printJsonLine } from "../output.js";
-import { backupPassword, canPrompt, confirm } from "../prompts.js";
+import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../options/backup.js";
+import { JSON_OPTION, PASSWORD_OPTION } from "../options/common.js";
+import { connectOptions, DEVICE_OPTIONS, SILENCE_OPTION, TRUST_OPTION } from "../options/device.js";
+import { formatDate, oneLine, print, printJsonLine } from "../terminal/output.js";
+import { backupPassword, canPrompt, confirm } from "../terminal/prompts.js";
+import { JobView } from "../views/job.js";
 
 const SCOPE_OPTIONS = {
   "skip-system-files": { type: "boolean", describe: "Restore little but the apps' data" },

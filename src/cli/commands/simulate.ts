@@ -5,10 +5,10 @@ import { IbackupError } from "../../core/errors.js";
 import { errnoOf, toIbackupError } from "../../core/system-errors.js";
 import { formatBytes, formatCount, parseSize } from "../../core/units.js";
 import { defineCommand } from "../command.js";
-import { interruptSignal } from "../interrupt.js";
-import { JSON_OPTION, PASSWORD_OPTION, wholeNumber } from "../options.js";
-import { note, print, printJsonLine, warn } from "../output.js";
-import { backupPassword } from "../prompts.js";
+import { JSON_OPTION, PASSWORD_OPTION, wholeNumber } from "../options/common.js";
+import { interruptSignal } from "../terminal/interrupt.js";
+import { note, print, printJsonLine, warn } from "../terminal/output.js";
+import { backupPassword } from "../terminal/prompts.js";
 
 const MAX_PHONES = 100;
 const MAX_FILES = 1_500_000;

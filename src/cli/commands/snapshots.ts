@@ -2,11 +2,11 @@ import { formatBytes } from "../../core/units.js";
 import { storedPhones } from "../../jobs/list-snapshots.js";
 import { listSnapshots, type Snapshot } from "../../store/snapshots.js";
 import { defineCommand } from "../command.js";
-import { JSON_OPTION } from "../options.js";
-import { formatDate, note, oneLine, print, printResult } from "../output.js";
-import { storeFolder } from "../store-option.js";
-import { PHONE_POSITIONAL, STORED_PHONE_OPTIONS } from "../stored-phones.js";
-import { printTable } from "../table.js";
+import { JSON_OPTION } from "../options/common.js";
+import { storeFolder } from "../options/store.js";
+import { PHONE_POSITIONAL, STORED_PHONE_OPTIONS } from "../options/stored-phones.js";
+import { formatDate, note, oneLine, print, printResult } from "../terminal/output.js";
+import { printTable } from "../terminal/table.js";
 
 export default defineCommand({
   positionals: PHONE_POSITIONAL,

@@ -4,12 +4,12 @@ import { type PhoneStatus, readStatus } from "../../jobs/status.js";
 import { findPhone } from "../../store/resolve.js";
 import { defineCommand } from "../command.js";
 import { OUTCOME } from "../exit-codes.js";
-import { JSON_OPTION } from "../options.js";
-import { formatDate, note, oneLine, print, printResult } from "../output.js";
-import { configWithFlags, SCHEDULE_OPTIONS } from "../schedule-options.js";
-import { storeFolder } from "../store-option.js";
-import { PHONE_POSITIONAL, STORED_PHONE_OPTIONS } from "../stored-phones.js";
-import { printTable } from "../table.js";
+import { JSON_OPTION } from "../options/common.js";
+import { configWithFlags, SCHEDULE_OPTIONS } from "../options/schedule.js";
+import { storeFolder } from "../options/store.js";
+import { PHONE_POSITIONAL, STORED_PHONE_OPTIONS } from "../options/stored-phones.js";
+import { formatDate, note, oneLine, print, printResult } from "../terminal/output.js";
+import { printTable } from "../terminal/table.js";
 
 export default defineCommand({
   positionals: PHONE_POSITIONAL,

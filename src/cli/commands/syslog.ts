@@ -2,10 +2,10 @@ import { hasCode } from "../../core/errors.js";
 import { withSession } from "../../jobs/devices/connect.js";
 import { followSyslog, type SyslogEntry } from "../../services/syslog.js";
 import { defineCommand } from "../command.js";
-import { connectOptions, DEVICE_OPTIONS } from "../device-options.js";
-import { showStates } from "../job-view.js";
-import { JSON_OPTION } from "../options.js";
-import { outputTaken, print, printJsonLine } from "../output.js";
+import { JSON_OPTION } from "../options/common.js";
+import { connectOptions, DEVICE_OPTIONS } from "../options/device.js";
+import { outputTaken, print, printJsonLine } from "../terminal/output.js";
+import { showStates } from "../views/job.js";
 
 export default defineCommand({
   options: {

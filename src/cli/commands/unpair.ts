@@ -1,8 +1,8 @@
 import { unpair } from "../../jobs/devices/trust.js";
 import { defineCommand } from "../command.js";
-import { connectOptions, DEVICE_OPTIONS } from "../device-options.js";
-import { JSON_OPTION } from "../options.js";
-import { print, printResult } from "../output.js";
+import { JSON_OPTION } from "../options/common.js";
+import { connectOptions, DEVICE_OPTIONS } from "../options/device.js";
+import { print, printResult } from "../terminal/output.js";
 
 export default defineCommand({
   options: { ...DEVICE_OPTIONS, ...JSON_OPTION },

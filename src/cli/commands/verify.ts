@@ -6,15 +6,15 @@ import { verifyResolved, verifySnapshots } from "../../jobs/verify.js";
 import { recordedChecksums } from "../../store/checksums.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import { phonesIn } from "../../store/snapshots.js";
-import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../backup-argument.js";
 import { defineCommand } from "../command.js";
 import { OUTCOME } from "../exit-codes.js";
-import { JSON_OPTION, PASSWORD_OPTION } from "../options.js";
-import { print, printJson, warn } from "../output.js";
-import { askHidden, canPrompt, storedPassword } from "../prompts.js";
-import { withProgress } from "../reading.js";
-import { storeFolder } from "../store-option.js";
-import { printVerifyReport } from "../verify-report.js";
+import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../options/backup.js";
+import { JSON_OPTION, PASSWORD_OPTION } from "../options/common.js";
+import { storeFolder } from "../options/store.js";
+import { withProgress } from "../shared/reading.js";
+import { print, printJson, warn } from "../terminal/output.js";
+import { askHidden, canPrompt, storedPassword } from "../terminal/prompts.js";
+import { printVerifyReport } from "../views/verify-report.js";
 
 export default defineCommand({
   positionals: { backup: { ...BACKUP_POSITIONAL.backup, demandOption: false } },

@@ -1,9 +1,9 @@
 import { setWifi } from "../../jobs/devices/wifi.js";
 import { defineCommand } from "../command.js";
-import { connectOptions, DEVICE_OPTIONS } from "../device-options.js";
-import { showStates } from "../job-view.js";
-import { JSON_OPTION, ON_OFF_POSITIONAL } from "../options.js";
-import { print, printResult } from "../output.js";
+import { JSON_OPTION, ON_OFF_POSITIONAL } from "../options/common.js";
+import { connectOptions, DEVICE_OPTIONS } from "../options/device.js";
+import { print, printResult } from "../terminal/output.js";
+import { showStates } from "../views/job.js";
 
 export default defineCommand({
   positionals: ON_OFF_POSITIONAL,

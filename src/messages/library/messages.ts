@@ -7,7 +7,7 @@ import { IbackupError } from "../../core/errors.js";
 import { PRIVATE_FILE } from "../../core/files.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import { typedPath } from "../../core/typed-path.js";
-import { defaultStoreFolder } from "../../store/layout.js";
+import { chosenStore } from "../../store/layout.js";
 import type { ExportOptions, ExportResult } from "../export/types.js";
 import type { Attachment, Chat, ChatDay, Message, MessageStats, MessageWarning, Person } from "../model.js";
 import { type Location, locateMessages } from "../open/locate.js";
@@ -43,7 +43,7 @@ export async function openMessages(
 
 function locate(path: string): Location {
   try {
-    if (existsSync(typedPath(path))) return locateMessages(path, { store: defaultStoreFolder() });
+    if (existsSync(typedPath(path))) return locateMessages(path, { store: chosenStore(undefined) });
   } catch (error) {
     throw toIbackupError(error, path);
   }

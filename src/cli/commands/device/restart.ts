@@ -1,3 +1,3 @@
-import { powerCommand } from "../../power.js";
+import { powerCommand } from "../../shared/power.js";
 
 export default powerCommand("Restart", "The phone is restarting.");

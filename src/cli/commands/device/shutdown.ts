@@ -1,3 +1,3 @@
-import { powerCommand } from "../../power.js";
+import { powerCommand } from "../../shared/power.js";
 
 export default powerCommand("Shutdown", "The phone is shutting down.");

@@ -1,7 +1,7 @@
 import { defineCommand } from "../../command.js";
-import { ENCRYPTION_OPTIONS, NEW_PASSWORD_OPTION, runEncryptionChange } from "../../encryption.js";
-import { PASSWORD_OPTION } from "../../options.js";
-import { backupPassword, newBackupPassword } from "../../prompts.js";
+import { PASSWORD_OPTION } from "../../options/common.js";
+import { ENCRYPTION_OPTIONS, NEW_PASSWORD_OPTION, runEncryptionChange } from "../../shared/encryption.js";
+import { backupPassword, newBackupPassword } from "../../terminal/prompts.js";
 
 export default defineCommand({
   options: { ...PASSWORD_OPTION, ...NEW_PASSWORD_OPTION, ...ENCRYPTION_OPTIONS },

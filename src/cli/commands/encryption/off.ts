@@ -1,7 +1,7 @@
 import { defineCommand } from "../../command.js";
-import { ENCRYPTION_OPTIONS, runEncryptionChange } from "../../encryption.js";
-import { PASSWORD_OPTION } from "../../options.js";
-import { backupPassword } from "../../prompts.js";
+import { PASSWORD_OPTION } from "../../options/common.js";
+import { ENCRYPTION_OPTIONS, runEncryptionChange } from "../../shared/encryption.js";
+import { backupPassword } from "../../terminal/prompts.js";
 
 export default defineCommand({
   options: { ...PASSWORD_OPTION, ...ENCRYPTION_OPTIONS },

@@ -1,6 +1,6 @@
 import { defineCommand } from "../../command.js";
-import { ENCRYPTION_OPTIONS, NEW_PASSWORD_OPTION, runEncryptionChange } from "../../encryption.js";
-import { newBackupPassword, storedPassword } from "../../prompts.js";
+import { ENCRYPTION_OPTIONS, NEW_PASSWORD_OPTION, runEncryptionChange } from "../../shared/encryption.js";
+import { newBackupPassword, storedPassword } from "../../terminal/prompts.js";
 
 export default defineCommand({
   options: {

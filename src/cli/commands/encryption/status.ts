@@ -1,9 +1,9 @@
 import { encryptionStatus } from "../../../jobs/backup-settings.js";
 import { defineCommand } from "../../command.js";
-import { connectOptions } from "../../device-options.js";
-import { ENCRYPTION_OPTIONS } from "../../encryption.js";
-import { showStates } from "../../job-view.js";
-import { print, printResult } from "../../output.js";
+import { connectOptions } from "../../options/device.js";
+import { ENCRYPTION_OPTIONS } from "../../shared/encryption.js";
+import { print, printResult } from "../../terminal/output.js";
+import { showStates } from "../../views/job.js";
 
 export default defineCommand({
   options: ENCRYPTION_OPTIONS,

@@ -3,11 +3,11 @@ import type { Backup } from "../../../backup/backup.js";
 import { type BackupFile, displayName } from "../../../backup/entry.js";
 import { DamageError } from "../../../backup/problems.js";
 import { IbackupError } from "../../../core/errors.js";
-import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../../backup-argument.js";
 import { defineCommand } from "../../command.js";
-import { PASSWORD_OPTION } from "../../options.js";
-import { printable } from "../../output.js";
-import { reportProblems, withOpenBackup } from "../../reading.js";
+import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../../options/backup.js";
+import { PASSWORD_OPTION } from "../../options/common.js";
+import { reportProblems, withOpenBackup } from "../../shared/reading.js";
+import { printable } from "../../terminal/output.js";
 
 export default defineCommand({
   positionals: {

@@ -5,10 +5,9 @@ import { outputOutside } from "../../../backup/output.js";
 import { IbackupError } from "../../../core/errors.js";
 import { expandHome } from "../../../core/typed-path.js";
 import { formatBytes, formatCount } from "../../../core/units.js";
-import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../../backup-argument.js";
 import { defineCommand } from "../../command.js";
-import { JSON_OPTION, PASSWORD_OPTION } from "../../options.js";
-import { note, oneLine, print, printJson } from "../../output.js";
+import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../../options/backup.js";
+import { JSON_OPTION, PASSWORD_OPTION } from "../../options/common.js";
 import {
   FILTER_DETAILS,
   FILTER_OPTIONS,
@@ -16,7 +15,8 @@ import {
   reportProblems,
   withOpenBackup,
   withProgress,
-} from "../../reading.js";
+} from "../../shared/reading.js";
+import { note, oneLine, print, printJson } from "../../terminal/output.js";
 
 export default defineCommand({
   positionals: BACKUP_POSITIONAL,

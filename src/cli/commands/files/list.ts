@@ -1,10 +1,16 @@
 import type { BackupFile } from "../../../backup/entry.js";
 import type { BackupProblem } from "../../../backup/problems.js";
-import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../../backup-argument.js";
 import { defineCommand } from "../../command.js";
-import { JSON_OPTION, PASSWORD_OPTION } from "../../options.js";
-import { formatDate, note, oneLine, printLines } from "../../output.js";
-import { FILTER_DETAILS, FILTER_OPTIONS, filterOf, reportProblems, withOpenBackup } from "../../reading.js";
+import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../../options/backup.js";
+import { JSON_OPTION, PASSWORD_OPTION } from "../../options/common.js";
+import {
+  FILTER_DETAILS,
+  FILTER_OPTIONS,
+  filterOf,
+  reportProblems,
+  withOpenBackup,
+} from "../../shared/reading.js";
+import { formatDate, note, oneLine, printLines } from "../../terminal/output.js";
 
 export default defineCommand({
   positionals: BACKUP_POSITIONAL,

@@ -3,11 +3,11 @@ import { withSession } from "../../../jobs/devices/connect.js";
 import { listMedia, type MediaEntry } from "../../../jobs/media.js";
 import { Afc } from "../../../services/afc.js";
 import { defineCommand } from "../../command.js";
-import { connectOptions, DEVICE_OPTIONS } from "../../device-options.js";
 import { OUTCOME } from "../../exit-codes.js";
-import { showStates } from "../../job-view.js";
-import { JSON_OPTION } from "../../options.js";
-import { formatDate, oneLine, print, printJson, warn } from "../../output.js";
+import { JSON_OPTION } from "../../options/common.js";
+import { connectOptions, DEVICE_OPTIONS } from "../../options/device.js";
+import { formatDate, oneLine, print, printJson, warn } from "../../terminal/output.js";
+import { showStates } from "../../views/job.js";
 
 export default defineCommand({
   positionals: {

@@ -1,6 +1,6 @@
 import { putMedia } from "../../../jobs/media.js";
 import { defineCommand } from "../../command.js";
-import { COPY_OPTIONS, runCopy } from "../../media-copy.js";
+import { COPY_OPTIONS, runCopy } from "../../shared/media-copy.js";
 
 export default defineCommand({
   positionals: {

@@ -1,17 +1,17 @@
 import { searchChats } from "../../../messages/selection.js";
 import { TimeZone } from "../../../messages/time/time-zone.js";
 import { defineCommand } from "../../command.js";
-import { minuteOf } from "../../message-lines.js";
+import { JSON_OPTION, wholeNumber } from "../../options/common.js";
 import {
   FILTER_OPTIONS,
   MESSAGES_POSITIONAL,
   SOURCE_OPTIONS,
   warnOfUnreadable,
   withMessages,
-} from "../../messages-options.js";
-import { JSON_OPTION, wholeNumber } from "../../options.js";
-import { note, printJson } from "../../output.js";
-import { printTable } from "../../table.js";
+} from "../../options/messages.js";
+import { note, printJson } from "../../terminal/output.js";
+import { printTable } from "../../terminal/table.js";
+import { minuteOf } from "../../views/messages.js";
 
 const LONGEST_NAME = 48;
 
@@ -26,7 +26,7 @@ export default defineCommand({
   },
   details: "The latest conversation comes first. One person's SMS and iMessage threads are one conversation.",
   examples: [
-    ['ibackup messages chats "My iPhone"', "List the conversations in the newest backup"],
+    ["ibackup messages chats 'My iPhone'", "List the conversations in the newest backup"],
     [
       "ibackup messages chats ~/Library/Messages/chat.db --person Mum",
       "List a Mac's conversations with one person",

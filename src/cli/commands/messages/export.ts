@@ -7,17 +7,17 @@ import { exportMessages } from "../../../messages/export/index.js";
 import { EXPORT_FORMATS, type ExportFormat, type ExportResult } from "../../../messages/export/types.js";
 import { defineCommand } from "../../command.js";
 import { OUTCOME } from "../../exit-codes.js";
-import { interruptSignal } from "../../interrupt.js";
+import { JSON_OPTION } from "../../options/common.js";
 import {
   FILTER_OPTIONS,
   MESSAGES_POSITIONAL,
   messageFilter,
   SOURCE_OPTIONS,
   withMessages,
-} from "../../messages-options.js";
-import { JSON_OPTION } from "../../options.js";
-import { note, oneLine, print, printable, printJson, warn } from "../../output.js";
-import { Progress } from "../../progress.js";
+} from "../../options/messages.js";
+import { interruptSignal } from "../../terminal/interrupt.js";
+import { note, oneLine, print, printable, printJson, warn } from "../../terminal/output.js";
+import { Progress } from "../../terminal/progress.js";
 
 const SHORT_LIST = 5;
 
@@ -26,6 +26,7 @@ export default defineCommand({
   options: {
     out: {
       type: "string",
+      alias: "o",
       demandOption: true,
       describe: "A folder; or, except for html, a file name or - for standard output",
     },
@@ -47,11 +48,11 @@ export default defineCommand({
     ...JSON_OPTION,
   },
   details:
-    "A folder gets the attachments, and a report of those that are missing; a file name with an extension gets that one file. Exporting again replaces what an export wrote, deletes nothing and never overwrites another file. The exit code is 3 if something that is there could not be read.",
+    "A folder gets the attachments, and a report of those that are missing; except for html, a file name with an extension gets that one file. Exporting again replaces what an export wrote, deletes nothing and never overwrites another file. The exit code is 3 if something that is there could not be read.",
   examples: [
-    ['ibackup messages export "My iPhone" --out messages', "Write a web site to read offline"],
+    ["ibackup messages export 'My iPhone' --out messages", "Write a web site to read offline"],
     [
-      'ibackup messages export "My iPhone" --chat Mum --since 2025 --out mum.txt',
+      "ibackup messages export 'My iPhone' --chat Mum --since 2025 --out mum.txt",
       "Save a part of one conversation",
     ],
     ["ibackup messages export sms.db --format jsonl --out - | jq .text", "Feed another program"],
@@ -91,7 +92,12 @@ export default defineCommand({
 });
 
 function formatOf(out: string): ExportFormat {
-  return EXPORT_FORMATS.find((format) => extname(out).toLowerCase() === `.${format}`) ?? "html";
+  const extension = extname(out).toLowerCase();
+  if (!/^\.(pdf|docx?|xlsx?|zip)$/.test(extension))
+    return EXPORT_FORMATS.find((format) => extension === `.${format}`) ?? "html";
+  throw new IbackupError("INVALID_ARGUMENT", `There is no ${extension} export.`, {
+    hint: "For a PDF, export html and print from the browser. For a spreadsheet, export csv.",
+  });
 }
 
 /** Escapes control characters, which leaves JSON with the same meaning, and keeps CSV's line ends. */

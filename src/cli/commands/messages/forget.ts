@@ -3,13 +3,13 @@ import { IbackupError } from "../../../core/errors.js";
 import { formatCount } from "../../../core/units.js";
 import { countForgettable, type Forgotten, forget, removeIndex } from "../../../messages/index/forget.js";
 import { searchTerms } from "../../../messages/search/words.js";
-import { BACKUP_POSITIONAL } from "../../backup-argument.js";
 import { defineCommand } from "../../command.js";
-import { FILTER_OPTIONS, indexedPhone, messageFilter, TIME_ZONE_OPTION } from "../../messages-options.js";
-import { JSON_OPTION } from "../../options.js";
-import { note, print, printJson } from "../../output.js";
-import { canPrompt, confirm } from "../../prompts.js";
-import { STORE_OPTION } from "../../store-option.js";
+import { BACKUP_POSITIONAL } from "../../options/backup.js";
+import { JSON_OPTION } from "../../options/common.js";
+import { FILTER_OPTIONS, indexedPhone, messageFilter, TIME_ZONE_OPTION } from "../../options/messages.js";
+import { STORE_OPTION } from "../../options/store.js";
+import { note, print, printJson } from "../../terminal/output.js";
+import { canPrompt, confirm } from "../../terminal/prompts.js";
 
 const NOTHING: Forgotten = { gone: 0, present: 0, lostVersions: 0 };
 
@@ -26,7 +26,7 @@ export default defineCommand({
     all: { type: "boolean", describe: "Remove the whole index" },
     phrase: { type: "boolean", describe: "The words must stand together and in order" },
     ...FILTER_OPTIONS,
-    "dry-run": { type: "boolean", describe: "Only count what would be erased" },
+    "dry-run": { type: "boolean", alias: "n", describe: "Only count what would be erased" },
     yes: { type: "boolean", alias: "y", describe: "Do not ask" },
     ...TIME_ZONE_OPTION,
     ...STORE_OPTION,
@@ -35,12 +35,12 @@ export default defineCommand({
   details:
     "Without words or filters, it erases the history: everything that is no longer on the phone. It cannot be undone. Backups are not changed, so a snapshot that has a message keeps it until it is pruned, and a message that is still on the phone returns to the index with the next pull.",
   examples: [
-    ['ibackup messages forget "My iPhone"', "Erase all that was deleted from the phone"],
+    ["ibackup messages forget 'My iPhone'", "Erase all that was deleted from the phone"],
     [
-      'ibackup messages forget "My iPhone" --chat Coach --until 2024',
+      "ibackup messages forget 'My iPhone' --chat Coach --until 2024",
       "Erase the old part of one conversation",
     ],
-    ['ibackup messages forget "My iPhone" --all --yes', "Remove the index"],
+    ["ibackup messages forget 'My iPhone' --all --yes", "Remove the index"],
   ],
   async run(args) {
     const filter = messageFilter(args);

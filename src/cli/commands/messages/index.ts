@@ -4,15 +4,15 @@ import { formatCount } from "../../../core/units.js";
 import { updateIndex } from "../../../messages/index/update.js";
 import { hasMessages } from "../../../messages/open/backup-paths.js";
 import { listSnapshots } from "../../../store/snapshots.js";
-import { BACKUP_OPTIONS, BACKUP_POSITIONAL } from "../../backup-argument.js";
 import { defineCommand } from "../../command.js";
 import { OUTCOME } from "../../exit-codes.js";
-import { interruptSignal } from "../../interrupt.js";
-import { indexedPhone } from "../../messages-options.js";
-import { JSON_OPTION, PASSWORD_OPTION } from "../../options.js";
-import { print, printJson, warn } from "../../output.js";
-import { Progress } from "../../progress.js";
-import { backupPassword } from "../../prompts.js";
+import { BACKUP_OPTIONS, BACKUP_POSITIONAL } from "../../options/backup.js";
+import { JSON_OPTION, PASSWORD_OPTION } from "../../options/common.js";
+import { indexedPhone } from "../../options/messages.js";
+import { interruptSignal } from "../../terminal/interrupt.js";
+import { print, printJson, warn } from "../../terminal/output.js";
+import { Progress } from "../../terminal/progress.js";
+import { backupPassword } from "../../terminal/prompts.js";
 
 export default defineCommand({
   positionals: BACKUP_POSITIONAL,
@@ -26,11 +26,11 @@ export default defineCommand({
     ...JSON_OPTION,
   },
   details:
-    "The index makes searches fast, and keeps the messages that later disappear from the phone. `ibackup pull` updates it by itself, except for encrypted backups: the index is not encrypted, so it is kept for those only after you have run this command, and only by pulls that have the password. `ibackup messages forget --all` removes it again.",
+    "The index makes searches fast, and keeps the messages that later disappear from the phone. `ibackup pull` updates it by itself, except for encrypted backups: the index is not encrypted, so it is kept for those only after you have run this command, and only by pulls that have the password. `ibackup messages forget BACKUP --all` removes it again.",
   examples: [
-    ['ibackup messages index "My iPhone"', "Index the newest backup"],
+    ["ibackup messages index 'My iPhone'", "Index the newest backup"],
     [
-      'ibackup messages index "My iPhone" --all-snapshots',
+      "ibackup messages index 'My iPhone' --all-snapshots",
       "Save the messages of old snapshots before pruning them",
     ],
   ],
@@ -66,7 +66,7 @@ export default defineCommand({
     }
     if (isEncrypted)
       warn(
-        `The index holds the text of messages unencrypted, in ${layout.messageIndex}. \`ibackup messages forget --all\` removes it.`,
+        `The index holds the text of messages unencrypted, in ${layout.messageIndex}. \`ibackup messages forget BACKUP --all\` removes it.`,
       );
     for (const { id, reason } of skippedSnapshots) warn(`Snapshot ${id} was left out. ${reason}`);
     return skippedSnapshots.length > 0 ? OUTCOME.partial : undefined;

@@ -4,7 +4,7 @@ import type { Message } from "../../../messages/model.js";
 import type { OpenedSource } from "../../../messages/open/opened-source.js";
 import { TimeZone } from "../../../messages/time/time-zone.js";
 import { defineCommand } from "../../command.js";
-import { messageLines, minuteOf, printJsonArray } from "../../message-lines.js";
+import { JSON_OPTION, wholeNumber } from "../../options/common.js";
 import {
   FILTER_OPTIONS,
   MESSAGES_POSITIONAL,
@@ -12,9 +12,9 @@ import {
   SOURCE_OPTIONS,
   warnOfUnreadable,
   withMessages,
-} from "../../messages-options.js";
-import { JSON_OPTION, wholeNumber } from "../../options.js";
-import { note, printLines } from "../../output.js";
+} from "../../options/messages.js";
+import { note, printLines } from "../../terminal/output.js";
+import { messageLines, minuteOf, printJsonArray } from "../../views/messages.js";
 
 export default defineCommand({
   positionals: {
@@ -36,9 +36,9 @@ export default defineCommand({
   details:
     "Finds the messages in which every word occurs, also inside a longer word, newest first. Case and accents do not matter, and quotes and brackets are just text. Subjects, link previews, polls, transcripts and file names are searched too. --history also finds deleted messages, and what edited ones used to say.",
   examples: [
-    ['ibackup messages search "My iPhone" cafe tuesday', 'Finds "Café on Tuesday?"'],
+    ["ibackup messages search 'My iPhone' cafe tuesday", 'Finds "Café on Tuesday?"'],
     [
-      'ibackup messages search "My iPhone" invoice --from Coach --since 2025 --has-attachment',
+      "ibackup messages search 'My iPhone' invoice --from Coach --since 2025 --has-attachment",
       "Narrow it down",
     ],
     [

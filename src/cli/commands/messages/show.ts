@@ -5,7 +5,7 @@ import type { Chat, Message } from "../../../messages/model.js";
 import type { MessageSource } from "../../../messages/source.js";
 import { TimeZone } from "../../../messages/time/time-zone.js";
 import { defineCommand } from "../../command.js";
-import { messageLines, minuteOf, printJsonArray } from "../../message-lines.js";
+import { JSON_OPTION, wholeNumber } from "../../options/common.js";
 import {
   FILTER_OPTIONS,
   MESSAGES_POSITIONAL,
@@ -13,9 +13,9 @@ import {
   SOURCE_OPTIONS,
   warnOfUnreadable,
   withMessages,
-} from "../../messages-options.js";
-import { JSON_OPTION, wholeNumber } from "../../options.js";
-import { oneLine, printLines } from "../../output.js";
+} from "../../options/messages.js";
+import { oneLine, printLines } from "../../terminal/output.js";
+import { messageLines, minuteOf, printJsonArray } from "../../views/messages.js";
 
 export default defineCommand({
   positionals: {
@@ -34,9 +34,9 @@ export default defineCommand({
   details:
     "Messages come oldest first. With --person instead of a conversation, all of that person's conversations are shown together.",
   examples: [
-    ['ibackup messages show "My iPhone" Mum --limit 20', "The latest twenty messages with one person"],
+    ["ibackup messages show 'My iPhone' Mum --limit 20", "The latest twenty messages with one person"],
     [
-      'ibackup messages show "My iPhone" Family --since 2026-03 --history',
+      "ibackup messages show 'My iPhone' Family --since 2026-03 --history",
       "A group since March, with what was deleted",
     ],
   ],

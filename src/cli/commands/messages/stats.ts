@@ -4,17 +4,17 @@ import type { MessageStats } from "../../../messages/model.js";
 import { collectStats } from "../../../messages/stats.js";
 import { TimeZone } from "../../../messages/time/time-zone.js";
 import { defineCommand } from "../../command.js";
-import { minuteOf } from "../../message-lines.js";
+import { JSON_OPTION } from "../../options/common.js";
 import {
   FILTER_OPTIONS,
   MESSAGES_POSITIONAL,
   messageFilter,
   SOURCE_OPTIONS,
   withMessages,
-} from "../../messages-options.js";
-import { JSON_OPTION } from "../../options.js";
-import { oneLine, print, printJson } from "../../output.js";
-import { printFields } from "../../table.js";
+} from "../../options/messages.js";
+import { oneLine, print, printJson } from "../../terminal/output.js";
+import { printFields } from "../../terminal/table.js";
+import { minuteOf } from "../../views/messages.js";
 
 const SHORT_LIST = 10;
 
@@ -32,8 +32,8 @@ export default defineCommand({
   details:
     "Reads every message and looks for every attachment. Orphaned messages are those that the database files under no conversation; they are shown in the likeliest one.",
   examples: [
-    ['ibackup messages stats "My iPhone"', "See whether a backup has all the messages and files"],
-    ['ibackup messages stats "My iPhone" --chat Mum --all', "List all that is missing from one conversation"],
+    ["ibackup messages stats 'My iPhone'", "See whether a backup has all the messages and files"],
+    ["ibackup messages stats 'My iPhone' --chat Mum --all", "List all that is missing from one conversation"],
   ],
   async run(args) {
     const zone = new TimeZone(args.timezone);

@@ -1,14 +1,14 @@
 // What the commands that read a backup's files have in common.
-import { type Backup, openBackup } from "../backup/backup.js";
-import type { FileFilter } from "../backup/file-filter.js";
-import type { JobOptions } from "../backup/job.js";
-import { PRESETS, type Preset } from "../backup/presets.js";
-import type { BackupProblem } from "../backup/problems.js";
-import { formatCount } from "../core/units.js";
-import { OUTCOME } from "./exit-codes.js";
-import { interruptSignal } from "./interrupt.js";
-import { note, oneLine } from "./output.js";
-import { backupPassword } from "./prompts.js";
+import { type Backup, openBackup } from "../../backup/backup.js";
+import type { FileFilter } from "../../backup/file-filter.js";
+import type { JobOptions } from "../../backup/job.js";
+import { PRESETS, type Preset } from "../../backup/presets.js";
+import type { BackupProblem } from "../../backup/problems.js";
+import { formatCount } from "../../core/units.js";
+import { OUTCOME } from "../exit-codes.js";
+import { interruptSignal } from "../terminal/interrupt.js";
+import { note, oneLine } from "../terminal/output.js";
+import { backupPassword } from "../terminal/prompts.js";
 
 export const FILTER_OPTIONS = {
   domain: { type: "string", array: true, describe: "Only this domain, such as HomeDomain or 'AppDomain-*'" },
@@ -52,7 +52,7 @@ export async function withOpenBackup<T>(
 
 /** Runs a job with a progress bar, and stops it cleanly on Ctrl-C. */
 export async function withProgress<T>(label: string, run: (job: JobOptions) => Promise<T>): Promise<T> {
-  const { Progress } = await import("./progress.js");
+  const { Progress } = await import("../terminal/progress.js");
   const bar = new Progress(label);
   let shownAt = 0;
   try {

@@ -1,6 +1,6 @@
-import { parseDuration } from "../core/units.js";
-import { loadConfig } from "../jobs/config/load.js";
-import { type Config, withoutUndefined } from "../jobs/config/settings.js";
+import { parseDuration } from "../../core/units.js";
+import { loadConfig } from "../../jobs/config/load.js";
+import { type Config, withoutUndefined } from "../../jobs/config/settings.js";
 
 export const SCHEDULE_OPTIONS = {
   interval: { type: "string", describe: "How long after its last good backup a phone is due (default: 12h)" },

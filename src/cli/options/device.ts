@@ -1,7 +1,7 @@
-import { parseDuration } from "../core/units.js";
-import type { ConnectOptions } from "../jobs/devices/connect.js";
-import type { JobEvent } from "../jobs/events.js";
-import { interruptSignal } from "./interrupt.js";
+import { parseDuration } from "../../core/units.js";
+import type { ConnectOptions } from "../../jobs/devices/connect.js";
+import type { JobEvent } from "../../jobs/events.js";
+import { interruptSignal } from "../terminal/interrupt.js";
 
 export const UDID_OPTION = {
   udid: { type: "string", alias: "u", describe: "Which phone, if several are attached" },

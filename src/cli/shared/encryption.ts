@@ -1,15 +1,15 @@
-import { formatCount } from "../core/units.js";
+import { formatCount } from "../../core/units.js";
 import {
   type ChangeEncryptionOptions,
   changeEncryption,
   type EncryptionChange,
   type EncryptionResult,
-} from "../jobs/backup-settings.js";
-import { connectOptions, DEVICE_OPTIONS, type DeviceArguments } from "./device-options.js";
-import { JobView } from "./job-view.js";
-import { JSON_OPTION } from "./options.js";
-import { print } from "./output.js";
-import { STORE_OPTION, type StoreArguments, storeFolder } from "./store-option.js";
+} from "../../jobs/backup-settings.js";
+import { JSON_OPTION } from "../options/common.js";
+import { connectOptions, DEVICE_OPTIONS, type DeviceArguments } from "../options/device.js";
+import { STORE_OPTION, type StoreArguments, storeFolder } from "../options/store.js";
+import { print } from "../terminal/output.js";
+import { JobView } from "../views/job.js";
 
 export const ENCRYPTION_OPTIONS = { ...DEVICE_OPTIONS, ...STORE_OPTION, ...JSON_OPTION } as const;
 

@@ -1,4 +1,4 @@
-import { IbackupError } from "../core/errors.js";
+import { IbackupError } from "../../core/errors.js";
 
 export const JSON_OPTION = {
   json: { type: "boolean", describe: "Print JSON" },

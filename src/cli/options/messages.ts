@@ -1,19 +1,19 @@
-import { IbackupError } from "../core/errors.js";
-import { typedPath } from "../core/typed-path.js";
-import { formatCount } from "../core/units.js";
-import { locateMessages } from "../messages/open/locate.js";
-import { openSource } from "../messages/open/open-source.js";
-import type { OpenedSource } from "../messages/open/opened-source.js";
-import type { MessageFilter } from "../messages/source.js";
-import { TimeZone } from "../messages/time/time-zone.js";
-import { parsePeriod } from "../messages/time/typed-date.js";
-import type { ResolvedBackup } from "../store/resolve.js";
-import { BACKUP_OPTIONS, BACKUP_POSITIONAL } from "./backup-argument.js";
-import type { Command } from "./command.js";
-import { PASSWORD_OPTION } from "./options.js";
-import { warn } from "./output.js";
-import { backupPassword } from "./prompts.js";
-import { storeFolder } from "./store-option.js";
+import { IbackupError } from "../../core/errors.js";
+import { typedPath } from "../../core/typed-path.js";
+import { formatCount } from "../../core/units.js";
+import { locateMessages } from "../../messages/open/locate.js";
+import { openSource } from "../../messages/open/open-source.js";
+import type { OpenedSource } from "../../messages/open/opened-source.js";
+import type { MessageFilter } from "../../messages/source.js";
+import { TimeZone } from "../../messages/time/time-zone.js";
+import { parsePeriod } from "../../messages/time/typed-date.js";
+import type { ResolvedBackup } from "../../store/resolve.js";
+import type { Command } from "../command.js";
+import { warn } from "../terminal/output.js";
+import { backupPassword } from "../terminal/prompts.js";
+import { BACKUP_OPTIONS, BACKUP_POSITIONAL } from "./backup.js";
+import { PASSWORD_OPTION } from "./common.js";
+import { storeFolder } from "./store.js";
 
 export const MESSAGES_POSITIONAL = {
   backup: {

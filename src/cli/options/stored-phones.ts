@@ -1,6 +1,6 @@
-import type { PhoneLayout } from "../store/layout.js";
-import { PhoneWriter } from "../store/phone-writer.js";
-import { STORE_OPTION } from "./store-option.js";
+import type { PhoneLayout } from "../../store/layout.js";
+import { PhoneWriter } from "../../store/phone-writer.js";
+import { STORE_OPTION } from "./store.js";
 
 export const PHONE_POSITIONAL = {
   phone: { type: "string", describe: "A UDID or device name in the store (default: every phone)" },

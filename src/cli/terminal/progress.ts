@@ -1,5 +1,5 @@
 import { createRequire } from "node:module";
-import { formatBytes } from "../core/units.js";
+import { formatBytes } from "../../core/units.js";
 import { note, oneLine } from "./output.js";
 
 const REDRAW_MS = 100;

@@ -1,6 +1,6 @@
-import { loadConfig } from "../jobs/config/load.js";
-import type { Config } from "../jobs/config/settings.js";
-import { chosenStore } from "../store/layout.js";
+import { loadConfig } from "../../jobs/config/load.js";
+import type { Config } from "../../jobs/config/settings.js";
+import { chosenStore } from "../../store/layout.js";
 
 export const STORE_OPTION = {
   dir: { type: "string", describe: "The store (else IBACKUP_DIR, the config file, or your data folder)" },

@@ -1,6 +1,6 @@
-import { watchDevices } from "../usbmux/watcher.js";
-import { untilInterrupted } from "./interrupt.js";
-import { print, printJsonLine, warn } from "./output.js";
+import { watchDevices } from "../../usbmux/watcher.js";
+import { untilInterrupted } from "../terminal/interrupt.js";
+import { print, printJsonLine, warn } from "../terminal/output.js";
 
 export async function printDeviceEvents(json: boolean): Promise<void> {
   const watcher = watchDevices().on("warning", ({ message }) => warn(`${message} Waiting for it.`));

@@ -1,7 +1,7 @@
-import { describeMessage, describeReaction, FLAG_LABELS } from "../messages/describe.js";
-import type { Message } from "../messages/model.js";
-import type { TimeZone } from "../messages/time/time-zone.js";
-import { oneLine, printLines, toJson } from "./output.js";
+import { describeMessage, describeReaction, FLAG_LABELS } from "../../messages/describe.js";
+import type { Message } from "../../messages/model.js";
+import type { TimeZone } from "../../messages/time/time-zone.js";
+import { oneLine, printLines, toJson } from "../terminal/output.js";
 
 const INDENT = "    ";
 

@@ -1,5 +1,5 @@
-import { onAbort } from "../core/abort.js";
-import { exitCodeFor } from "./exit-codes.js";
+import { onAbort } from "../../core/abort.js";
+import { exitCodeFor } from "../exit-codes.js";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 /** A job that is stuck, on a dead network share for example, is ended after this long. */

@@ -1,5 +1,5 @@
-import { type ResolvedBackup, resolveBackup } from "../store/resolve.js";
-import { STORE_OPTION, storeFolder } from "./store-option.js";
+import { type ResolvedBackup, resolveBackup } from "../../store/resolve.js";
+import { STORE_OPTION, storeFolder } from "./store.js";
 
 export const BACKUP_POSITIONAL = {
   backup: {

@@ -1,8 +1,8 @@
-import { findPhone, resolveBackup } from "../store/resolve.js";
-import { JSON_OPTION } from "./options.js";
-import { print, printResult } from "./output.js";
-import { type StoreArguments, storeFolder } from "./store-option.js";
-import { STORED_PHONE_OPTIONS, withWriter } from "./stored-phones.js";
+import { findPhone, resolveBackup } from "../../store/resolve.js";
+import { JSON_OPTION } from "../options/common.js";
+import { type StoreArguments, storeFolder } from "../options/store.js";
+import { STORED_PHONE_OPTIONS, withWriter } from "../options/stored-phones.js";
+import { print, printResult } from "../terminal/output.js";
 
 export const PIN_PARAMETERS = {
   positionals: {

@@ -1,7 +1,7 @@
-import { formatCount } from "../core/units.js";
-import type { JobEvent, JobState } from "../jobs/events.js";
-import { note, printJsonLine, warn } from "./output.js";
-import { Progress } from "./progress.js";
+import { formatCount } from "../../core/units.js";
+import type { JobEvent, JobState } from "../../jobs/events.js";
+import { note, printJsonLine, warn } from "../terminal/output.js";
+import { Progress } from "../terminal/progress.js";
 
 const STATE_TEXT: Readonly<Record<JobState, string>> = {
   "waiting-for-unlock": "The phone is locked. Unlock it to go on.",

@@ -1,6 +1,6 @@
-import type { VerifyCheck, VerifyReport } from "../backup/verify-report.js";
-import { formatBytes, formatCount } from "../core/units.js";
-import { oneLine, printLines } from "./output.js";
+import type { VerifyCheck, VerifyReport } from "../../backup/verify-report.js";
+import { formatBytes, formatCount } from "../../core/units.js";
+import { oneLine, printLines } from "../terminal/output.js";
 
 const CHECK_TITLES: Readonly<Record<VerifyCheck["name"], string>> = {
   structure: "Structure",

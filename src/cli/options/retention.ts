@@ -1,6 +1,6 @@
-import { retentionOf } from "../jobs/config/settings.js";
-import type { RetentionPolicy } from "../store/retention.js";
-import { wholeNumber } from "./options.js";
+import { retentionOf } from "../../jobs/config/settings.js";
+import type { RetentionPolicy } from "../../store/retention.js";
+import { wholeNumber } from "./common.js";
 
 export const RETENTION_OPTIONS = {
   "keep-last": { type: "string", describe: "Keep the last N snapshots" },

@@ -1,13 +1,13 @@
-import { formatBytes, formatCount } from "../core/units.js";
-import { withSession } from "../jobs/devices/connect.js";
-import type { CopyOptions, CopyResult } from "../jobs/media.js";
-import { Afc } from "../services/afc.js";
-import { connectOptions, DEVICE_OPTIONS, type DeviceArguments } from "./device-options.js";
-import { OUTCOME } from "./exit-codes.js";
-import { showStates } from "./job-view.js";
-import { JSON_OPTION } from "./options.js";
-import { oneLine, print, printResult, warn } from "./output.js";
-import { Progress } from "./progress.js";
+import { formatBytes, formatCount } from "../../core/units.js";
+import { withSession } from "../../jobs/devices/connect.js";
+import type { CopyOptions, CopyResult } from "../../jobs/media.js";
+import { Afc } from "../../services/afc.js";
+import { OUTCOME } from "../exit-codes.js";
+import { JSON_OPTION } from "../options/common.js";
+import { connectOptions, DEVICE_OPTIONS, type DeviceArguments } from "../options/device.js";
+import { oneLine, print, printResult, warn } from "../terminal/output.js";
+import { Progress } from "../terminal/progress.js";
+import { showStates } from "../views/job.js";
 
 export const COPY_OPTIONS = {
   force: { type: "boolean", alias: "f", describe: "Replace files that exist" },

@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
-import { IbackupError } from "../core/errors.js";
-import { errnoOf } from "../core/system-errors.js";
-import { firstLine } from "../core/text.js";
+import { IbackupError } from "../../core/errors.js";
+import { errnoOf } from "../../core/system-errors.js";
+import { firstLine } from "../../core/text.js";
 import { note } from "./output.js";
 
 export const canPrompt = (): boolean => process.stdin.isTTY === true;

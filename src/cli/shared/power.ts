@@ -1,10 +1,10 @@
-import { withSession } from "../jobs/devices/connect.js";
-import { requestPowerChange } from "../services/diagnostics.js";
-import { type Command, defineCommand } from "./command.js";
-import { connectOptions, DEVICE_OPTIONS } from "./device-options.js";
-import { showStates } from "./job-view.js";
-import { JSON_OPTION } from "./options.js";
-import { print, printResult } from "./output.js";
+import { withSession } from "../../jobs/devices/connect.js";
+import { requestPowerChange } from "../../services/diagnostics.js";
+import { type Command, defineCommand } from "../command.js";
+import { JSON_OPTION } from "../options/common.js";
+import { connectOptions, DEVICE_OPTIONS } from "../options/device.js";
+import { print, printResult } from "../terminal/output.js";
+import { showStates } from "../views/job.js";
 
 const OPTIONS = { ...DEVICE_OPTIONS, ...JSON_OPTION } as const;
 

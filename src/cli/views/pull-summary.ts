@@ -1,7 +1,7 @@
-import { formatBytes, formatCount, formatDuration } from "../core/units.js";
-import type { PullResult } from "../jobs/pull/pull.js";
-import { oneLine, print } from "./output.js";
-import { printFields } from "./table.js";
+import { formatBytes, formatCount, formatDuration } from "../../core/units.js";
+import type { PullResult } from "../../jobs/pull/pull.js";
+import { oneLine, print } from "../terminal/output.js";
+import { printFields } from "../terminal/table.js";
 
 const amount = (files: number, bytes: number): string =>
   `${formatCount(files, "file")}, ${formatBytes(bytes)}`;
