@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { SmsBuilder } from "#built/mocks/personal/sms-builder.js";
 import { medianOf, round, scratch, timeIbackup } from "./support/measure.js";
 
-const RUNS = 3;
+const RUNS = Number(process.env.RUNS ?? 3);
 const CHATS = 100;
 const CASES = [
   [50_000, ["html"]],

@@ -23,7 +23,9 @@ describe.skipIf(lacksTool("tar"))("a store and an index of format 1", () => {
       [true, 6],
       [true, 6],
     ]);
-    expect(await history()).toMatchObject([{ flags: ["gone"], goneAt: "2026-03-02T18:05:00.000Z" }]);
+    expect(await history()).toMatchObject([
+      { flags: ["gone"], text: expect.stringContaining("blue flowerpot") },
+    ]);
 
     world.phone.change();
     await world.pull({ full: true, index: true });
