@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { isOnePlainRun } from "../content/plain-run.js";
 import type { Message, MessageEdit, MessagePart } from "../model.js";
 import { isoOrNull } from "../time/iso.js";
 
@@ -26,7 +27,7 @@ export function pack(message: Message): string {
       : value === null || value === false || (key === "replyCount" && value === 0);
     if (!isEmpty && key !== "guid" && key !== "chatId" && key !== "sentAt") packed[key] = value;
   }
-  packed.parts = isPlainText(message) ? undefined : message.parts;
+  packed.parts = isOnePlainRun(message) ? undefined : message.parts;
   return JSON.stringify(packed);
 }
 
@@ -85,15 +86,4 @@ export function versionsOf({ edits, parts, sentAt }: Message): MessageEdit[] {
 
 export function guidHash(guid: string): Buffer {
   return createHash("sha256").update(guid).digest();
-}
-
-function isPlainText({ parts, text }: Message): boolean {
-  const [part] = parts;
-  if (parts.length !== 1 || part?.type !== "text" || part.index !== 0 || part.text !== text) return false;
-  return (
-    !part.translation &&
-    !part.deleted &&
-    part.runs.length === 1 &&
-    Object.keys(part.runs[0] ?? {}).length === 1
-  );
 }

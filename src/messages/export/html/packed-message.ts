@@ -1,4 +1,5 @@
 // Between threads, an object costs several times as much as a list of its values.
+import { isOnePlainRun } from "../../content/plain-run.js";
 import type { Message } from "../../model.js";
 
 type PlainMessage = [
@@ -62,12 +63,4 @@ function isPlain(message: Message): message is Message & { text: string } {
     (subject ?? replyTo ?? replyToPart ?? event ?? effect ?? deletedAt ?? goneAt) === null &&
     isOnePlainRun(message)
   );
-}
-
-function isOnePlainRun({ parts, text }: Message): boolean {
-  const part = parts[0];
-  if (parts.length !== 1 || part?.type !== "text" || part.index !== 0 || part.translation || part.deleted)
-    return false;
-  const run = part.runs[0];
-  return part.text === text && part.runs.length === 1 && run?.text === text && Object.keys(run).length === 1;
 }
