@@ -3,25 +3,16 @@
 import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import {
-  createReadStream,
-  createWriteStream,
-  mkdirSync,
-  mkdtempSync,
-  readFileSync,
-  rmSync,
-  writeFileSync,
-} from "node:fs";
-import { tmpdir } from "node:os";
+import { createReadStream, createWriteStream, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import * as fixture from "../test/support/backup-fixture.js";
+import { IBACKUP, median, scratch } from "./support/measure.js";
 
 const ROWS = Number(process.argv[2] ?? 1_300_000);
 const RUNS = 3;
 const VIDEOS = 4;
 const VIDEO_BYTES = 256 * 1024 * 1024;
-const IBACKUP = join(import.meta.dirname, "../bin/ibackup.js");
 // On Linux, maxRSS starts at the size of the parent, so the process's own high-water mark is used there.
 const REPORT_MEMORY = `data:text/javascript,${encodeURIComponent(`
   import { readFileSync } from "node:fs";
@@ -30,8 +21,6 @@ const REPORT_MEMORY = `data:text/javascript,${encodeURIComponent(`
 `)}`;
 const { NOTE, PASSWORD } = fixture;
 
-const scratch = mkdtempSync(join(tmpdir(), "ibackup-bench-"));
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 const results = [];
 
 /** Runs the command, and gives its time, peak memory, number of lines and last output. */
@@ -167,10 +156,6 @@ async function decryption() {
   record("openssl enc -d, the same files", theirs, rate(theirs));
 }
 
-try {
-  await manifests();
-  await decryption();
-  console.table(Object.fromEntries(results.map(({ task, ...figures }) => [task, figures])));
-} finally {
-  rmSync(scratch, { recursive: true, force: true });
-}
+await manifests();
+await decryption();
+console.table(Object.fromEntries(results.map(({ task, ...figures }) => [task, figures])));
