@@ -7,9 +7,9 @@ export {
   type OpenBackupOptions,
   openBackup,
 } from "./backup/backup.js";
-export { type ExtractOptions, type ExtractResult, extractFiles } from "./backup/extract.js";
+export { type ExtractOptions, type ExtractResult, extractFiles } from "./backup/extract/extract.js";
 export type { BackupProblem } from "./backup/problems.js";
-export type { VerifyReport } from "./backup/verify-report.js";
+export type { VerifyReport } from "./backup/verify/verify-report.js";
 export { type ErrorCode, IbackupError } from "./core/errors.js";
 export { type Device, listDevices } from "./jobs/devices/list.js";
 export { pair, unpair } from "./jobs/devices/trust.js";

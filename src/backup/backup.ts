@@ -6,10 +6,10 @@ import { toIbackupError } from "../core/system-errors.js";
 import { type BackupFile, displayName, type Entry, toBackupFile } from "./entry.js";
 import { type FileFilter, select } from "./file-filter.js";
 import { findBackupFolder } from "./folder.js";
+import { type PasswordSource, Unlocker } from "./keys/unlocker.js";
 import { type BackupProblem, DamageError, fileProblem } from "./problems.js";
 import { BackupReader } from "./reader.js";
 import { type BackupSummary, readBackupSummary } from "./summary.js";
-import { type PasswordSource, Unlocker } from "./unlocker.js";
 
 export type { BackupFile };
 

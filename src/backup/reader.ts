@@ -1,18 +1,18 @@
 import { createHash } from "node:crypto";
 import type { Database } from "../core/sqlite.js";
 import type { PlistDict } from "../plist/values.js";
-import { decryptPayload } from "./cipher.js";
-import type { ClassKeys } from "./class-keys.js";
 import { type Entry, fileIdOf } from "./entry.js";
 import { type Selection, select } from "./file-filter.js";
-import type { Manifest } from "./manifest.js";
-import { type OpenedManifest, openManifest, type Protection } from "./open-manifest.js";
+import { decryptPayload } from "./keys/cipher.js";
+import type { ClassKeys } from "./keys/class-keys.js";
+import type { Unlocker } from "./keys/unlocker.js";
+import type { Manifest } from "./manifest/manifest.js";
+import { type OpenedManifest, openManifest, type Protection } from "./manifest/open-manifest.js";
 import { Payloads } from "./payloads.js";
 import { fileDamage, type ProblemListener, problemOf } from "./problems.js";
 import { COMPANION_SUFFIXES, openInPlace, openSqliteCopy } from "./sqlite-file.js";
 import { observed } from "./stored-file.js";
 import { readBackupPlist } from "./summary.js";
-import type { Unlocker } from "./unlocker.js";
 
 const SHA1_BYTES = 20;
 

@@ -2,7 +2,7 @@ import { realpathSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { isBackupFolder, listFolder } from "../backup/folder.js";
 import { usualLocations } from "../backup/locations.js";
-import { hasDecryptedManifest } from "../backup/open-manifest.js";
+import { hasDecryptedManifest } from "../backup/manifest/open-manifest.js";
 import { walk } from "../backup/stored-file.js";
 import { type BackupSummary, readBackupSummary, whyUnfinished } from "../backup/summary.js";
 import { hasCode, type IbackupError } from "../core/errors.js";

@@ -1,9 +1,9 @@
-import { PayloadChecker } from "../backup/check-payload.js";
 import { findBackupFolder } from "../backup/folder.js";
 import type { JobOptions } from "../backup/job.js";
-import { type PasswordSource, Unlocker } from "../backup/unlocker.js";
-import { verifyFolder } from "../backup/verify.js";
-import type { VerifyReport } from "../backup/verify-report.js";
+import { type PasswordSource, Unlocker } from "../backup/keys/unlocker.js";
+import { PayloadChecker } from "../backup/verify/check-payload.js";
+import { verifyFolder } from "../backup/verify/verify.js";
+import type { VerifyReport } from "../backup/verify/verify-report.js";
 import { hasCode } from "../core/errors.js";
 import { toIbackupError } from "../core/system-errors.js";
 import { recordedChecksums } from "../store/checksums.js";

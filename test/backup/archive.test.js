@@ -1,7 +1,7 @@
 import { readdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { archiveBackup } from "../../src/backup/archive.js";
+import { archiveBackup } from "../../src/backup/archive/archive.js";
 import {
   FILES,
   flipBit,

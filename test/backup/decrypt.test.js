@@ -2,7 +2,7 @@ import { readdirSync, rmSync, statSync, truncateSync, writeFileSync } from "node
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { openBackup } from "../../src/backup/backup.js";
-import { decryptBackup } from "../../src/backup/decrypt.js";
+import { decryptBackup } from "../../src/backup/decrypt/decrypt.js";
 import { verifyBackup } from "../../src/jobs/verify.js";
 import {
   FILES,

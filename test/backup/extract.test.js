@@ -13,7 +13,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { openBackup } from "../../src/backup/backup.js";
-import { extractFiles } from "../../src/backup/extract.js";
+import { extractFiles } from "../../src/backup/extract/extract.js";
 import {
   FILES,
   flipBit,

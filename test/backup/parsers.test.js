@@ -1,15 +1,15 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { decryptPayload } from "../../src/backup/cipher.js";
 import { select } from "../../src/backup/file-filter.js";
+import { decryptPayload } from "../../src/backup/keys/cipher.js";
+import { parseKeybag } from "../../src/backup/keys/keybag.js";
 import {
   decodeAnyRecord,
   decodeFileRecord,
   decodeUsualRecord,
   plainRecord,
-} from "../../src/backup/file-record.js";
-import { parseKeybag } from "../../src/backup/keybag.js";
-import { MbdbManifest } from "../../src/backup/mbdb.js";
+} from "../../src/backup/manifest/file-record.js";
+import { MbdbManifest } from "../../src/backup/manifest/mbdb.js";
 import {
   cipherFor,
   encrypt,

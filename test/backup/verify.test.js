@@ -1,8 +1,8 @@
 import { mkdirSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { Unlocker } from "../../src/backup/unlocker.js";
-import { verifyFolder } from "../../src/backup/verify.js";
+import { Unlocker } from "../../src/backup/keys/unlocker.js";
+import { verifyFolder } from "../../src/backup/verify/verify.js";
 import { verifyBackup } from "../../src/jobs/verify.js";
 import {
   FILES,

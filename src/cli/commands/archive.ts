@@ -1,7 +1,7 @@
 import { basename } from "node:path";
-import { type ArchiveResult, archiveBackup } from "../../backup/archive.js";
-import { Unlocker } from "../../backup/unlocker.js";
-import { verifyFolder } from "../../backup/verify.js";
+import { type ArchiveResult, archiveBackup } from "../../backup/archive/archive.js";
+import { Unlocker } from "../../backup/keys/unlocker.js";
+import { verifyFolder } from "../../backup/verify/verify.js";
 import { hasCode, IbackupError } from "../../core/errors.js";
 import { expandHome } from "../../core/typed-path.js";
 import { formatBytes, formatCount, parseSize } from "../../core/units.js";

@@ -1,4 +1,4 @@
-import { decryptBackup, decryptionTarget } from "../../backup/decrypt.js";
+import { decryptBackup, decryptionTarget } from "../../backup/decrypt/decrypt.js";
 import { expandHome } from "../../core/typed-path.js";
 import { formatBytes, formatCount } from "../../core/units.js";
 import { defineCommand } from "../command.js";

@@ -1,7 +1,7 @@
-import { type BackupDiff, diffBackups, type FileChange } from "../../backup/diff.js";
+import { type BackupDiff, diffBackups, type FileChange } from "../../backup/diff/diff.js";
 import { displayName } from "../../backup/entry.js";
+import { Unlocker } from "../../backup/keys/unlocker.js";
 import { BackupReader } from "../../backup/reader.js";
-import { Unlocker } from "../../backup/unlocker.js";
 import { hasCode, IbackupError } from "../../core/errors.js";
 import { formatBytes } from "../../core/units.js";
 import { defineCommand } from "../command.js";

@@ -1,5 +1,5 @@
-import { Unlocker } from "../../backup/unlocker.js";
-import type { VerifyReport } from "../../backup/verify-report.js";
+import { Unlocker } from "../../backup/keys/unlocker.js";
+import type { VerifyReport } from "../../backup/verify/verify-report.js";
 import { IbackupError } from "../../core/errors.js";
 import { formatCount } from "../../core/units.js";
 import { verifyResolved, verifySnapshots } from "../../jobs/verify.js";

@@ -1,4 +1,4 @@
-import type { VerifyCheck, VerifyReport } from "../../backup/verify-report.js";
+import type { VerifyCheck, VerifyReport } from "../../backup/verify/verify-report.js";
 import { formatBytes, formatCount } from "../../core/units.js";
 import { oneLine, printLines } from "../terminal/output.js";
 

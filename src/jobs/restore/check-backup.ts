@@ -1,4 +1,5 @@
-import { hasDecryptedManifest } from "../../backup/open-manifest.js";
+import { type PasswordSource, Unlocker } from "../../backup/keys/unlocker.js";
+import { hasDecryptedManifest } from "../../backup/manifest/open-manifest.js";
 import type { ProblemKind } from "../../backup/problems.js";
 import {
   type BackupSummary,
@@ -6,8 +7,7 @@ import {
   readBackupSummary,
   whyUnfinished,
 } from "../../backup/summary.js";
-import { type PasswordSource, Unlocker } from "../../backup/unlocker.js";
-import { verifyFolder } from "../../backup/verify.js";
+import { verifyFolder } from "../../backup/verify/verify.js";
 import { isPlausibleUdid } from "../../core/device-id.js";
 import { IbackupError } from "../../core/errors.js";
 import { formatCount } from "../../core/units.js";

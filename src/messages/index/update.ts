@@ -1,5 +1,5 @@
+import { type PasswordSource, Unlocker } from "../../backup/keys/unlocker.js";
 import { readBackupSummary } from "../../backup/summary.js";
-import { type PasswordSource, Unlocker } from "../../backup/unlocker.js";
 import { hasCode } from "../../core/errors.js";
 import type { Database } from "../../core/sqlite.js";
 import type { PhoneLayout } from "../../store/layout.js";

@@ -1,5 +1,5 @@
 import type { Backup } from "../../backup/backup.js";
-import { type PasswordSource, Unlocker } from "../../backup/unlocker.js";
+import { type PasswordSource, Unlocker } from "../../backup/keys/unlocker.js";
 import { IbackupError } from "../../core/errors.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import { listSnapshots } from "../../store/snapshots.js";

@@ -1,8 +1,8 @@
 import { dirname } from "node:path";
 import { Backup } from "../../backup/backup.js";
+import type { Unlocker } from "../../backup/keys/unlocker.js";
 import { BackupReader } from "../../backup/reader.js";
 import { isCorruption, isSqliteFile, openSqliteFile } from "../../backup/sqlite-file.js";
-import type { Unlocker } from "../../backup/unlocker.js";
 import { IbackupError, messageOf } from "../../core/errors.js";
 import { type Database, openDatabase } from "../../core/sqlite.js";
 import { errnoOf, toIbackupError } from "../../core/system-errors.js";

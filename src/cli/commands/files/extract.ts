@@ -1,5 +1,5 @@
 import { displayName } from "../../../backup/entry.js";
-import { type ExtractResult, extractFiles } from "../../../backup/extract.js";
+import { type ExtractResult, extractFiles } from "../../../backup/extract/extract.js";
 import { type FileFilter, select } from "../../../backup/file-filter.js";
 import { outputOutside } from "../../../backup/output.js";
 import { IbackupError } from "../../../core/errors.js";

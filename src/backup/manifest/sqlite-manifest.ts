@@ -1,14 +1,14 @@
-import { IbackupError, messageOf } from "../core/errors.js";
-import type { Database } from "../core/sqlite.js";
-import { errnoOf, toIbackupError } from "../core/system-errors.js";
-import { isBinaryPlist } from "../plist/parse.js";
-import { asBuffer, asDate, asString } from "../plist/values.js";
-import { type BackupFileType, type Entry, isFileId, typeOfMode } from "./entry.js";
-import type { Selection } from "./file-filter.js";
+import { IbackupError, messageOf } from "../../core/errors.js";
+import type { Database } from "../../core/sqlite.js";
+import { errnoOf, toIbackupError } from "../../core/system-errors.js";
+import { isBinaryPlist } from "../../plist/parse.js";
+import { asBuffer, asDate, asString } from "../../plist/values.js";
+import { type BackupFileType, type Entry, isFileId, typeOfMode } from "../entry.js";
+import type { Selection } from "../file-filter.js";
+import { backupProblem, manifestDamage, type ProblemListener } from "../problems.js";
+import { isCorruption } from "../sqlite-file.js";
 import { decodeFileRecord } from "./file-record.js";
 import type { Manifest } from "./manifest.js";
-import { backupProblem, manifestDamage, type ProblemListener } from "./problems.js";
-import { isCorruption } from "./sqlite-file.js";
 
 const SELECT = "SELECT rowid, fileID, domain, relativePath, flags, file FROM Files";
 type Row = [rowid: number, id: unknown, domain: unknown, path: unknown, flags: unknown, record: unknown];

@@ -1,5 +1,5 @@
-import { IbackupError } from "../core/errors.js";
-import { asBuffer, type PlistDict } from "../plist/values.js";
+import { IbackupError } from "../../core/errors.js";
+import { asBuffer, type PlistDict } from "../../plist/values.js";
 import { ClassKeys } from "./class-keys.js";
 import { keybagDamage, parseKeybag } from "./keybag.js";
 

@@ -1,4 +1,4 @@
-import type { BackupProblem } from "./problems.js";
+import type { BackupProblem } from "../problems.js";
 
 export interface VerifyCheck {
   /**

@@ -1,9 +1,9 @@
 import { lstatSync, mkdirSync, openSync } from "node:fs";
 import { join } from "node:path";
-import { numberedFileName, safeFileName } from "../core/file-names.js";
-import { makePrivateFolder, PRIVATE_FILE, PRIVATE_FOLDER } from "../core/files.js";
-import { errnoOf } from "../core/system-errors.js";
-import { isSameFolder } from "./output.js";
+import { numberedFileName, safeFileName } from "../../core/file-names.js";
+import { makePrivateFolder, PRIVATE_FILE, PRIVATE_FOLDER } from "../../core/files.js";
+import { errnoOf } from "../../core/system-errors.js";
+import { isSameFolder } from "../output.js";
 
 /** How disks say that they do not take a name. */
 const NAME_REFUSALS = ["EINVAL", "EILSEQ", "ENAMETOOLONG", "ENOENT", "EPERM"];

@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { asString } from "../plist/values.js";
-import { type BackupProblem, backupProblem } from "./problems.js";
-import { type BackupPlistName, readBackupPlist } from "./summary.js";
+import { asString } from "../../plist/values.js";
+import { type BackupProblem, backupProblem } from "../problems.js";
+import { type BackupPlistName, readBackupPlist } from "../summary.js";
 
 export interface Findings {
   problems: BackupProblem[];

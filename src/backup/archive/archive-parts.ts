@@ -1,7 +1,7 @@
 import { createHash, type Hash } from "node:crypto";
 import { closeSync, fsyncSync, openSync, renameSync, rmSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { IbackupError } from "../core/errors.js";
+import { IbackupError } from "../../core/errors.js";
 import {
   flushFolder,
   makePrivateFolder,
@@ -9,7 +9,7 @@ import {
   PRIVATE_FILE,
   writeDurably,
   writeFully,
-} from "../core/files.js";
+} from "../../core/files.js";
 
 const LETTERS = "abcdefghijklmnopqrstuvwxyz";
 /** From `.aa` to `.zz`, which is all that `cat case.tar.??` finds. */

@@ -1,7 +1,7 @@
-import { type Entry, fileIdOf, typeOfMode } from "./entry.js";
-import type { Selection } from "./file-filter.js";
+import { type Entry, fileIdOf, typeOfMode } from "../entry.js";
+import type { Selection } from "../file-filter.js";
+import { backupProblem, manifestDamage, type ProblemListener } from "../problems.js";
 import type { Manifest } from "./manifest.js";
-import { backupProblem, manifestDamage, type ProblemListener } from "./problems.js";
 
 const MAGIC = "mbdb\x05\x00";
 const ABSENT = 0xffff;

@@ -4,17 +4,17 @@ import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
 import { type Header, type Pack, pack } from "tar-stream";
-import { isPlausibleUdid } from "../core/device-id.js";
-import { IbackupError } from "../core/errors.js";
-import { safeFileName } from "../core/file-names.js";
-import { PRIVATE_FILE, PRIVATE_FOLDER } from "../core/files.js";
-import { errnoOf, toIbackupError } from "../core/system-errors.js";
+import { isPlausibleUdid } from "../../core/device-id.js";
+import { IbackupError } from "../../core/errors.js";
+import { safeFileName } from "../../core/file-names.js";
+import { PRIVATE_FILE, PRIVATE_FOLDER } from "../../core/files.js";
+import { errnoOf, toIbackupError } from "../../core/system-errors.js";
+import { JobMeter, type JobOptions, watchForNewBackup } from "../job.js";
+import { outputOutside } from "../output.js";
+import { type BackupProblem, storedFileProblem } from "../problems.js";
+import { readChunks, type StoredFile, walk } from "../stored-file.js";
+import { readBackupSummary } from "../summary.js";
 import { type ArchivePart, MAX_PARTS, PartWriter, tooManyParts } from "./archive-parts.js";
-import { JobMeter, type JobOptions, watchForNewBackup } from "./job.js";
-import { outputOutside } from "./output.js";
-import { type BackupProblem, storedFileProblem } from "./problems.js";
-import { readChunks, type StoredFile, walk } from "./stored-file.js";
-import { readBackupSummary } from "./summary.js";
 
 /** Up to this size a file is packed in one piece, since setting up a stream would cost more than the file. */
 const WHOLE_FILE_BYTES = 1024 * 1024;

@@ -1,16 +1,16 @@
 import { closeSync, openSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { hasCode } from "../core/errors.js";
-import { PRIVATE_FILE, writeFully } from "../core/files.js";
-import type { Pacer } from "../core/pacer.js";
-import { openDatabase } from "../core/sqlite.js";
-import { decryptManifest } from "./cipher.js";
-import type { Entry } from "./entry.js";
-import { plainRecord } from "./file-record.js";
-import { MbdbManifest } from "./mbdb.js";
-import type { BackupReader } from "./reader.js";
-import { isCorruption } from "./sqlite-file.js";
-import { readChunks } from "./stored-file.js";
+import { hasCode } from "../../core/errors.js";
+import { PRIVATE_FILE, writeFully } from "../../core/files.js";
+import type { Pacer } from "../../core/pacer.js";
+import { openDatabase } from "../../core/sqlite.js";
+import type { Entry } from "../entry.js";
+import { decryptManifest } from "../keys/cipher.js";
+import { plainRecord } from "../manifest/file-record.js";
+import { MbdbManifest } from "../manifest/mbdb.js";
+import type { BackupReader } from "../reader.js";
+import { isCorruption } from "../sqlite-file.js";
+import { readChunks } from "../stored-file.js";
 
 /**
  * The manifest of a decrypted copy. Readers that find a key in a file's record decrypt that file again,

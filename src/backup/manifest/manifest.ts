@@ -1,6 +1,6 @@
-import type { Entry } from "./entry.js";
-import type { Selection } from "./file-filter.js";
-import type { ProblemListener } from "./problems.js";
+import type { Entry } from "../entry.js";
+import type { Selection } from "../file-filter.js";
+import type { ProblemListener } from "../problems.js";
 
 /** A backup's list of files, in either of its two formats. */
 export interface Manifest {

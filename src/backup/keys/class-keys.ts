@@ -1,6 +1,6 @@
 import { createDecipheriv, pbkdf2 } from "node:crypto";
 import { promisify } from "node:util";
-import { IbackupError } from "../core/errors.js";
+import { IbackupError } from "../../core/errors.js";
 import type { Derivation, Keybag } from "./keybag.js";
 
 const KEY_BYTES = 32;

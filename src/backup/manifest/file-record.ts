@@ -1,9 +1,9 @@
-import { hasCode } from "../core/errors.js";
-import { BinaryPlistView } from "../plist/binary-view.js";
-import { buildBinaryPlist } from "../plist/build.js";
-import { unarchive } from "../plist/keyed-archive.js";
-import { isBinaryPlist, parsePlist } from "../plist/parse.js";
-import { asArray, asBuffer, asDict, asNumber, asString } from "../plist/values.js";
+import { hasCode } from "../../core/errors.js";
+import { BinaryPlistView } from "../../plist/binary-view.js";
+import { buildBinaryPlist } from "../../plist/build.js";
+import { unarchive } from "../../plist/keyed-archive.js";
+import { isBinaryPlist, parsePlist } from "../../plist/parse.js";
+import { asArray, asBuffer, asDict, asNumber, asString } from "../../plist/values.js";
 
 /** What the reader needs of the archived `MBFile` in a row of Manifest.db. */
 export interface FileRecord {

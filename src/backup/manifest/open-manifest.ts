@@ -1,18 +1,18 @@
 import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { ifPresent } from "../core/files.js";
-import { asBuffer, type PlistDict } from "../plist/values.js";
-import { BLOCK_BYTES, decryptManifest, paddedLength } from "./cipher.js";
-import { select } from "./file-filter.js";
+import { ifPresent } from "../../core/files.js";
+import { asBuffer, type PlistDict } from "../../plist/values.js";
+import { select } from "../file-filter.js";
+import { BLOCK_BYTES, decryptManifest, paddedLength } from "../keys/cipher.js";
+import type { Unlocker } from "../keys/unlocker.js";
+import { Payloads } from "../payloads.js";
+import { manifestDamage } from "../problems.js";
+import { isSqliteFile, openSqliteCopy, openSqliteFile } from "../sqlite-file.js";
+import { readChunks } from "../stored-file.js";
+import { readBackupPlist } from "../summary.js";
 import type { Manifest } from "./manifest.js";
 import { MbdbManifest } from "./mbdb.js";
-import { Payloads } from "./payloads.js";
-import { manifestDamage } from "./problems.js";
-import { isSqliteFile, openSqliteCopy, openSqliteFile } from "./sqlite-file.js";
 import { SqliteManifest } from "./sqlite-manifest.js";
-import { readChunks } from "./stored-file.js";
-import { readBackupPlist } from "./summary.js";
-import type { Unlocker } from "./unlocker.js";
 
 /** An mbdb is read whole. The largest real ones have about 100 MB. */
 const MAX_MBDB_BYTES = 1024 ** 3;

@@ -1,4 +1,4 @@
-import { backupProblem, DamageError } from "./problems.js";
+import { backupProblem, DamageError } from "../problems.js";
 
 /** Phones use 10,000,000 and 10,000. More than this would only keep a computer busy for minutes or days. */
 const MAX_PASSWORD_ROUNDS = 50_000_000;

@@ -1,9 +1,9 @@
 import { createHash } from "node:crypto";
-import { errnoOf } from "../core/system-errors.js";
-import { BLOCK_BYTES, endsInPadding } from "./cipher.js";
-import type { JobMeter } from "./job.js";
-import type { FileProblemKind } from "./problems.js";
-import { readChunks, type StoredFile } from "./stored-file.js";
+import { errnoOf } from "../../core/system-errors.js";
+import type { JobMeter } from "../job.js";
+import { BLOCK_BYTES, endsInPadding } from "../keys/cipher.js";
+import type { FileProblemKind } from "../problems.js";
+import { readChunks, type StoredFile } from "../stored-file.js";
 
 const TAIL_BYTES = 2 * BLOCK_BYTES;
 

@@ -1,15 +1,15 @@
 import { join } from "node:path";
-import { errnoOf } from "../core/system-errors.js";
+import { errnoOf } from "../../core/system-errors.js";
+import { type Entry, fileIdOf, isFileId } from "../entry.js";
+import type { JobMeter } from "../job.js";
+import { BLOCK_BYTES } from "../keys/cipher.js";
+import type { ClassKeys } from "../keys/class-keys.js";
+import { fileProblem, problemOf, storedFileProblem } from "../problems.js";
+import type { BackupReader } from "../reader.js";
+import { isSqliteFile } from "../sqlite-file.js";
+import { regularFileStats, type StoredFile, walk } from "../stored-file.js";
 import type { Fault, PayloadChecker } from "./check-payload.js";
 import type { Findings } from "./check-plists.js";
-import { BLOCK_BYTES } from "./cipher.js";
-import type { ClassKeys } from "./class-keys.js";
-import { type Entry, fileIdOf, isFileId } from "./entry.js";
-import type { JobMeter } from "./job.js";
-import { fileProblem, problemOf, storedFileProblem } from "./problems.js";
-import type { BackupReader } from "./reader.js";
-import { isSqliteFile } from "./sqlite-file.js";
-import { regularFileStats, type StoredFile, walk } from "./stored-file.js";
 
 /** The phone sends compacted copies of databases, whose length says nothing. */
 const DATABASE_NAME = /(\.(db|sqlite\w*|sql|storedata|store|plsql|kgdb)|-(wal|shm|journal))$/i;

@@ -1,10 +1,10 @@
-import { AppNames } from "./app-names.js";
+import { AppNames } from "../app-names.js";
+import type { Entry } from "../entry.js";
+import { type FileFilter, select } from "../file-filter.js";
+import { JobMeter, type JobOptions } from "../job.js";
+import type { BackupProblem } from "../problems.js";
+import type { BackupReader } from "../reader.js";
 import { Side } from "./diff-side.js";
-import type { Entry } from "./entry.js";
-import { type FileFilter, select } from "./file-filter.js";
-import { JobMeter, type JobOptions } from "./job.js";
-import type { BackupProblem } from "./problems.js";
-import type { BackupReader } from "./reader.js";
 
 export type ChangeKind = "added" | "changed" | "removed";
 

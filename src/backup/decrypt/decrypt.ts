@@ -1,17 +1,17 @@
 import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, openSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { IbackupError } from "../core/errors.js";
-import { makePrivateFolder, namesIn, PRIVATE_FILE, PRIVATE_FOLDER, removeTree } from "../core/files.js";
-import { buildBinaryPlist } from "../plist/build.js";
-import type { Entry } from "./entry.js";
-import { JobMeter, type JobOptions, watchForNewBackup } from "./job.js";
-import { fill, outputOutside } from "./output.js";
+import { IbackupError } from "../../core/errors.js";
+import { makePrivateFolder, namesIn, PRIVATE_FILE, PRIVATE_FOLDER, removeTree } from "../../core/files.js";
+import { buildBinaryPlist } from "../../plist/build.js";
+import type { Entry } from "../entry.js";
+import { JobMeter, type JobOptions, watchForNewBackup } from "../job.js";
+import { fill, outputOutside } from "../output.js";
+import { type BackupProblem, problemOf } from "../problems.js";
+import type { BackupReader } from "../reader.js";
+import { observed, readRegularFile } from "../stored-file.js";
+import { readBackupPlist } from "../summary.js";
 import { startPlainManifest } from "./plain-manifest.js";
-import { type BackupProblem, problemOf } from "./problems.js";
-import type { BackupReader } from "./reader.js";
-import { observed, readRegularFile } from "./stored-file.js";
-import { readBackupPlist } from "./summary.js";
 
 export interface DecryptResult {
   /** The new backup's folder. */

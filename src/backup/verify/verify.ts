@@ -1,13 +1,13 @@
-import { hasCode } from "../core/errors.js";
+import { hasCode } from "../../core/errors.js";
+import { JobMeter, type JobOptions, watchForNewBackup } from "../job.js";
+import type { ClassKeys } from "../keys/class-keys.js";
+import { keybagDamage } from "../keys/keybag.js";
+import type { Unlocker } from "../keys/unlocker.js";
+import { problemOf } from "../problems.js";
+import { BackupReader } from "../reader.js";
 import { FileChecks } from "./check-files.js";
 import { PayloadChecker } from "./check-payload.js";
 import { checkPlists, type Findings } from "./check-plists.js";
-import type { ClassKeys } from "./class-keys.js";
-import { JobMeter, type JobOptions, watchForNewBackup } from "./job.js";
-import { keybagDamage } from "./keybag.js";
-import { problemOf } from "./problems.js";
-import { BackupReader } from "./reader.js";
-import type { Unlocker } from "./unlocker.js";
 import { repairAdvice, type VerifyCheck, type VerifyReport } from "./verify-report.js";
 
 export interface VerifyFolderOptions extends JobOptions {

@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
-import type { AppNames } from "./app-names.js";
-import type { Entry } from "./entry.js";
-import type { Selection } from "./file-filter.js";
-import type { JobMeter } from "./job.js";
-import { fileProblem, type ProblemListener, problemOf } from "./problems.js";
-import type { BackupReader } from "./reader.js";
+import type { AppNames } from "../app-names.js";
+import type { Entry } from "../entry.js";
+import type { Selection } from "../file-filter.js";
+import type { JobMeter } from "../job.js";
+import { fileProblem, type ProblemListener, problemOf } from "../problems.js";
+import type { BackupReader } from "../reader.js";
 
 /** One of two backups that are compared. It reports its own damage, and the comparison goes on. */
 export class Side {

@@ -1,15 +1,15 @@
 import { utimesSync } from "node:fs";
 import { relative } from "node:path";
-import { errnoOf, toIbackupError } from "../core/system-errors.js";
-import type { Backup } from "./backup.js";
-import type { Entry } from "./entry.js";
-import { type FileFilter, select } from "./file-filter.js";
-import { JobMeter, type JobOptions, watchForNewBackup } from "./job.js";
-import { fill, outputOutside, whereSupported } from "./output.js";
+import { errnoOf, toIbackupError } from "../../core/system-errors.js";
+import type { Backup } from "../backup.js";
+import type { Entry } from "../entry.js";
+import { type FileFilter, select } from "../file-filter.js";
+import { JobMeter, type JobOptions, watchForNewBackup } from "../job.js";
+import { fill, outputOutside, whereSupported } from "../output.js";
+import { type BackupProblem, fileProblem, problemOf } from "../problems.js";
+import type { BackupReader } from "../reader.js";
+import { readChunks, sha256Of } from "../stored-file.js";
 import { OutputTree } from "./output-tree.js";
-import { type BackupProblem, fileProblem, problemOf } from "./problems.js";
-import type { BackupReader } from "./reader.js";
-import { readChunks, sha256Of } from "./stored-file.js";
 
 /** Takes the files whose whole path is longer than the system allows. */
 const LONG_PATHS_FOLDER = "long-paths";
