@@ -40,7 +40,7 @@ export class Exchange {
   readonly #folders: readonly string[];
   readonly #observer: ExchangeObserver;
   readonly #space: SpaceReport = {};
-  /** The first change that the host could not make. It fails the job whatever the phone concludes. */
+  /** The first change that the host could not make. It ends the job. */
   #writeFailure: unknown;
   /** The first file that is there and could not be read. It explains a failure of the phone. */
   #readFailure: unknown;
@@ -62,8 +62,7 @@ export class Exchange {
       throw this.#writeFailure === undefined ? error : toIbackupError(this.#writeFailure);
     }
     const number = asNumber(response.ErrorCode);
-    const hostFailure = this.#writeFailure ?? (number === 0 ? undefined : this.#readFailure);
-    if (hostFailure !== undefined) throw toIbackupError(hostFailure);
+    if (number !== 0 && this.#readFailure !== undefined) throw toIbackupError(this.#readFailure);
     if (number === undefined) throw protocolError("The phone ended the job without saying how it went.");
     if (number !== 0) {
       throw backupError(request.MessageName, number, asString(response.ErrorDescription) ?? "", this.#space);
@@ -84,6 +83,8 @@ export class Exchange {
       const index = Object.hasOwn(PERCENT_INDEX, name) ? PERCENT_INDEX[name] : undefined;
       this.#observer.onMessage(name, asNumber(items[index ?? 3]));
       this.#link.sendAnswer(await this.#answer(message));
+      // The phone would send all its other files before it failed.
+      if (this.#writeFailure !== undefined) throw this.#writeFailure;
     }
   }
 

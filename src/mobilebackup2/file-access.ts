@@ -29,10 +29,10 @@ export interface Listing {
   modifiedMs: number[];
 }
 
-/** Takes files one after the other. Only `finish` reports failures, since the phone listens only then. */
+/** Takes files one after the other. */
 export interface FileSink {
   begin(path: string): void;
-  /** Copies the bytes. Returns a promise if the caller must wait before it writes more. */
+  /** Copies the bytes. Returns a promise if the caller must wait before it writes more. Throws once a write has failed. */
   write(bytes: Buffer): Promise<void> | undefined;
   /** `whole` is false if the phone could not read the file to its end. */
   end(whole: boolean): void;

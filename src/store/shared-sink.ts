@@ -19,6 +19,7 @@ export class SharedSink {
   #filled = 0;
   #steps: IntakeStep[] = [];
   #scheduled = false;
+  #failure: unknown;
 
   constructor(worker: WorkerClient<StoreWorker>) {
     this.#worker = worker;
@@ -29,6 +30,7 @@ export class SharedSink {
   }
 
   write(bytes: Buffer): Promise<void> | undefined {
+    if (this.#failure !== undefined) throw this.#failure;
     const room = BLOCK_SIZE - this.#filled;
     if (bytes.length <= room) return void this.#append(bytes);
     if (room > 0) this.#append(bytes.subarray(0, room));
@@ -57,7 +59,9 @@ export class SharedSink {
 
   finish(): Promise<void> {
     this.#send();
-    return this.#worker.call("finishFiles", []);
+    return this.#worker.call("finishFiles", []).finally(() => {
+      this.#failure = undefined;
+    });
   }
 
   #append(bytes: Buffer): void {
@@ -76,10 +80,12 @@ export class SharedSink {
     const done = (): void => {
       if (this.#reading[block] === call) this.#reading[block] = undefined;
     };
-    // A worker that has died shows in `finish`.
     const call = this.#worker
       .call("takeFiles", [this.#steps, block * BLOCK_SIZE + this.#sent])
-      .then(done, done);
+      .then(done, (error: unknown) => {
+        this.#failure ??= error;
+        done();
+      });
     this.#reading[block] = call;
     this.#steps = [];
     this.#sent = this.#filled;

@@ -109,30 +109,30 @@ describe("the message loop", () => {
     expect(outcome).toBe("published");
   });
 
-  it("lets no path out of the backup folder, and then publishes nothing", async () => {
+  const OUTSIDE = (U) => ["../outside", `${U}/../../outside`, ".ibackup/format.json", "other-phone/x"];
+
+  it("reads nothing outside the backup folder", async () => {
+    const { seen } = await scripted((link, U) => link.download(OUTSIDE(U)));
+    expect([seen.files.size, seen.errors.size]).toEqual([0, 4]);
+  });
+
+  it.each([
+    ["an upload", (link, path) => link.upload([file(path, "x")])],
+    ["a new folder", (link, path) => link.createDirectory(path)],
+    ["a move", (link, path, U) => link.move({ [`${U}/Manifest.db`]: path })],
+    ["a copy", (link, path, U) => link.copy(U, path)],
+    ["a removal", (link, path) => link.remove([path])],
+  ])("refuses %s outside the backup folder, and ends the job there", async (_, ask) => {
     const root = scratch();
-    const { seen, outcome, folder, before } = await scripted(
-      async (link, U) => {
-        const statuses = [];
-        for (const path of ["../outside", `${U}/../../outside`, ".ibackup/format.json", "other-phone/x"]) {
-          statuses.push(
-            await link.upload([file(path, "x")]),
-            await link.download([path]),
-            await link.createDirectory(path),
-          );
-          statuses.push(
-            await link.move({ [`${U}/Manifest.db`]: path }),
-            await link.copy(U, path),
-            await link.remove([path]),
-          );
-        }
-        return statuses;
-      },
-      join(root, "store"),
-    );
-    expect(seen.filter(({ code }) => code === 0)).toEqual([]);
-    expect(Object.values(seen[0].value).map(({ DLFileErrorCode }) => DLFileErrorCode)).toEqual([-11]);
-    expect(outcome).toEqual(failure("PROTOCOL_ERROR", /outside its backup folder/));
+    const { phone, pull, folder } = await phoneAndStore({}, join(root, "store"));
+    await pull();
+    const before = hashBackup(folder);
+    for (const path of OUTSIDE(phone.udid)) {
+      const status = phone.script((link) => ask(link, path, phone.udid));
+      await expect(pull()).rejects.toEqual(failure("PROTOCOL_ERROR", /outside its backup folder/));
+      const { code, value } = await status;
+      expect(Object.values(value)[0]?.DLFileErrorCode ?? code).toBeOneOf([-1, -11]);
+    }
     expect([readdirSync(root), readdirSync(join(root, "store")).length]).toEqual([["store"], 2]);
     expect(hashBackup(folder)).toEqual(before);
   });

@@ -78,13 +78,13 @@ describe.skipIf(lacksTmpfs())("a store on a disk of its own", () => {
     expect((await ibackup(["pull", "--dir", path, "--free-space", "1T"])).code).toBe(0);
   });
 
-  it("names a disk that fills up in mid-file, and frees what it cannot resume", async () => {
+  it("hangs up when the disk fills up in mid-file, and frees what it cannot resume", async () => {
     const { path } = mountTmpfs("4m");
     const world = await phoneAndStore({ bulk: { count: 1, size: 20_000_000 } }, path);
     await expect(world.pull({ freeBytes: 2 ** 40 })).rejects.toEqual(
       failure("DISK_FULL", /The disk is full/),
     );
-    expect(world.phone.jobs[0].errorCode).toBe(105);
+    await expect.poll(() => world.phone.jobs[0].outcome).toBe("lost");
     expect(existsSync(world.layout.staging)).toBe(false);
   });
 

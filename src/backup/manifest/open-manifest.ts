@@ -9,7 +9,7 @@ import { Payloads } from "../payloads.js";
 import { manifestDamage } from "../problems.js";
 import { isSqliteFile, openSqliteCopy, openSqliteFile } from "../sqlite-file.js";
 import { readChunks } from "../stored-file.js";
-import { readBackupPlist } from "../summary.js";
+import { type BackupTop, readBackupPlist, topFile } from "../summary.js";
 import type { Manifest } from "./manifest.js";
 import { MbdbManifest } from "./mbdb.js";
 import { SqliteManifest } from "./sqlite-manifest.js";
@@ -34,21 +34,29 @@ export async function openManifest(
   plist: PlistDict | undefined,
   unlocker: Unlocker,
 ): Promise<OpenedManifest> {
-  const path = join(folder, "Manifest.db");
-  const size = sizeOf(path);
-  if (size > 0 && !isSqliteFile(path)) {
-    const manifestKey = await unwrapManifestKey(plist, unlocker);
-    const content = (): AsyncIterable<Buffer> => decryptManifest(readChunks(path), manifestKey, size);
-    const manifest = new SqliteManifest(await openSqliteCopy(new Map([["", content]])));
-    return { manifest, protection: "encrypted", manifestKey };
-  }
-  const manifest = size > 0 ? new SqliteManifest(await openSqliteFile(path)) : openMbdb(folder);
+  const { manifest, manifestKey } = await openManifestFile(folder, plist, unlocker);
+  if (manifestKey) return { manifest, protection: "encrypted", manifestKey };
   try {
     return { manifest, protection: protectionOfPayloads(manifest, new Payloads(folder), plist) };
   } catch (error) {
     manifest.close();
     throw error;
   }
+}
+
+/** The list of files alone, for which the payloads need not be in place. */
+export async function openManifestFile(
+  top: BackupTop,
+  plist: PlistDict | undefined,
+  unlocker: Unlocker,
+): Promise<Omit<OpenedManifest, "protection">> {
+  const path = topFile(top, "Manifest.db");
+  const size = sizeOf(path);
+  if (size === 0) return { manifest: openMbdb(topFile(top, "Manifest.mbdb")) };
+  if (isSqliteFile(path)) return { manifest: new SqliteManifest(await openSqliteFile(path)) };
+  const manifestKey = await unwrapManifestKey(plist, unlocker);
+  const content = (): AsyncIterable<Buffer> => decryptManifest(readChunks(path), manifestKey, size);
+  return { manifest: new SqliteManifest(await openSqliteCopy(new Map([["", content]]))), manifestKey };
 }
 
 /** Whether a backup that calls itself encrypted is plainly a decrypted copy, judged without opening its manifest. */
@@ -66,8 +74,7 @@ function sizeOf(path: string): number {
   return stats?.isFile() ? stats.size : 0;
 }
 
-function openMbdb(folder: string): Manifest {
-  const path = join(folder, "Manifest.mbdb");
+function openMbdb(path: string): Manifest {
   const size = sizeOf(path);
   if (size === 0) throw manifestDamage("Manifest.db is missing or empty, so no file can be listed.");
   if (size > MAX_MBDB_BYTES) throw manifestDamage("Manifest.mbdb is above 1 GiB, which no real one is.");

@@ -17,6 +17,10 @@ export default defineCommand({
     ...DEVICE_OPTIONS,
     ...STORE_OPTION,
     full: { type: "boolean", describe: "Receive every file again, not only what changed" },
+    "resume-first": {
+      type: "boolean",
+      describe: "Go on from an interrupted first backup that is not encrypted (untried on a phone)",
+    },
     ...RETENTION_OPTIONS,
     prune: {
       type: "boolean",
@@ -37,7 +41,7 @@ export default defineCommand({
     ...TRUST_OPTION,
     ...JSON_OPTION,
   },
-  details: `The first backup is a full one, and later ones bring only what changed. The one before is kept as a snapshot, and an interrupted pull goes on where it stopped, unless it was a full one.\n\n${RETENTION_DETAILS}`,
+  details: `The first backup is a full one, and later ones bring only what changed. The one before is kept as a snapshot, and an interrupted pull goes on where it stopped. An interrupted full one starts over, unless it is unencrypted and --resume-first is given.\n\n${RETENTION_DETAILS}`,
   examples: [
     ["ibackup pull", "Back up the attached phone"],
     [
@@ -60,6 +64,7 @@ export default defineCommand({
       ...connect,
       dir: await storeFolder(args, config),
       full: args.full,
+      resumeFirst: args["resume-first"] ?? settings.resumeFirst,
       retention: args.prune && (retention ?? settings.retention),
       index: args.index ?? settings.index,
       password: await storedPassword({

@@ -129,7 +129,7 @@ export class PhoneKeeper {
 
   async #backUp(connect: ConnectOptions, progress: { prompted: boolean; answered: boolean }): Promise<void> {
     const { now, log, timeoutMs } = this.#context;
-    const { retention, index, freeBytes } = this.#settings;
+    const { retention, index, freeBytes, resumeFirst } = this.#settings;
     const warnings: string[] = [];
     let announced = false;
     const onEvent = (event: JobEvent): void => {
@@ -147,7 +147,7 @@ export class PhoneKeeper {
     };
     const password = await this.#indexPassword();
     const options = { dir: this.#layout.store, retention, index, freeBytes, password, timeoutMs, onEvent };
-    const result = await pull({ ...connect, ...options, now: () => new Date(now()) });
+    const result = await pull({ ...connect, ...options, resumeFirst, now: () => new Date(now()) });
     this.schedule.succeeded(now());
     if (result.pruned.length > 0) log("notice", `Pruned ${result.pruned.join(", ")}.`, connect.udid);
     const received = `${formatCount(result.receivedFiles, "file")} (${formatBytes(result.receivedBytes)}) received`;

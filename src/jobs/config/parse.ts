@@ -52,6 +52,7 @@ const ANY_PHONE: Readers<PhoneSettings> = {
   webhook: (value, key) => ({ webhook: parseWebUrl(String(value), key) }),
   healthcheck: (value, key) => ({ healthcheck: parseWebUrl(String(value), key) }),
   index: (value, key) => ({ index: flag(value, key) }),
+  "resume-first": (value, key) => ({ resumeFirst: flag(value, key) }),
   "password-file": (...args) => ({ passwordFile: path(...args) }),
   "free-space": (value, key) => ({ freeBytes: parseSize(String(value), key) }),
 };

@@ -18,6 +18,7 @@ export interface PhoneSettings extends RetentionPolicy {
   minBattery?: number | undefined;
   hours?: HourRange[] | undefined;
   index?: boolean | undefined;
+  resumeFirst?: boolean | undefined;
   passwordFile?: string | undefined;
   freeBytes?: number | undefined;
   webhook?: string | undefined;

@@ -13,6 +13,8 @@ const REJECTED_AS_CORRUPT = 205;
 export interface TransferOptions extends JobOptions, SilenceOptions {
   /** Send everything again, ignoring the backup that is there. */
   full?: boolean | undefined;
+  /** Go on from an interrupted full backup that is not encrypted. This is untried on a phone. */
+  resumeFirst?: boolean | undefined;
 }
 
 export interface Transfer {

@@ -11,7 +11,7 @@ const FULL_BATCH = 128;
 /** A path begins a file, a positive number is that many of the next bytes, and the constants above end it. */
 export type IntakeStep = string | number;
 
-/** Writes one batch of files from the phone. After a failure it only drains the rest. */
+/** Writes one batch of files from the phone. After a failure it drops the rest. */
 export class Intake {
   readonly #staging: Staging;
   #current: { path: string; writer: SlotWriter } | undefined;
@@ -43,6 +43,7 @@ export class Intake {
     } catch (error) {
       this.#failure ??= toIbackupError(error, join(this.#staging.layout.store, subject));
       this.#abandonFile();
+      throw this.#failure;
     }
   }
 
