@@ -8,7 +8,7 @@ import { fileProblem, problemOf, storedFileProblem } from "../problems.js";
 import type { BackupReader } from "../reader.js";
 import { isSqliteFile } from "../sqlite-file.js";
 import { regularFileStats, type StoredFile, walk } from "../stored-file.js";
-import type { Fault, PayloadChecker } from "./check-payload.js";
+import type { Fault, PayloadChecker, RecordedChecksum } from "./check-payload.js";
 import type { Findings } from "./check-plists.js";
 
 /** The phone sends compacted copies of databases, whose length says nothing. */
@@ -22,7 +22,7 @@ export class FileChecks {
   /** Absent in a quick check, which reads no content. */
   readonly #checker: PayloadChecker | undefined;
   /** By stored name, those not yet compared. */
-  readonly #checksums = new Map<string, string>();
+  readonly #checksums = new Map<string, RecordedChecksum>();
 
   constructor(findings: Findings, meter: JobMeter, checker: PayloadChecker | undefined) {
     this.#findings = findings;
@@ -30,8 +30,8 @@ export class FileChecks {
     this.#checker = checker;
   }
 
-  expectChecksum(name: string, sha256: string): void {
-    this.#checksums.set(name, sha256);
+  expectChecksum(checksum: RecordedChecksum): void {
+    this.#checksums.set(checksum.path, checksum);
   }
 
   /** Every file that the manifest lists. Without `keys`, those of an encrypted backup are not tried. */
@@ -56,7 +56,7 @@ export class FileChecks {
 
   /** The files with a checksum that the manifest did not lead to: all of them, if it could not be read. */
   async unlisted(folder: string): Promise<void> {
-    for (const [name, sha256] of this.#checksums) {
+    for (const [name, { sha256 }] of this.#checksums) {
       const fault = await this.#storedFault(join(folder, name), name, sha256);
       if (fault) this.#findings.problems.push(storedFileProblem(name, ...fault));
       this.covered.checksums++;
@@ -68,7 +68,7 @@ export class FileChecks {
   async blockLengths(folder: string): Promise<void> {
     for (const { name, stats } of walk(folder)) {
       const isCiphertext = name === "Manifest.db" || isFileId(name.replace(/^[0-9a-f]{2}\//, ""));
-      if (isCiphertext && stats.isFile() && stats.size % BLOCK_BYTES !== 0 && !this.#checksums.has(name)) {
+      if (isCiphertext && stats.isFile() && stats.size % BLOCK_BYTES !== 0 && !this.#wasReceived(name)) {
         this.#findings.problems.push(storedFileProblem(name, "truncated"));
       }
       await this.#meter.breathe();
@@ -76,32 +76,39 @@ export class FileChecks {
   }
 
   async #listedFile(reader: BackupReader, entry: Entry, keys: ClassKeys | undefined): Promise<void> {
-    const sha256 = this.#takeChecksum(`${entry.id.slice(0, 2)}/${entry.id}`) ?? this.#takeChecksum(entry.id);
+    const recorded =
+      this.#takeChecksum(`${entry.id.slice(0, 2)}/${entry.id}`) ?? this.#takeChecksum(entry.id);
     const payload = reader.payloads.require(entry);
     const encrypted = reader.protection === "encrypted";
     const key = keys?.unwrap(entry.wrappedKey);
     const sha1 = reader.digestOf(entry);
-    let fault = await this.#checker?.check(payload, { sha256, sha1, key }, this.#meter);
+    const proven = sha1 !== undefined || (recorded !== undefined && !recorded.inherited);
+    let fault = await this.#checker?.check(payload, { sha256: recorded?.sha256, sha1, key }, this.#meter);
     if (entry.garbled) fault ??= ["bad-record"];
     if (keys && !key) fault ??= ["bad-key"];
     if (encrypted && payload.stats.size % BLOCK_BYTES !== 0) fault ??= ["truncated"];
     if (keys) this.covered.decryption++;
     if (sha1) this.covered.digests++;
-    if (sha1 || sha256) this.covered.contents++;
+    if (proven) this.covered.contents++;
     if (fault) this.#findings.problems.push(fileProblem(entry, ...fault));
     else if (payload.stats.size === 0 && entry.size > 0)
       this.#findings.warnings.push(fileProblem(entry, "empty"));
-    else if (this.#checker && !sha1 && !sha256 && isSuspiciouslyShort(entry, payload, encrypted)) {
+    else if (this.#checker && !proven && isSuspiciouslyShort(entry, payload, encrypted)) {
       this.#findings.warnings.push(
         fileProblem(entry, "size-mismatch", `${payload.stats.size} bytes stored, ${entry.size} listed`),
       );
     }
   }
 
-  #takeChecksum(name: string): string | undefined {
-    const sha256 = this.#checksums.get(name);
+  #wasReceived(name: string): boolean {
+    const checksum = this.#checksums.get(name);
+    return checksum !== undefined && !checksum.inherited;
+  }
+
+  #takeChecksum(name: string): RecordedChecksum | undefined {
+    const checksum = this.#checksums.get(name);
     if (this.#checksums.delete(name)) this.covered.checksums++;
-    return sha256;
+    return checksum;
   }
 
   async #storedFault(path: string, name: string, sha256: string): Promise<Fault | undefined> {

@@ -7,6 +7,15 @@ import { readChunks, type StoredFile } from "../stored-file.js";
 
 const TAIL_BYTES = 2 * BLOCK_BYTES;
 
+/** The SHA-256 that a store recorded of a file, by its path in the backup's folder. */
+export interface RecordedChecksum {
+  path: string;
+  size: number;
+  sha256: string;
+  /** The store only hashed what another tool left, so a match proves no more than "unchanged since". */
+  inherited?: boolean | undefined;
+}
+
 /** What is known of a stored file's content. */
 export interface Expected {
   sha256?: string | undefined;

@@ -6,15 +6,14 @@ import type { Unlocker } from "../keys/unlocker.js";
 import { problemOf } from "../problems.js";
 import { BackupReader } from "../reader.js";
 import { FileChecks } from "./check-files.js";
-import { PayloadChecker } from "./check-payload.js";
+import { PayloadChecker, type RecordedChecksum } from "./check-payload.js";
 import { checkPlists, type Findings } from "./check-plists.js";
 import { repairAdvice, type VerifyCheck, type VerifyReport } from "./verify-report.js";
 
 export interface VerifyFolderOptions extends JobOptions {
   /** Without a password, the checks that need one are skipped. */
   unlocker: Unlocker;
-  /** The SHA-256 of stored files, by their path in the folder. */
-  checksums?: Iterable<{ path: string; size: number; sha256: string }> | undefined;
+  checksums?: Iterable<RecordedChecksum> | undefined;
   /** Shared between snapshots, so that their common files are read once. */
   checker?: PayloadChecker | undefined;
   /** Read no file's content. */
@@ -29,9 +28,9 @@ export async function verifyFolder(folder: string, options: VerifyFolderOptions)
   const checker = options.quick ? undefined : (options.checker ?? new PayloadChecker({ remember: false }));
   const files = new FileChecks(findings, meter, checker);
   checkPlists(folder, findings);
-  for (const { path, size, sha256 } of options.checksums ?? []) {
-    files.expectChecksum(path, sha256);
-    meter.expect(size);
+  for (const checksum of options.checksums ?? []) {
+    files.expectChecksum(checksum);
+    meter.expect(checksum.size);
     await meter.breathe();
   }
 
