@@ -91,6 +91,10 @@ export class Backup {
     this.#reader = undefined;
   }
 
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
   /** @internal Whether the file's content is on disk; nothing is read. */
   hasContent(file: BackupFile): boolean {
     return file.type === "file" && this.reader.payloads.find(file) !== undefined;

@@ -91,6 +91,10 @@ export class Relay extends EventEmitter<RelayEvents> {
     return this.#closing;
   }
 
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
   async #listen(): Promise<void> {
     const { ports, host = "127.0.0.1" } = this.#options;
     const listening: (RelayPort & { host: string })[] = [];

@@ -50,6 +50,10 @@ export class DeviceWatcher extends EventEmitter<DeviceWatcherEvents> {
     this.#stop.abort();
   }
 
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
   async #follow(usbmux: Usbmux): Promise<void> {
     const { signal } = this.#stop;
     let warned = false;

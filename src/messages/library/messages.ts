@@ -194,4 +194,8 @@ export class Messages {
   close(): void {
     this.#source.close();
   }
+
+  [Symbol.dispose](): void {
+    this.close();
+  }
 }
