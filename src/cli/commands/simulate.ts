@@ -18,6 +18,7 @@ const SLOW_FILES = 50_000;
 export default defineCommand({
   options: {
     socket: { type: "string", describe: "The path of the socket (else one in a new private folder)" },
+    tcp: { type: "boolean", describe: "Listen on a free TCP port of 127.0.0.1 instead of a socket" },
     phones: { type: "string", default: "1", describe: "How many phones to attach" },
     paired: { type: "boolean", describe: "Start with the phones paired, as the agent needs them" },
     encrypted: { type: "boolean", describe: "Have the phones encrypt their backups" },
@@ -36,6 +37,11 @@ export default defineCommand({
     ["ibackup simulate --files 20000 --file-size 50k", "A phone with about 1 GiB of files"],
   ],
   async run(args) {
+    if (args.tcp && args.socket !== undefined) {
+      throw new IbackupError("INVALID_ARGUMENT", "--tcp and --socket name two places to listen.", {
+        hint: "Give only one of them.",
+      });
+    }
     const count = numberBetween(args.phones, "--phones", 1, MAX_PHONES);
     const files = numberBetween(args.files, "--files", 0, Math.floor(MAX_FILES / count));
     const size = parseSize(args["file-size"], "--file-size");
@@ -49,6 +55,7 @@ export default defineCommand({
     const simulator = await start({
       phones: Array.from({ length: count }, () => phone),
       socketPath: args.socket === undefined ? undefined : resolve(args.socket),
+      tcp: args.tcp || undefined,
     });
     const signal = interruptSignal();
     for (const each of simulator.phones) bringToLife(each);
