@@ -2,7 +2,6 @@ import { posix } from "node:path";
 import { buildBinaryPlist } from "../../src/plist/build.js";
 import { personalFiles } from "../personal/index.js";
 import type { Bulk, PhoneOptions } from "../phone/options.js";
-import type { Phone } from "../phone/phone.js";
 import { seededNumbers } from "../seeded.js";
 import { APP_FILES } from "./apps.js";
 import { type Entry, fileId } from "./entry.js";
@@ -25,11 +24,16 @@ export interface Change {
 
 const ORDINARY_DAY: Change = { messages: true, modify: 0.1, add: 1, remove: 1 };
 
+interface Owner {
+  readonly seed: number;
+  clock: Date;
+}
+
 /** The phone's files, made when first needed. */
 export class Content {
   /** Rises with every change. */
   revision = 0;
-  readonly #phone: Phone;
+  readonly #phone: Owner;
   readonly #bulk: readonly Bulk[];
   readonly #random: (limit: number) => number;
   readonly #folders = new Set<string>();
@@ -40,7 +44,7 @@ export class Content {
   /** The time of change that the next entries get. */
   #now: number;
 
-  constructor(phone: Phone, { personal = true, bulk = [] }: PhoneOptions) {
+  constructor(phone: Owner, { personal = true, bulk = [] }: PhoneOptions) {
     this.#phone = phone;
     this.#bulk = [bulk].flat();
     this.#generation = personal ? 0 : undefined;

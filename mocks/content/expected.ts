@@ -1,6 +1,6 @@
-import type { Phone } from "../phone/phone.js";
+import type { Content } from "./content.js";
 import { type Entry, plainChunks, storedPath } from "./entry.js";
-import { FINISHED } from "./manifests.js";
+import { FINISHED, type Manifests } from "./manifests.js";
 import { digestOf, storedChunks } from "./records.js";
 
 export interface ExpectedFile {
@@ -15,7 +15,7 @@ export interface ExpectedFile {
 const sha256 = (chunks: Iterable<Buffer>): string => digestOf("sha256", chunks).toString("hex");
 const isFile = ({ kind }: Entry): boolean => kind === "file";
 
-export function expectedFiles({ content }: Phone): ExpectedFile[] {
+export function expectedFiles({ content }: { content: Content }): ExpectedFile[] {
   const files = [...content.entries.values()].filter(isFile).sort((a, b) => (a.id < b.id ? -1 : 1));
   return files.map((file) => {
     const { id, domain, path, size } = file;
@@ -23,7 +23,11 @@ export function expectedFiles({ content }: Phone): ExpectedFile[] {
   });
 }
 
-export function expectedBackup({ agent: { manifests } }: Phone): Map<string, string> {
+export function expectedBackup({
+  agent: { manifests },
+}: {
+  agent: { manifests: Manifests };
+}): Map<string, string> {
   const manifest = manifests.current();
   const expected = new Map([
     ["Manifest.db", sha256([manifest.database])],

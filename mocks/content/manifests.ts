@@ -1,7 +1,10 @@
-import type { Phone } from "../phone/phone.js";
+import type { PlistDict, PlistValue } from "../../src/plist/values.js";
+import type { Settings } from "../phone/options.js";
 import { seededUuid } from "../seeded.js";
 import { encodeBinary } from "../wire/encode-binary.js";
+import type { App } from "./apps.js";
 import { tallyFiles } from "./census.js";
+import type { Content } from "./content.js";
 import { type Entries, ManifestDatabase } from "./database.js";
 import { chunksOf } from "./entry.js";
 import { Keybag } from "./keybag.js";
@@ -38,16 +41,35 @@ export interface BackupStatus {
 
 export const FINISHED: BackupStatus = { state: "finished", isFull: false, backupState: "new" };
 
+/** What a backup describes. */
+export interface Described {
+  readonly seed: number;
+  readonly clock: Date;
+  readonly settings: Settings;
+  readonly content: Content;
+  readonly apps: App[];
+  readonly values: {
+    domain(name: string): PlistDict;
+    get(domain: string, key: string): PlistValue | undefined;
+  };
+}
+
 /** Makes the three files that describe a backup. */
 export class Manifests {
   /** The latest first. A Manifest.db that equals one of these needs no parsing. */
   recent: Manifest[] = [];
-  readonly #phone: Phone;
+  /** Of the Status.plist that the last backup found. */
+  foundUuid: string | undefined;
+  readonly #phone: Described;
   #keybag: Keybag | undefined;
   #large: ManifestDatabase | undefined;
 
-  constructor(phone: Phone) {
+  constructor(phone: Described) {
     this.#phone = phone;
+  }
+
+  get uuid(): string {
+    return this.foundUuid ?? seededUuid("backup", this.#phone.seed);
   }
 
   get keybag(): Keybag {
@@ -105,7 +127,7 @@ export class Manifests {
     return encodeBinary({
       IsFullBackup: isFull,
       Version: STATUS_VERSION,
-      UUID: seededUuid("backup", this.#phone.seed),
+      UUID: this.uuid,
       Date: this.#phone.clock,
       BackupState: backupState,
       SnapshotState: state,

@@ -1,46 +1,17 @@
-import type { PlistDict } from "../../src/plist/values.js";
 import { Manifests } from "../content/manifests.js";
-import type { Phone } from "../phone/phone.js";
 import { Breach, type Channel } from "../wire/channel.js";
-import { BackupRun, type WorkingManifest } from "./backup.js";
-import { Course, type Step } from "./course.js";
+import { BackupRun } from "./backup.js";
+import { Course } from "./course.js";
 import { JobFailure, MB_ERROR } from "./failure.js";
 import { Faults } from "./faults.js";
 import { shakeHands } from "./handshake.js";
+import type { BackupPhone, Job, JobContext } from "./job.js";
 import { DeviceLink } from "./link.js";
 import { RestoreRun } from "./restore.js";
 import { changePassword, enableCloudBackup } from "./settings.js";
+import type { WorkingManifest } from "./working-manifest.js";
 
 const PASSCODE_PROMPT = "com.apple.LocalAuthentication.ui";
-
-/** One mobilebackup2 request, as the phone saw it. */
-export interface Job {
-  name: string;
-  request: PlistDict;
-  /** "lost" means that the link ended before the Response. */
-  outcome: "running" | "finished" | "failed" | "lost";
-  errorCode?: number;
-  errorDescription?: string | undefined;
-  /** Whether a backup sent everything. */
-  full?: boolean;
-  /** Payloads, without the manifests, that the host has acknowledged or sent. */
-  filesSent: number;
-  bytesSent: number;
-  filesReceived: number;
-  bytesReceived: number;
-  /** Staged files that a resumed backup did not send again. */
-  filesReused: number;
-  /** From the request to the Response. */
-  transferMs: number;
-  points: number;
-  steps: Step[];
-}
-
-export interface JobContext {
-  phone: Phone;
-  link: DeviceLink;
-  job: Job;
-}
 
 /** Drives a job in the phone's place. The Response follows when it returns, with `job.errorCode` if it set one. */
 export type Script<Result = unknown> = (link: DeviceLink, job: Job) => Promise<Result>;
@@ -58,13 +29,12 @@ const HANDLERS = new Map<string, Handler>([
 export class BackupAgent {
   readonly faults = new Faults();
   readonly manifests: Manifests;
-  /** Left by an interrupted backup. */
-  working: WorkingManifest | undefined;
-  readonly #phone: Phone;
+  readonly working = new Map<string, WorkingManifest>();
+  readonly #phone: BackupPhone;
   readonly #scripts: Handler[] = [];
   readonly #prompts: ((entered: boolean) => void)[] = [];
 
-  constructor(phone: Phone) {
+  constructor(phone: BackupPhone) {
     this.#phone = phone;
     this.manifests = new Manifests(phone);
   }
@@ -111,7 +81,7 @@ export class BackupAgent {
     if ((name === "Backup" || name === "Restore") && request.TargetIdentifier !== phone.udid) {
       throw new Breach("TargetIdentifier is not exactly the phone's UDID");
     }
-    const link = new DeviceLink(channel, new Course(phone, channel), version);
+    const link = new DeviceLink(channel, new Course(phone, this.faults, channel), version);
     const counts = {
       filesSent: 0,
       bytesSent: 0,
@@ -130,7 +100,7 @@ export class BackupAgent {
     };
     const script = this.#scripts.shift();
     const lockedOut = phone.settings.locked && !escrowed;
-    await this.#run({ phone, link, job }, script ?? (lockedOut ? refuseWhileLocked : handler));
+    await this.#run({ phone, agent: this, link, job }, script ?? (lockedOut ? refuseWhileLocked : handler));
     throw new Breach(`${(await link.receive())[0]} came after the Response`);
   }
 

@@ -3,37 +3,28 @@ import type { Entries } from "../content/database.js";
 import { type Entry, storedPath } from "../content/entry.js";
 import { type BackupStatus, FINISHED, type Manifest } from "../content/manifests.js";
 import { storedChunks, storedSize } from "../content/records.js";
-import type { JobContext } from "./agent.js";
 import { JobFailure, MB_ERROR } from "./failure.js";
 import { archiveName, checkWritten, corrupt, HostFolder } from "./host-folder.js";
-import { STATUS } from "./status.js";
-import { MANIFEST_FILES, readManifest, type Survey, survey } from "./survey.js";
+import type { JobContext } from "./job.js";
+import { STATUS, type Status } from "./status.js";
+import { MANIFEST_FILES, readManifest, survey } from "./survey.js";
 import { sizeOf, type Upload } from "./uploader.js";
+import { WorkingManifest } from "./working-manifest.js";
 
 const BATCH = 128;
 /** In no order that a host could rely on. */
 const PAYLOAD_FOLDERS = Array.from({ length: 256 }, (_, i) =>
   ((i * 167 + 13) % 256).toString(16).padStart(2, "0"),
 );
-/** Stands for a staged file that equals no version of the phone's. */
-const UNKNOWN_VERSION = Number.NaN;
 const PROGRESS = { uploaded: 90, moved: 98, finished: 100 } as const;
-
-/** What the phone remembers of a backup that has not finished. */
-export interface WorkingManifest {
-  /** Of the Status.plist that goes with it. */
-  date: Date;
-  /** The time of change of the version that a staged name stands for, by id. */
-  sent: Map<string, number>;
-}
 
 /** One Backup request. */
 export class BackupRun {
   readonly #context: JobContext;
   readonly #folder: HostFolder;
-  /** The time of change of each file that Snapshot holds for certain, by id. */
+  /** The time of change of each file that the phone takes Snapshot to hold, by id. */
   readonly #staged = new Map<string, number>();
-  readonly #sent = new Map<string, number>();
+  #working = new WorkingManifest();
 
   constructor(context: JobContext) {
     this.#context = context;
@@ -41,14 +32,26 @@ export class BackupRun {
   }
 
   async run(): Promise<void> {
-    const { phone, link, job } = this.#context;
+    const { phone, agent, link } = this.#context;
     if (!phone.settings.activated) throw new JobFailure(MB_ERROR.notSetUp, "Setup is not finished");
-    await phone.agent.askPasscode(link);
+    await agent.askPasscode(link);
+    try {
+      await this.#backUp();
+    } catch (error) {
+      // Only a lost link leaves the working manifest in place.
+      if (error instanceof JobFailure) agent.working.delete(agent.manifests.uuid);
+      throw error;
+    }
+  }
+
+  async #backUp(): Promise<void> {
+    const { phone, agent, link, job } = this.#context;
     const found = await survey(this.#context, this.#folder);
     const { base, status } = found;
     job.full = !base;
-    let manifest = phone.agent.manifests.current();
-    this.#recall(found, manifest);
+    if (!found.strays) this.#working = agent.working.get(agent.manifests.uuid) ?? this.#working;
+    let manifest = agent.manifests.current();
+    job.filesReused = [...manifest.entries.values()].filter((entry) => this.#working.markOf(entry)).length;
     let pending = await this.#plan(manifest, base);
     if (status && found.strays) await this.#commit(status, found.staged, found.strays);
     const archive = found.isOldFormat ? archiveName(phone.udid, phone.clock) : undefined;
@@ -64,12 +67,12 @@ export class BackupRun {
     };
     await this.#upload(running, manifest, pending);
     if (phone.content.revision !== manifest.revision) {
-      manifest = phone.agent.manifests.current();
+      manifest = agent.manifests.current();
       pending = await this.#plan(manifest, base);
       await this.#upload(running, manifest, pending);
     }
     link.course.begin("upload-manifest");
-    await this.#folder.write("Snapshot/Manifest.plist", phone.agent.manifests.plist(manifest));
+    await this.#folder.write("Snapshot/Manifest.plist", agent.manifests.plist(manifest));
     await this.#folder.write("Snapshot/Manifest.db", manifest.database);
 
     const { entries } = manifest;
@@ -83,29 +86,17 @@ export class BackupRun {
     await this.#check();
   }
 
-  /** Trusts the staged files that the working manifest knows and that have not changed, by their names. */
-  #recall({ staged, strays }: Survey, { entries }: Manifest): void {
-    const { phone, job } = this.#context;
-    const earlier = strays ? undefined : staged && phone.agent.working?.sent;
-    for (const id of (earlier && staged) ?? []) {
-      const modified = earlier?.get(id) ?? UNKNOWN_VERSION;
-      this.#sent.set(id, modified);
-      if (entries.get(id)?.modified === modified) this.#staged.set(id, modified);
-    }
-    job.filesReused = this.#staged.size;
-  }
-
   /** Finds the files to send, and whether the host has room for them. */
   async #plan({ entries, keybag, database }: Manifest, base: Entries | undefined): Promise<Entry[]> {
     const { phone, link } = this.#context;
     const pending: Entry[] = [];
     let planned = database.length + phone.settings.extraSpaceNeeded;
     for (const entry of entries.values()) {
-      if (entry.kind !== "file" || base?.get(entry.id)?.modified === entry.modified) continue;
-      if (this.#staged.get(entry.id) === entry.modified) continue;
+      if (entry.kind !== "file" || this.#staged.get(entry.id) === entry.modified) continue;
+      const mark = this.#working.markOf(entry);
+      if (mark === "staged") this.#staged.set(entry.id, entry.modified);
+      if (mark || base?.get(entry.id)?.modified === entry.modified) continue;
       pending.push(entry);
-      // From here on a name in Snapshot counts as this version, whatever the host has under it.
-      this.#sent.set(entry.id, entry.modified);
       planned += storedSize(entry, keybag);
     }
     link.course.begin("free-space");
@@ -114,20 +105,20 @@ export class BackupRun {
   }
 
   async #upload(status: BackupStatus, { keybag }: Manifest, pending: Entry[]): Promise<void> {
-    const { phone, link, job } = this.#context;
+    const { phone, agent, link, job } = this.#context;
     link.course.begin("create-folders");
     for (const parent of [phone.udid, `${phone.udid}/Snapshot`]) {
       for (const path of [parent, ...PAYLOAD_FOLDERS.map((name) => `${parent}/${name}`)]) {
         checkWritten(await link.createDirectory(path), "creating a directory", STATUS.exists);
       }
     }
-    const date = phone.clock;
+    agent.working.set(agent.manifests.uuid, this.#working);
     await this.#writeStatus(status);
-    phone.agent.working = { date, sent: this.#sent };
 
     link.course.begin("upload-files");
     const start = link.progress;
     const total = pending.reduce((sum, { size }) => sum + size + 1, 0);
+    let refused: Status | undefined;
     for (let next = 0, done = 0; next < pending.length; ) {
       const batch = new Map(
         pending.slice(next, next + BATCH).map((file) => [this.#toUpload(file, keybag), file]),
@@ -136,7 +127,10 @@ export class BackupRun {
       for (const { size } of batch.values()) done += size + 1;
       link.progress = start + (PROGRESS.uploaded - start) * Math.min(1, done / total);
       const result = await link.upload([...batch.keys()]);
-      checkWritten(result, "uploading files");
+      if (result.code !== STATUS.ok) {
+        refused ??= result;
+        continue;
+      }
       for (const [upload, file] of batch) {
         if (result.spoiled.includes(upload)) {
           pending.push(file);
@@ -147,6 +141,8 @@ export class BackupRun {
         job.bytesSent += sizeOf(upload);
       }
     }
+    // A batch that the host could not store does not stop the others.
+    if (refused) checkWritten(refused, "uploading files");
   }
 
   #toUpload(file: Entry, keybag: Manifest["keybag"]): Upload {
@@ -155,24 +151,26 @@ export class BackupRun {
       phonePath: `/.b/6/${file.domain}/${file.path}`,
       data: storedChunks(file, keybag),
       size: storedSize(file, keybag),
+      onRead: () => this.#working.noteRead(file),
     };
   }
 
   /** Takes a run from the state "moving" or "removing" to its end. */
   async #commit({ state, isFull }: BackupStatus, staged: string[] = [], removed: string[]): Promise<void> {
-    const { phone, link } = this.#context;
+    const { phone, agent, link } = this.#context;
     const { udid } = phone;
     const moves = (paths: string[]): Map<string, string> =>
       new Map(paths.map((path) => [`${udid}/Snapshot/${path}`, `${udid}/${path}`]));
     const advanceTo = (progress: number): void => {
       if (link.progress >= PROGRESS.uploaded) link.progress = progress;
     };
-    phone.agent.working = undefined;
     if (state === "moving") {
       link.course.begin("move-files");
       for (let next = 0; next < staged.length; next += BATCH) {
         const paths = staged.slice(next, next + BATCH).map(storedPath);
-        checkWritten(await link.move(moves(paths)), "moving files");
+        const moved = await link.move(moves(paths));
+        if (moved.code === STATUS.notFound) throw corrupt("A file to move is not in the snapshot");
+        checkWritten(moved, "moving files");
       }
       link.course.begin("move-manifest");
       for (const file of MANIFEST_FILES)
@@ -189,6 +187,7 @@ export class BackupRun {
     advanceTo(PROGRESS.finished);
     for (const name of ["Snapshot", "Manifest.mbdx"])
       checkWritten(await link.remove([`${udid}/${name}`]), `removing ${name}`);
+    agent.working.delete(agent.manifests.uuid);
     await this.#writeStatus(FINISHED);
   }
 
@@ -203,9 +202,9 @@ export class BackupRun {
   }
 
   #writeStatus(status: BackupStatus): Promise<void> {
-    const { phone, link } = this.#context;
+    const { agent, link } = this.#context;
     link.course.begin(`status-${status.state}`);
-    return this.#folder.write("Status.plist", phone.agent.manifests.statusPlist(status));
+    return this.#folder.write("Status.plist", agent.manifests.statusPlist(status));
   }
 }
 

@@ -1,9 +1,8 @@
-import type { Phone } from "../phone/phone.js";
 import type { Channel } from "../wire/channel.js";
 import { frame } from "../wire/channel.js";
 import { encodeBinary } from "../wire/encode-binary.js";
 import { JobFailure } from "./failure.js";
-import type { Action, Point } from "./faults.js";
+import type { Action, Faults, Point } from "./faults.js";
 
 export interface Step {
   name: string;
@@ -16,17 +15,27 @@ export interface Strike {
   point: Point;
 }
 
+/** What an owner can do to a phone in mid-job. */
+export interface Handled {
+  unplug(): void;
+  cancel(): void;
+}
+
 /** Where a job stands: it counts the points as they pass, and carries out the faults that strike there. */
 export class Course {
   readonly steps: Step[] = [];
   points = 0;
-  readonly #phone: Phone;
+  /** During an upload: reads that many of the files that have yet to leave. */
+  readAhead: ((count: number) => void) | undefined;
+  readonly #phone: Handled;
+  readonly #faults: Faults;
   readonly #channel: Channel;
   #step: Step = { name: "start", firstPoint: 0, points: 0 };
   /** An error that struck in mid-file waits for the next message, as the stream must end first. */
   #failure: JobFailure | undefined;
 
-  constructor(phone: Phone, channel: Channel) {
+  constructor(phone: Handled, faults: Faults, channel: Channel) {
+    this.#faults = faults;
     this.#phone = phone;
     this.#channel = channel;
   }
@@ -39,11 +48,11 @@ export class Course {
   pass(message: string, path?: string): Strike | undefined {
     if (this.#step.points++ === 0) this.steps.push(this.#step);
     const index = this.points++;
-    const { faults } = this.#phone.agent;
-    if (faults.pending === 0) return undefined;
+    if (this.#faults.pending === 0) return undefined;
     const point = { index, step: this.#step.name, message, path };
-    const action = faults.take(point);
-    return action && { action, point };
+    const fault = this.#faults.take(point);
+    if (fault?.undelivered) this.readAhead?.(fault.undelivered);
+    return fault && { action: fault.action, point };
   }
 
   async beforeMessage(message: string): Promise<void> {

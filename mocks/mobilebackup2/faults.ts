@@ -39,6 +39,8 @@ export interface Fault {
   skip?: number;
   /** How often it strikes; once by default. */
   times?: number;
+  /** In an upload the link has stalled before: the phone has read this many more files of the batch. */
+  undelivered?: number;
 }
 
 export class Faults {
@@ -57,11 +59,11 @@ export class Faults {
     this.#armed = [];
   }
 
-  take(point: Point): Action | undefined {
+  take(point: Point): Fault | undefined {
     for (const fault of this.#armed) {
       if (!matches(fault, point) || fault.skip-- > 0) continue;
       if (--fault.times <= 0) this.#armed = this.#armed.filter((other) => other !== fault);
-      return fault.action;
+      return fault;
     }
     return undefined;
   }

@@ -18,7 +18,7 @@ const PURGE_MARGIN = 2 * 1024 ** 3;
 
 export interface FoundStatus extends BackupStatus {
   version: number;
-  date: Date;
+  uuid: string;
 }
 
 /** What the folders directly inside a folder hold. */
@@ -61,19 +61,11 @@ export class HostFolder {
       throw new JobFailure(MB_ERROR.tooNew, `Unsupported version ${version}`);
     const state = SNAPSHOT_STATES.find((name) => name === status.SnapshotState);
     const backupState = BACKUP_STATES.find((name) => name === status.BackupState);
-    const date = asDate(status.Date);
+    const uuid = asString(status.UUID);
     const isFull = status.IsFullBackup;
-    if (
-      !version ||
-      !state ||
-      !backupState ||
-      !date ||
-      typeof isFull !== "boolean" ||
-      !asString(status.UUID)
-    ) {
+    if (!version || !state || !backupState || !uuid || typeof isFull !== "boolean" || !asDate(status.Date))
       throw corrupt("Status.plist lacks a value");
-    }
-    return { version, state, backupState, date, isFull };
+    return { version, state, backupState, uuid, isFull };
   }
 
   /** Downloads a Manifest.db. One of `known` is recognised as it streams by, and not kept a second time. */

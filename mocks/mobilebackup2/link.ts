@@ -106,11 +106,22 @@ export class DeviceLink {
   }
 
   async upload(files: readonly Upload[]): Promise<Uploaded> {
-    await this.course.beforeMessage("DLMessageUploadFiles");
-    const size = files.reduce((sum, file) => sum + sizeOf(file), 0);
-    this.#uploader.addFrame(encodeBinary(["DLMessageUploadFiles", {}, this.#percent, size]));
     const spoiled: Upload[] = [];
-    for (const file of files) if (!(await this.#uploader.send(file))) spoiled.push(file);
+    let sent = 0;
+    this.course.readAhead = (count) => {
+      for (const file of files.slice(sent, sent + count)) file.onRead?.();
+    };
+    try {
+      await this.course.beforeMessage("DLMessageUploadFiles");
+      const size = files.reduce((sum, file) => sum + sizeOf(file), 0);
+      this.#uploader.addFrame(encodeBinary(["DLMessageUploadFiles", {}, this.#percent, size]));
+      for (const file of files) {
+        if (!(await this.#uploader.send(file))) spoiled.push(file);
+        sent++;
+      }
+    } finally {
+      this.course.readAhead = undefined;
+    }
     if (this.channel.reader.available > 0) {
       throw new Breach(`${(await this.receive())[0]} came before the end of an upload`);
     }

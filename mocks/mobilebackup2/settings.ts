@@ -2,16 +2,16 @@ import { asBuffer, asString, type PlistValue } from "../../src/plist/values.js";
 import { Keybag } from "../content/keybag.js";
 import { Breach } from "../wire/channel.js";
 import { encodeBinary } from "../wire/encode-binary.js";
-import type { JobContext } from "./agent.js";
 import { JobFailure, MB_ERROR } from "./failure.js";
 import { HostFolder, readable } from "./host-folder.js";
+import type { JobContext } from "./job.js";
 
-export async function changePassword({ phone, link, job }: JobContext): Promise<void> {
+export async function changePassword({ phone, agent, link, job }: JobContext): Promise<void> {
   const oldPassword = passwordIn(job.request.OldPassword);
   const newPassword = passwordIn(job.request.NewPassword);
   if (oldPassword === undefined && newPassword === undefined)
     throw new Breach("ChangePassword has no password");
-  await phone.agent.askPasscode(link);
+  await agent.askPasscode(link);
   if (oldPassword !== phone.settings.password) throw new JobFailure(MB_ERROR.password, "Invalid password");
   phone.settings.password = newPassword;
   phone.notifications.post("com.apple.mobile.backup.domain_changed");

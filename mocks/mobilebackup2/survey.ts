@@ -1,9 +1,10 @@
 import { asBuffer, asDict } from "../../src/plist/values.js";
 import { holdsAll, payloadNames } from "../content/census.js";
 import type { Entries } from "../content/database.js";
+import { storedPath } from "../content/entry.js";
 import { STATUS_VERSION } from "../content/manifests.js";
-import type { JobContext } from "./agent.js";
 import { corrupt, type FoundStatus, type HostFolder, parseDatabase, type Walk } from "./host-folder.js";
+import type { JobContext } from "./job.js";
 
 export const MANIFEST_FILES = ["Manifest.plist", "Manifest.db"];
 const TOP_NAMES = new Set([...MANIFEST_FILES, "Info.plist", "Status.plist", "Snapshot"]);
@@ -14,7 +15,7 @@ export interface Survey {
   status: FoundStatus | undefined;
   /** The backup to build on. Without one the run is full. */
   base?: Entries | undefined;
-  /** The ids in Snapshot, if the phone looked. */
+  /** The ids that an earlier run had yet to move. */
   staged?: string[] | undefined;
   /** Set if an earlier run stopped while moving or removing: the paths that do not belong in the backup. */
   strays?: string[];
@@ -22,35 +23,49 @@ export interface Survey {
 }
 
 export async function survey(context: JobContext, folder: HostFolder): Promise<Survey> {
-  const { phone, link, job } = context;
+  const { phone, agent, link, job } = context;
   link.course.begin("read-status");
   const status = await folder.readStatus();
-  if (!status) return { status };
-  if (status.version < Number(STATUS_VERSION)) return { status, isOldFormat: true };
+  agent.manifests.foundUuid = status?.uuid;
+  const startOver = (): Survey => {
+    agent.working.delete(agent.manifests.uuid);
+    return { status };
+  };
+  if (!status) return startOver();
+  if (status.version < Number(STATUS_VERSION)) return { ...startOver(), isOldFormat: true };
   if (status.state === "moving" || status.state === "removing")
     return surveyUnfinished(context, folder, status);
-  const forced = phone.settings.honoursForceFull && asDict(job.request.Options)?.ForceFullBackup === true;
-  if (forced || (status.state === "uploading" && status.isFull)) return { status };
+  if (phone.settings.honoursForceFull && asDict(job.request.Options)?.ForceFullBackup === true)
+    return startOver();
+  if (!phone.settings.keepsWorkingManifest) agent.working.clear();
+  if (status.state === "uploading" && status.isFull) {
+    // The keys of its files were in the working manifest, under a keybag that is now made anew.
+    if (phone.settings.password !== undefined) return startOver();
+    await recall(context, folder, status);
+    return { status };
+  }
 
   link.course.begin("read-manifest");
   const base = await readManifest(context, folder);
-  if (!base) return { status };
-  const canResume =
-    status.state === "uploading" &&
-    phone.settings.keepsWorkingManifest &&
-    phone.agent.working?.date.getTime() === status.date.getTime();
-  const staged = canResume ? await walkStaged(context, folder) : undefined;
-  if (canResume) await folder.walk();
-  return holdsAll(await walkExisting(context, folder), base) ? { status, base, staged } : { status };
+  if (!base) return startOver();
+  if (status.state === "uploading") await recall(context, folder, status);
+  return holdsAll(await walkExisting(context, folder), base) ? { status, base } : { status };
+}
+
+async function recall({ agent, link }: JobContext, folder: HostFolder, status: FoundStatus): Promise<void> {
+  const working = agent.working.get(status.uuid);
+  if (!working) return;
+  link.course.begin("list-staged");
+  const staged = payloadNames((await folder.walk("Snapshot")).files);
+  working.recall(status.isFull ? [] : staged, payloadNames((await folder.walk()).files));
 }
 
 /** The entries of the host's manifest, or nothing if it was made with other encryption settings. */
 export async function readManifest(
-  { phone }: JobContext,
+  { phone, agent: { manifests } }: JobContext,
   folder: HostFolder,
   inSnapshot: readonly string[] = [],
 ): Promise<Entries | undefined> {
-  const { manifests } = phone.agent;
   const place = (file: string): string => (inSnapshot.includes(file) ? `Snapshot/${file}` : file);
   const plist = await folder.readPlist(place("Manifest.plist"));
   const keybag = asBuffer(plist?.BackupKeyBag);
@@ -73,18 +88,19 @@ async function surveyUnfinished(
   const staged = snapshot && payloadNames(snapshot.files);
   context.link.course.begin("read-manifest");
   const manifest = status.isFull ? undefined : await readManifest(context, folder, snapshot?.top.files);
-  const strays = straysOf(await folder.walk(), manifest);
+  const found = await folder.walk();
+  if (status.isFull && status.state === "removing" && context.phone.settings.password === undefined) {
+    // With no manifest loaded, no payload is known to belong.
+    await context.link.remove(payloadNames(found.files).map((id) => `${folder.name}/${storedPath(id)}`));
+    throw corrupt("The manifest references files that are not in the backup");
+  }
+  const strays = straysOf(found, manifest);
   const existing = await walkExisting(context, folder);
   for (const id of staged ?? []) {
     const names = existing.get(id.slice(0, 2));
     if (!names?.includes(id)) names?.push(id);
   }
   return { status, staged, strays, base: manifest && holdsAll(existing, manifest) ? manifest : undefined };
-}
-
-async function walkStaged({ link }: JobContext, folder: HostFolder): Promise<string[]> {
-  link.course.begin("list-staged");
-  return payloadNames((await folder.walk("Snapshot")).files);
 }
 
 async function walkExisting({ link }: JobContext, folder: HostFolder): Promise<Walk["files"]> {

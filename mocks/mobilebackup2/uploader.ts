@@ -23,6 +23,8 @@ export interface Upload {
   phonePath?: string;
   /** Success by default. */
   end?: EndFrame;
+  /** Called when the phone has read it to its end, which says nothing of its arrival. */
+  onRead?(): void;
 }
 
 export const sizeOf = ({ data, size }: Upload): number => size ?? (Buffer.isBuffer(data) ? data.length : 0);
@@ -64,6 +66,7 @@ export class Uploader {
       if (this.#used >= FLUSH_AT) await this.flush();
     }
     this.addFrame(end.text, end.code);
+    if (!isSpoiled) file.onRead?.();
     return !isSpoiled;
   }
 

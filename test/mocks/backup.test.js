@@ -92,11 +92,48 @@ describe("after an interruption", () => {
   });
 
   test("a half-written file under its final name is trusted, and spoils the backup", async () => {
-    const { phone, host } = await interrupted({}, { step: "upload-files", midFile: true, skip: 9 });
+    const { host } = await interrupted({}, { step: "upload-files", midFile: true, skip: 9, undelivered: 1 });
     expect(await host.backup()).toBe(0);
-    const hashes = host.hashes();
-    expect([...phone.expectedBackup()].filter(([path, sha]) => hashes.get(path) !== sha)).toHaveLength(1);
+    expect(spoiled(host)).toBe(1);
   });
+
+  const spoiled = (host) => {
+    const hashes = host.hashes();
+    return [...host.phone.expectedBackup()].filter(([path, sha]) => hashes.get(path) !== sha).length;
+  };
+
+  test("a changed file that was read and never delivered is found by its old copy, and stays stale", async () => {
+    const { host } = await interrupted({}, { ...SECOND_BATCH, undelivered: 7 });
+    expect([await host.backup(), await host.backup(), spoiled(host)]).toEqual([0, 0, 7]);
+  });
+
+  test.each([
+    ["fails the moves", {}, 205],
+    ["is forgotten under a new UUID", { UUID: "ANOTHER" }, 0],
+  ])("a staged file that was listed once and is then withdrawn %s", async (_, changes, code) => {
+    const { phone, host } = await interrupted({}, SECOND_BATCH);
+    phone.inject({ step: "upload-files", action: "drop" });
+    await host.backup();
+    host.DLMessageRemoveItems([`${phone.udid}/Snapshot`]);
+    host.write("Status.plist", buildBinaryPlist({ ...parsePlist(host.read("Status.plist")), ...changes }));
+    expect(await host.backup()).toBe(code);
+  });
+
+  test.each([
+    [undefined, 128],
+    ["secret", 0],
+  ])(
+    "a first backup (password %s) reuses %i files that are shown in place",
+    async (password, filesReused) => {
+      const { sim, phone } = await simulate({ bulk: BULK, password });
+      const host = new BackupHost(sim);
+      phone.inject({ action: "drop", ...SECOND_BATCH });
+      await host.backup();
+      for (const { path } of host.uploads.slice(1))
+        host.DLMessageMoveItems({ [path]: path.replace("/Snapshot", "") });
+      await expectWholeBackup(host, { full: true, filesReused });
+    },
+  );
 
   test.each([
     { step: "move-files", skip: 1 },
