@@ -118,7 +118,7 @@ async function throughStore(
   const staged = new StagedBackup(options.signal);
   try {
     await openStore(staged, layout, options);
-    await staged.stage("fresh");
+    await staged.stage({ encrypted: true });
     await request(staged);
     try {
       if (!(await staged.isStaged(`${layout.udid}/Manifest.plist`))) return null;

@@ -7,8 +7,10 @@ import type { SnapshotOrigin } from "./records.js";
 import type { RetentionPolicy, Verdict } from "./retention.js";
 import { SharedSink } from "./shared-sink.js";
 import type { Snapshot } from "./snapshots.js";
+import type { Arrivals } from "./staging/arrivals.js";
+import type { StagingPlan, Started } from "./staging/resume.js";
 import type { Listing } from "./staging/staging.js";
-import type { StagingStart, StoreState, StoreWorker } from "./worker.js";
+import type { FailureCause, StoreState, StoreWorker } from "./worker.js";
 
 /** V8 lets a heap with a lower ceiling grow in smaller steps. This one holds about six million files. */
 const WORKER_LIMITS = { maxYoungGenerationSizeMb: 6, maxOldGenerationSizeMb: 900 };
@@ -36,9 +38,12 @@ export class StagedBackup {
     return this.#worker.call("open", [layout, newStore, this.#sink.memory]);
   }
 
-  /** Gives whether an interrupted pull is being resumed. */
-  stage(start: StagingStart): Promise<boolean> {
-    return this.#worker.call("stage", [start]);
+  stage(plan: StagingPlan): Promise<Started> {
+    return this.#worker.call("stage", [plan]);
+  }
+
+  checkArrivals(password: string | undefined): Promise<Arrivals> {
+    return this.#worker.call("checkArrivals", [password]);
   }
 
   list(folder: string): Promise<Listing> {
@@ -96,8 +101,8 @@ export class StagedBackup {
     return this.#worker.call("prune", [policy]);
   }
 
-  discardStaging(which: "any" | "unless-resumable"): Promise<void> {
-    return this.#worker.call("discardStaging", [which]);
+  leaveStaging(cause: FailureCause): Promise<ReturnType<StoreWorker["leaveStaging"]>> {
+    return this.#worker.call("leaveStaging", [cause]);
   }
 
   async close(): Promise<void> {

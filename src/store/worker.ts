@@ -1,5 +1,7 @@
 // The thread on which a job's disk work runs. Its calls block, which is several times faster than
 // awaiting each file, while the main thread stays free for sockets, the heartbeat and Ctrl-C.
+
+import { Unlocker } from "../backup/keys/unlocker.js";
 import { IbackupError } from "../core/errors.js";
 import { isPresent } from "../core/files.js";
 import { serve } from "../core/worker.js";
@@ -13,9 +15,10 @@ import type { SnapshotOrigin } from "./records.js";
 import type { RetentionPolicy, Verdict } from "./retention.js";
 import type { Shrinkage } from "./shrinkage.js";
 import { listSnapshots, type Snapshot } from "./snapshots.js";
+import { type Arrivals, checkArrivals } from "./staging/arrivals.js";
 import { Intake, type IntakeStep } from "./staging/intake.js";
-import { canResume, resumeStaging } from "./staging/resume.js";
-import { type Listing, Staging } from "./staging/staging.js";
+import { type Prospect, prospectOf, type StagingPlan, type Started, startStaging } from "./staging/resume.js";
+import type { Listing, Staging } from "./staging/staging.js";
 
 export interface StoreState {
   hardLinks: boolean;
@@ -27,8 +30,7 @@ export interface StoreState {
   rejectedBefore: boolean;
 }
 
-/** `resume` goes on from an interrupted pull if it can; `full` shows the phone no earlier backup. */
-export type StagingStart = "resume" | "fresh" | "full";
+export type FailureCause = "rejected" | "no-room" | "phone" | "other";
 
 let openWriter: PhoneWriter | undefined;
 let openStaging: Staging | undefined;
@@ -39,12 +41,6 @@ let hardLinks = false;
 function opened<T>(value: T | undefined): T {
   if (value === undefined) throw new IbackupError("INTERNAL", "The store was used before it was opened.");
   return value;
-}
-
-function offered(): Staging {
-  const staging = opened(openStaging);
-  staging.noteOffer();
-  return staging;
 }
 
 /** Saves what did change also when a later step of the same message fails. */
@@ -71,19 +67,19 @@ const api = {
     };
   },
 
-  /** Gives whether an interrupted pull is being resumed. */
-  stage(start: StagingStart): boolean {
+  async stage(plan: StagingPlan): Promise<Started> {
     const writer = opened(openWriter);
-    const base = writer.publishedRecord();
     openStaging?.close();
-    const resumed = start === "resume" ? resumeStaging(writer.layout, base) : undefined;
-    openStaging = resumed ?? Staging.fresh(writer.layout, base);
-    if (start === "full") openStaging.change(["full"]);
-    return resumed !== undefined;
+    const { staging, ...started } = await startStaging(writer.layout, writer.publishedRecord(), plan);
+    openStaging = staging;
+    return started;
   },
 
-  list: (path: string): Listing => offered().list(path),
-  locate: (path: string): string => offered().locate(path),
+  checkArrivals: (password: string | undefined): Promise<Arrivals> =>
+    checkArrivals(opened(openStaging), new Unlocker(password)),
+
+  list: (path: string): Listing => opened(openStaging).list(path),
+  locate: (path: string): string => opened(openStaging).locate(path),
   freeBytes: (): number => freeBytes(opened(openWriter).layout.state),
   isStaged: (path: string): boolean => typeof opened(openStaging).view.find(path) === "number",
   writeFile: (path: string, bytes: Uint8Array): void =>
@@ -119,10 +115,17 @@ const api = {
     publish(opened(openStaging), { origin, date, hardLinks }),
   prune: (policy: RetentionPolicy): Verdict<Snapshot>[] => opened(openWriter).prune(policy),
 
-  discardStaging(which: "any" | "unless-resumable"): void {
+  /** After a failure: gives what the next pull will find, and whether there is a finished backup. */
+  leaveStaging(cause: FailureCause): { prospect: Prospect; hasBackup: boolean } | undefined {
     // Once publishing has begun, staging may hold the only whole backup.
-    if (!openStaging || isPresent(openStaging.layout.publishIntent)) return;
-    if (which === "any" || !canResume(openStaging)) openStaging.discard();
+    if (!openStaging || isPresent(openStaging.layout.publishIntent)) return undefined;
+    const hasBackup = openStaging.base !== undefined;
+    const prospect = cause === "rejected" ? "nothing-arrived" : prospectOf(openStaging);
+    const isWorthItsRoom = prospect === "resumes" || (prospect === "resumes-on-request" && !hasBackup);
+    if (cause === "phone") changing((staging) => staging.change(["failed"]));
+    if (cause !== "rejected" && (cause !== "no-room" || isWorthItsRoom)) return { prospect, hasBackup };
+    openStaging.discard();
+    return { prospect: "nothing-arrived", hasBackup };
   },
 
   close(): void {

@@ -12,9 +12,18 @@ import {
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { failure, phoneAndStore } from "../support/pulling.js";
+import { ibackup } from "../support/run.js";
 import { hashBackup } from "../support/simulator.js";
 
 const CHANGED = 22;
+const midUpload = (skip, more) => ({ step: "upload-files", midFile: true, skip, action: "drop", ...more });
+
+async function cut({ phone, pull }, fault, options) {
+  phone.inject({ action: "drop", ...fault });
+  const error = await pull(options).catch((thrown) => thrown);
+  expect(error).toEqual(failure("CONNECTION_LOST"));
+  return error;
+}
 
 /** A first backup, then a second one that is cut by `fault`. */
 async function interrupted(fault = { step: "upload-files", midFile: true, skip: 10 }, options = {}) {
@@ -68,24 +77,91 @@ describe("the pull after an interrupted one", () => {
     appendFileSync(journal, Buffer.alloc(4096));
     world.phone.inject({ step: "upload-files", midFile: true, skip: 2, action: "drop" });
     await expect(world.pull()).rejects.toEqual(failure("CONNECTION_LOST"));
-    expect(await world.pull()).toMatchObject({ reusedFiles: 2 });
+    expect(await world.pull()).toMatchObject({ reusedFiles: 9 + 2 });
     world.expectCurrent();
   });
 
-  it("does not offer a file again that may have changed between two interruptions", async () => {
+  describe.each([undefined, "secret"])("with the password %s", (password) => {
+    it("receives the changed files that the phone read and never delivered", async () => {
+      const world = await phoneAndStore({ password, bulk: { count: 20, size: 500 } });
+      await world.pull();
+      world.phone.change({ modify: 1 });
+      await cut(world, midUpload(5, { undelivered: 128 }));
+      expect(await world.pull()).toMatchObject({ reusedFiles: 5, receivedFiles: 15 });
+      world.expectCurrent();
+    });
+
+    it("reuses all that arrived in four interrupted pulls, in one request", async () => {
+      const world = await interrupted(midUpload(4), { password });
+      await cut(world, midUpload(3, { undelivered: 5 }));
+      await cut(world, { step: "list-staged", skip: 100 });
+      await cut(world, midUpload(2));
+      const requests = world.phone.jobs.length;
+      expect(await world.pull()).toMatchObject({ reusedFiles: 9, receivedFiles: CHANGED - 9 });
+      expect(world.phone.jobs).toHaveLength(requests + 1);
+      world.expectCurrent();
+    });
+
+    it("receives a staged file again that the phone read anew in a stalled pull", async () => {
+      const world = await interrupted(midUpload(10), { password });
+      for (let i = 0; i < 3; i++) world.phone.setFile("HomeDomain", `Library/new-${i}`, 3000 + i);
+      await cut(world, { step: "upload-files", undelivered: 128 });
+      expect(await world.pull()).toMatchObject({ reusedFiles: 7, receivedFiles: CHANGED - 7 });
+      world.expectCurrent();
+    });
+
+    it.each(["status-moving", "move-manifest", "remove-staging", "check"])(
+      "finishes a full backup that was cut at %s without receiving it again",
+      async (step) => {
+        const world = await phoneAndStore({ password });
+        world.phone.inject(midUpload(3, { action: () => world.phone.change({ remove: 2 }) }));
+        await cut(world, { step });
+        expect(readdirSync(world.dir)).toEqual([".ibackup"]);
+        expect(await world.pull({ full: true })).toMatchObject({ receivedFiles: 0, full: true });
+        world.expectCurrent();
+      },
+    );
+
+    it("does not publish a backup that lacks a changed file, whatever the phone believes", async () => {
+      const world = await phoneAndStore({ password, bulk: { count: 20, size: 500 } });
+      await world.pull();
+      world.phone.change({ modify: 1 });
+      await cut(world, midUpload(5, { undelivered: 1 }));
+      const ids = world.phone.expectedFiles().map(({ id }) => id);
+      for (const working of world.phone.agent.working.values()) working.recall([], ids);
+      expect(await world.pull({ password })).toMatchObject({ reusedFiles: 0, receivedFiles: 20 });
+      expect(world.said("notice").join()).toMatch(/does not match its manifest/);
+      world.expectCurrent();
+    });
+  });
+
+  it("starts over, in one request, when a file that the phone has been shown is damaged", async () => {
     const world = await interrupted();
-    for (let i = 0; i < CHANGED; i++) world.phone.setFile("HomeDomain", `Library/new-${i}`, 4000 + i);
-    world.phone.inject({ step: "upload-files", midFile: true, skip: 1, action: "drop" });
-    await expect(world.pull()).rejects.toEqual(failure("CONNECTION_LOST"));
-    expect(await world.pull()).toMatchObject({ reusedFiles: 1 });
+    await cut(world, midUpload(1));
+    truncateSync(world.payloads()[0], 1);
+    expect(await world.pull()).toMatchObject({ reusedFiles: 0, receivedFiles: CHANGED });
+    expect(world.phone.jobs.map(({ outcome }) => outcome)).not.toContain("failed");
+    world.expectCurrent();
+  });
+
+  it("leaves no file of a plain pull in the encrypted backup that follows", async () => {
+    const world = await interrupted({ step: "remove-staging" });
+    world.phone.removeFile("HomeDomain", "Library/new-0");
+    // Turned on after the host has asked, so that only the phone's full run can tell.
+    world.phone.once("passcode-prompt", () => {
+      world.phone.settings.password = "secret";
+    });
+    expect(await world.pull()).toMatchObject({ encrypted: true, reusedFiles: 0 });
     world.expectCurrent();
   });
 
   it("gives up staging on which the phone keeps failing", async () => {
     const world = await interrupted();
-    world.phone.inject({ step: "list-staged", action: { error: 104 }, times: 10 });
+    world.phone.inject({ step: "read-manifest", action: { error: 104 }, times: 2 });
     for (let i = 0; i < 2; i++) await expect(world.pull()).rejects.toEqual(failure("DEVICE_ERROR"));
+    world.events.length = 0;
     await world.pull();
+    expect(world.said("notice").join()).not.toMatch(/Going on/);
     world.expectCurrent();
   });
 
@@ -135,25 +211,51 @@ describe("the pull after an interrupted one", () => {
     const world = await interrupted();
     world.phone.inject({ step: "read-manifest", action: { error: 205 } });
     expect(await world.pull()).toMatchObject({ reusedFiles: 0, receivedFiles: CHANGED, full: false });
-    expect(world.said("notice").join()).toMatch(/rejected the interrupted backup/);
+    expect(world.said("notice").join()).toMatch(/rejected the interrupted backup.*passcode once more/);
     world.expectCurrent();
   });
 
-  it("finishes a first backup that was cut after its upload without receiving it again", async () => {
-    const world = await phoneAndStore();
-    world.phone.inject({ step: "check", action: "drop" });
-    await expect(world.pull()).rejects.toEqual(failure("CONNECTION_LOST"));
-    expect(readdirSync(world.dir)).toEqual([".ibackup"]);
-    expect(await world.pull()).toMatchObject({ receivedFiles: 0 });
-    world.expectCurrent();
+  it("can be cancelled while it waits for a phone that rejected the interrupted backup", async () => {
+    const world = await interrupted();
+    world.phone.inject({ step: "read-manifest", action: { error: 205 } });
+    const stop = new AbortController();
+    const onEvent = ({ message }) => message?.includes("once more") && stop.abort();
+    await expect(world.pull({ cleanUpMs: 3_600_000, signal: stop.signal, onEvent })).rejects.toEqual(
+      failure("CANCELLED"),
+    );
+    expect(world.phone.jobs).toHaveLength(3);
   });
+});
 
-  it("takes a first backup that was cut in its upload from the start", async () => {
+describe("an interrupted first backup", () => {
+  it("says what can be done, and starts over unless asked", async () => {
     const world = await phoneAndStore();
-    world.phone.inject({ step: "upload-files", midFile: true, skip: 10, action: "unplug" });
-    await expect(world.pull()).rejects.toEqual(failure("CONNECTION_LOST"));
-    world.phone.plug("usb");
+    expect((await cut(world, midUpload(10))).hint).toMatch(/is kept: `ibackup pull --resume-first`.*untried/);
     expect(await world.pull()).toMatchObject({ reusedFiles: 0, full: true });
+    world.expectCurrent();
+  });
+
+  it("goes on under --resume-first, any number of times, without the files that are gone", async () => {
+    const world = await phoneAndStore({ bulk: { count: 30, size: 500 } });
+    const total = world.phone.expectedFiles().length;
+    await cut(world, midUpload(total - 12, { undelivered: 4 }));
+    await cut(world, midUpload(3, { undelivered: 4 }), { resumeFirst: true });
+    world.phone.removeFile("AppDomain-com.example.bulk", "Documents/0/file-0.bin");
+    const { code, stdout } = await ibackup(["pull", "--dir", world.dir, "--resume-first", "--json"]);
+    expect([code, world.phone.jobs.at(-1).filesSent <= 9]).toEqual([0, true]);
+    expect(stdout).toMatch(/not been tried on a real phone/);
+    world.expectCurrent();
+  });
+
+  it.each([
+    ["secret", "secret"],
+    ["secret", undefined],
+    [undefined, "secret"],
+  ])("starts over if its password was %s and is now %s", async (password, later) => {
+    const world = await phoneAndStore({ password });
+    expect((await cut(world, midUpload(10))).hint).toMatch(password ? /starts over\.$/ : /is kept/);
+    world.phone.settings.password = later;
+    expect(await world.pull({ resumeFirst: true })).toMatchObject({ reusedFiles: 0 });
     world.expectCurrent();
   });
 });

@@ -25,7 +25,14 @@ export async function phoneAndStore(options = {}, dir = scratch()) {
     events,
     folder: join(dir, phone.udid),
     pull: (more = {}) =>
-      pull({ dir, udid: phone.udid, index: false, onEvent: (event) => events.push(event), ...more }),
+      pull({
+        dir,
+        udid: phone.udid,
+        index: false,
+        cleanUpMs: 0,
+        onEvent: (event) => events.push(event),
+        ...more,
+      }),
     snapshots: () => listSnapshots(layout),
     said: (kind) =>
       events.filter(({ event }) => event === kind).map(({ message, state }) => message ?? state),

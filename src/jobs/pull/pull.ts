@@ -1,4 +1,4 @@
-import { hasCode, IbackupError, messageOf, throwIfCancelled } from "../../core/errors.js";
+import { hasCode, messageOf, throwIfCancelled } from "../../core/errors.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import type { Session } from "../../lockdown/session.js";
 import { recordFailure } from "../../store/last-attempt.js";
@@ -7,6 +7,7 @@ import { DEFAULT_RETENTION, type RetentionPolicy } from "../../store/retention.j
 import { StagedBackup } from "../../store/staged-backup.js";
 import { openStore, type StoreOptions, shrinkageWarning } from "../backup-service/open-store.js";
 import { type ConnectOptions, withSession } from "../devices/connect.js";
+import { leaveInterrupted } from "./interrupted.js";
 import { type Transfer, type TransferOptions, transfer } from "./transfer.js";
 import { updateIndex } from "./update-index.js";
 
@@ -18,8 +19,6 @@ export interface PullOptions extends ConnectOptions, StoreOptions, TransferOptio
   retention?: RetentionPolicy | false | undefined;
   /** Whether to update the message index. Default: true. */
   index?: boolean | undefined;
-  /** Only for a lasting index of an encrypted backup. The backup itself needs no password. */
-  password?: string | undefined;
   /** Tell the phone that this many bytes are free, when its estimate of what it needs is too high. */
   freeBytes?: number | undefined;
   /** Start a new store even if the disk that held one at this path seems to be away. */
@@ -68,14 +67,11 @@ export async function pull(options: PullOptions = {}): Promise<PullResult> {
     result = await publish(staged, received, options);
   } catch (thrown) {
     const error = toIbackupError(thrown);
-    await tidyUp(staged, error);
+    const explained = await leaveInterrupted(staged, error);
     if (layout && !hasCode(error, "STORE_LOCKED", "FORMAT_TOO_NEW")) {
       await recordFailure(layout, error, options.now?.() ?? new Date());
     }
-    if (error.code !== "CANCELLED" || error.hint) throw error;
-    const hint =
-      "The last finished backup is untouched. The next pull reuses what arrived, unless this was a full backup.";
-    throw new IbackupError("CANCELLED", error.message, { hint });
+    throw explained;
   } finally {
     await staged.close();
   }
@@ -142,13 +138,5 @@ async function prune(staged: StagedBackup, { retention, signal, onEvent }: PullO
   } catch (error) {
     onEvent?.({ event: "warning", message: `Old snapshots could not be pruned: ${messageOf(error)}` });
     return [];
-  }
-}
-
-/** Staging stays for the next pull, unless it is no good, or of no use and filling the disk. */
-async function tidyUp(staged: StagedBackup, error: IbackupError): Promise<void> {
-  const noGood = hasCode(error, "BACKUP_DAMAGED");
-  if (noGood || hasCode(error, "DISK_FULL", "FILE_TOO_LARGE")) {
-    await staged.discardStaging(noGood ? "any" : "unless-resumable").catch(() => {});
   }
 }

@@ -1,20 +1,30 @@
+import { sleep } from "../../core/abort.js";
 import { IbackupError } from "../../core/errors.js";
 import type { Session } from "../../lockdown/session.js";
 import { buildXmlPlist } from "../../plist/build.js";
 import type { StagedBackup } from "../../store/staged-backup.js";
-import type { StagingStart } from "../../store/worker.js";
 import { Reporter } from "../backup-service/reporter.js";
 import { requestFromBackupService, type SilenceOptions } from "../backup-service/request.js";
 import type { JobOptions } from "../events.js";
 import { collectInfo } from "./info-plist.js";
 
 const REJECTED_AS_CORRUPT = 205;
+/** After its answer a phone still unmounts and deletes the snapshot of its files that it read from. */
+const CLEAN_UP_MS = 5000;
+const RESUMING = "Going on from an interrupted backup.";
+const RESUMING_FIRST = "Going on from an interrupted full backup. This has not been tried on a real phone.";
+const UNCHECKED =
+  "The reused files were not held against the encrypted manifest, which takes the backup's password.";
 
 export interface TransferOptions extends JobOptions, SilenceOptions {
   /** Send everything again, ignoring the backup that is there. */
   full?: boolean | undefined;
   /** Go on from an interrupted full backup that is not encrypted. This is untried on a phone. */
   resumeFirst?: boolean | undefined;
+  /** For an encrypted backup's lasting index, and to check a resumed one. The backup itself needs none. */
+  password?: string | undefined;
+  /** @internal The pause before a second try, for tests. */
+  cleanUpMs?: number | undefined;
 }
 
 export interface Transfer {
@@ -23,8 +33,8 @@ export interface Transfer {
 }
 
 /**
- * Has the phone back up into staging. When it rejects an interrupted pull, the published backup is
- * tried. When it rejects that for the second time, it would for ever, so a full backup follows.
+ * Has the phone back up into staging. When an interrupted pull cannot be finished, the published backup is
+ * tried. When the phone rejects that for the second time, it would for ever, so a full backup follows.
  */
 export async function transfer(
   session: Session,
@@ -32,21 +42,27 @@ export async function transfer(
   rejectedBefore: boolean,
   options: TransferOptions,
 ): Promise<Transfer> {
+  const { resumeFirst, password, cleanUpMs = CLEAN_UP_MS } = options;
   const notice = (message: string): void => options.onEvent?.({ event: "notice", message });
-  for (let start: StagingStart = options.full ? "full" : "resume"; ; ) {
-    const resumed = await staged.stage(start);
-    if (resumed) notice("Going on from an interrupted backup.");
+  const encrypted = Boolean(await session.optionalValue("com.apple.mobile.backup", "WillEncrypt"));
+  for (let { full } = options, resume = true; ; resume = false) {
+    const { resumed, found } = await staged.stage({ resume, resumeFirst, full, encrypted, password });
+    if (resumed) notice(found === "resumes" ? RESUMING : RESUMING_FIRST);
+    else if (resume && found !== "nothing-arrived") notice("The interrupted backup starts over.");
+    let reason = "The resumed backup does not match its manifest.";
     try {
-      return await attempt(session, staged, { ...options, full: start === "full" });
+      const received = await attempt(session, staged, { ...options, full: full && !resumed });
+      const arrivals = resumed ? await staged.checkArrivals(password) : "complete";
+      if (arrivals === "unchecked") notice(UNCHECKED);
+      if (arrivals !== "incomplete") return received;
     } catch (error) {
-      if (!wasRejected(error) || start === "full" || !(resumed || rejectedBefore)) throw error;
+      if (!wasRejected(error) || !(resumed || (rejectedBefore && !full))) throw error;
+      reason = `The phone ${resumed ? "rejected the interrupted backup" : "has again rejected the last backup as corrupt"}.`;
     }
-    start = resumed ? "fresh" : "full";
-    notice(
-      resumed
-        ? "The phone rejected the interrupted backup. Starting again from the last finished one."
-        : "The phone has again rejected the last backup as corrupt. Taking a full one.",
-    );
+    full ||= !resumed;
+    const next = resumed ? "Starting again without it" : "Taking a full one";
+    notice(`${reason} ${next}, so the phone will ask for its passcode once more.`);
+    await sleep(cleanUpMs, session.signal);
   }
 }
 

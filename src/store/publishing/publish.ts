@@ -66,7 +66,7 @@ export async function publish(
   } finally {
     plan?.close();
   }
-  await flushAll(layout.staging, newFiles(staging, top, [checksumFileIn(folder), ...copies]));
+  await flushAll(layout.staging, newFiles(staging, [checksumFileIn(folder), ...copies]));
   writeRecord(folder, record);
   flushFolder(layout.snapshots);
 
@@ -97,7 +97,7 @@ function finishedTop(staging: Staging): Folder {
   );
 }
 
-function* newFiles(staging: Staging, top: Folder, others: readonly string[]): Generator<string> {
+function* newFiles(staging: Staging, others: readonly string[]): Generator<string> {
   yield* others;
-  for (const [, slot] of staging.view.staged(top)) yield staging.slots.path(slot);
+  yield* staging.files();
 }

@@ -18,7 +18,11 @@ export type Change =
   | [kind: "move", from: string, to: string]
   | [kind: "remove", path: string]
   | [kind: "full"]
-  /** A later run has shown the staged files to the phone. */
+  /** A pull begins, and may show the phone all that is staged. */
+  | [kind: "run", encrypted: boolean]
+  /** The phone ended the pull with an error of its own. */
+  | [kind: "failed"]
+  /** Only from releases that showed a resuming phone the old copies of its files. */
   | [kind: "offered"];
 
 const FIELD_TYPES: Readonly<Record<Change[0], string>> = {
@@ -28,6 +32,8 @@ const FIELD_TYPES: Readonly<Record<Change[0], string>> = {
   move: "string,string",
   remove: "string",
   full: "",
+  run: "boolean",
+  failed: "",
   offered: "",
 };
 

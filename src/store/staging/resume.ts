@@ -1,76 +1,202 @@
+import { randomUUID } from "node:crypto";
+import { Unlocker } from "../../backup/keys/unlocker.js";
+import { isPresent, makePrivateFolder } from "../../core/files.js";
 import { tracer } from "../../core/trace.js";
 import { examineFile } from "../backup-tree.js";
+import { flushAll } from "../disk/flush.js";
 import type { PhoneLayout } from "../layout.js";
 import type { SnapshotRecord } from "../records.js";
-import { Staging } from "./staging.js";
+import { checkArrivals } from "./arrivals.js";
+import { Recall } from "./recall.js";
+import { MANIFEST_FILES, Staging } from "./staging.js";
 
-/** Staging from which the phone has twice got no further may itself be what stops it. */
-const MAX_FRUITLESS_OFFERS = 2;
+/** Staging on which the phone has twice failed without sending a file may itself be what stops it. */
+const MAX_FAILURES = 2;
 
 const trace = tracer("store");
 
-/**
- * The staging that an interrupted pull left, if the phone can go on from it. Every file in it has
- * been read back and matches the checksum taken when it arrived, since the phone trusts names.
- */
-export function resumeStaging(layout: PhoneLayout, base: SnapshotRecord | undefined): Staging | undefined {
-  const staging = new Staging(layout, base);
-  let isDoubtful: ((slot: number) => boolean) | undefined;
+export interface StagingPlan {
+  /** Go on from an interrupted pull where that is safe. */
+  resume?: boolean | undefined;
+  /** Also from the upload of a plain full backup. */
+  resumeFirst?: boolean | undefined;
+  /** Show the phone no earlier backup. */
+  full?: boolean | undefined;
+  /** Whether the phone is set to encrypt. */
+  encrypted: boolean;
+  /** Lets an encrypted manifest be checked. */
+  password?: string | undefined;
+}
+
+/** What the next pull can make of a staging. */
+export type Prospect = "resumes" | "resumes-on-request" | "starts-over" | "nothing-arrived";
+
+export interface Started {
+  resumed: boolean;
+  /** Of what an interrupted pull had left. */
+  found: Prospect;
+}
+
+/** What the journal says beyond the view. */
+interface Past {
+  /** The slots below this one may have been shown to the phone. */
+  shownBelow: number;
+  /** Files that the phone ended with a read error. */
+  cutShort: Set<number>;
+  isUsable: boolean;
+}
+
+/** The staging for a pull: the one that an interrupted pull left, or an empty one in its place. */
+export async function startStaging(
+  layout: PhoneLayout,
+  base: SnapshotRecord | undefined,
+  plan: StagingPlan,
+): Promise<Started & { staging: Staging }> {
+  const earlier = new Staging(layout, base);
+  let mayBeRemembered = isPresent(layout.staging);
+  let found: Prospect = "nothing-arrived";
   try {
-    isDoubtful = replay(staging);
-    if (!isDoubtful || !canResume(staging)) return undefined;
+    const past = replay(earlier);
+    if (past && earlier.view.showsBase && earlier.slotOf("Status.plist") === undefined)
+      mayBeRemembered = false;
+    if (past?.isUsable && (earlier.encrypted ?? plan.encrypted) === plan.encrypted)
+      found = prospectOf(earlier);
+    const isWanted = plan.resume && (!plan.full || !earlier.view.showsBase);
+    const isPossible = found === "resumes" || (found === "resumes-on-request" && plan.resumeFirst);
+    if (past && isWanted && isPossible && (await resume(earlier, past, plan)))
+      return { staging: earlier, resumed: true, found };
   } catch (error) {
     trace("staging cannot be resumed: %s", error);
-    return undefined;
   }
+  earlier.discard();
+  makePrivateFolder(layout.staging);
+  const staging = new Staging(layout, base);
+  staging.change(["start", staging.baseFingerprint]);
+  staging.change(["run", plan.encrypted]);
+  if (plan.full) staging.change(["full"]);
+  else if (mayBeRemembered && staging.status()) staging.changeStatus(newIdentity());
+  return { staging, resumed: false, found };
+}
 
-  const uploading = staging.status()?.SnapshotState === "uploading";
-  const live = new Uint8Array(staging.slots.next);
-  const unusable: string[] = [];
-  for (const [path, slot] of staging.view.staged()) {
-    const canBeSentAgain = uploading && path.startsWith(`${layout.udid}/Snapshot/`);
-    if (!(canBeSentAgain && isDoubtful(slot)) && isIntact(staging, slot)) live[slot] = 1;
-    else if (canBeSentAgain) unusable.push(path);
-    // The phone would finish its old run without this file, and leave the old version in its place.
-    else return undefined;
+export function prospectOf(staging: Staging): Prospect {
+  const status = staging.slotOf("Status.plist") === undefined ? undefined : staging.status();
+  if (!status || (status.SnapshotState === "finished" && staging.slotOf("Manifest.db") === undefined))
+    return "nothing-arrived";
+  if (status.SnapshotState !== "uploading" || status.IsFullBackup !== true) return "resumes";
+  if (arrivedSinceScan(staging, "Snapshot/Manifest.db")) return "resumes";
+  for (const [path] of staging.view.staged())
+    if (/[0-9a-f]{40}$/.test(path)) return staging.encrypted === false ? "resumes-on-request" : "starts-over";
+  return "nothing-arrived";
+}
+
+/** The phone keeps what it remembers of a run under the UUID, so a new one makes it forget. */
+const newIdentity = (): { UUID: string } => ({ UUID: randomUUID().toUpperCase() });
+
+/** The phone writes Status.plist after each scan, before it reads a file. */
+const arrivedSinceScan = (staging: Staging, path: string): boolean =>
+  (staging.slotOf(path) ?? -1) > (staging.slotOf("Status.plist") ?? 0);
+
+/** Rebuilds the view. Gives nothing if the journal is missing, or is of another published backup. */
+function replay(staging: Staging): Past | undefined {
+  let past: Past | undefined;
+  let failures = 0;
+  for (const change of staging.journal.replay()) {
+    if (change[0] === "start" && change[1] === staging.baseFingerprint)
+      past = { shownBelow: 0, cutShort: new Set(), isUsable: true };
+    if (!past) return undefined;
+    staging.apply(change);
+    if (change[0] === "run") past.shownBelow = staging.slots.next;
+    else if (change[0] === "offered") past.isUsable = false;
+    else if (change[0] === "failed") failures++;
+    else if (change[0] === "file") {
+      const [, path, slot, , , , whole] = change;
+      if (!whole) past.cutShort.add(slot);
+      if (path.includes("/Snapshot/")) failures = 0;
+    }
   }
-  for (const path of unusable) staging.change(["remove", path]);
+  return past && { ...past, isUsable: past.isUsable && failures < MAX_FAILURES };
+}
+
+/** Reads every file back, since the phone trusts names. False if that leaves nothing to go on from. */
+async function resume(staging: Staging, { shownBelow, cutShort }: Past, plan: StagingPlan): Promise<boolean> {
+  const { layout, slots, view } = staging;
+  const { SnapshotState, IsFullBackup } = staging.status() ?? {};
+  const isFull = IsFullBackup === true;
+  const isUnmoved = (path: string): boolean => path.startsWith(`${layout.udid}/Snapshot/`);
+  const live = new Uint8Array(slots.next);
+  const damaged: [path: string, slot: number][] = [];
+  const halves: typeof damaged = [];
+  for (const [path, slot] of view.staged()) {
+    live[slot] = 1;
+    // Each pull writes its own.
+    if (path !== `${layout.udid}/Info.plist` && !isIntact(staging, slot)) damaged.push([path, slot]);
+    else if (cutShort.has(slot) && isUnmoved(path)) halves.push([path, slot]);
+  }
+  const isUploaded =
+    SnapshotState !== "uploading" ||
+    (isFull &&
+      damaged.length === 0 &&
+      arrivedSinceScan(staging, "Snapshot/Manifest.db") &&
+      !cutShort.has(staging.slotOf("Snapshot/Manifest.db") ?? -1));
+  // The phone sends a file again only in an upload, and only if it has not been shown it.
+  if (damaged.some(([path, slot]) => isUploaded || slot < shownBelow || !isUnmoved(path))) return false;
+  // It may have kept the old version of a file that it could not read, which the half must not replace.
+  if (isUploaded && !isFull && halves.length > 0) return false;
+  if (!isUploaded && isFull && (plan.encrypted || !plan.resumeFirst)) return false;
+
+  slots.deleteAllBut((slot) => live[slot] === 1);
+  staging.change(["run", plan.encrypted]);
+  staging.change(["remove", `${layout.udid}/Info.plist`]);
+  staging.firstNewSlot = slots.next;
+  if (isUploaded) {
+    if (!(await finishRun(staging, plan))) return false;
+  } else {
+    const unusable = [...damaged, ...halves].map(([path]) => path);
+    const manifests = MANIFEST_FILES.map((name) => `${layout.udid}/Snapshot/${name}`);
+    for (const path of unusable.length > 0 ? [...manifests, ...unusable] : [])
+      staging.change(["remove", path]);
+    // The manifests follow when every file that the phone read has been delivered.
+    const isAllDelivered = arrivedSinceScan(staging, "Snapshot/Manifest.plist");
+    staging.recall = new Recall(
+      layout.udid,
+      isAllDelivered ? 0 : (staging.slotOf("Status.plist") ?? 0),
+      isFull,
+    );
+    if (isFull) moveIntoPlace(staging, []);
+  }
+  // Once the phone has seen a file it counts on it, so a power cut must not take it away.
+  staging.save();
+  await flushAll(layout.staging, staging.files());
   staging.journal.flush();
-  staging.slots.deleteAllBut((slot) => live[slot] === 1);
-  staging.firstNewSlot = staging.slots.next;
-  return staging;
+  return true;
 }
 
 /**
- * Rebuilds the view, and tells which files may not be what the phone takes their names for: those
- * that it ended with a read error, and those from before its last scan. If one of the latter had
- * changed and the run was cut before it was sent again, the phone would now accept the old version.
+ * Makes the moves of a run whose files have all arrived. A phone would begin a full one anew. Told that the
+ * run is incremental and in its last step, it only removes the names that its manifest lacks.
  */
-function replay(staging: Staging): ((slot: number) => boolean) | undefined {
+async function finishRun(staging: Staging, { password }: StagingPlan): Promise<boolean> {
+  staging.changeStatus({ SnapshotState: "moving" });
+  moveIntoPlace(staging, MANIFEST_FILES);
+  if ((await checkArrivals(staging, new Unlocker(password))) === "incomplete") return false;
+  staging.changeStatus({
+    SnapshotState: "removing",
+    BackupState: "new",
+    IsFullBackup: false,
+    ...newIdentity(),
+  });
+  return true;
+}
+
+/** Moves the staged payloads, and of the files at the top those named. */
+function moveIntoPlace(staging: Staging, topFiles: readonly string[]): void {
   const { udid } = staging.layout;
-  const cutShort = new Set<number>();
-  let started = false;
-  let scannedAtSlot = 0;
-  let fruitlessOffers = 0;
-  for (const change of staging.journal.replay()) {
-    if (change[0] === "start") started = change[1] === staging.baseFingerprint;
-    if (!started) return undefined;
-    staging.apply(change);
-    if (change[0] === "offered") {
-      fruitlessOffers++;
-      scannedAtSlot = staging.slots.next;
-    } else if (change[0] === "file") {
-      const [, path, slot, , , , whole] = change;
-      if (!whole) cutShort.add(slot);
-      if (path.startsWith(`${udid}/Snapshot/`)) fruitlessOffers = 0;
-      if (path === `${udid}/Status.plist`) scannedAtSlot = slot;
-      // The manifests follow when every changed file has been sent.
-      else if (path === `${udid}/Snapshot/Manifest.plist`) scannedAtSlot = 0;
-    }
+  const prefix = `${udid}/Snapshot/`;
+  for (const [path] of staging.view.staged()) {
+    const name = path.slice(prefix.length);
+    if (path.startsWith(prefix) && (name.includes("/") || topFiles.includes(name)))
+      staging.move(path, `${udid}/${name}`);
   }
-  return fruitlessOffers < MAX_FRUITLESS_OFFERS
-    ? (slot) => slot < scannedAtSlot || cutShort.has(slot)
-    : undefined;
 }
 
 function isIntact(staging: Staging, slot: number): boolean {
@@ -80,11 +206,4 @@ function isIntact(staging: Staging, slot: number): boolean {
     trace("a staged file cannot be read: %s", error);
     return false;
   }
-}
-
-/** A phone starts a full backup over if it was interrupted while uploading. */
-export function canResume(staging: Staging): boolean {
-  const begun = typeof staging.view.find(`${staging.layout.udid}/Status.plist`) === "number";
-  const status = begun ? staging.status() : undefined;
-  return status !== undefined && !(status.SnapshotState === "uploading" && status.IsFullBackup === true);
 }

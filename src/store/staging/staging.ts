@@ -1,18 +1,25 @@
 import { statSync } from "node:fs";
 import { join } from "node:path";
 import { readBackupPlist } from "../../backup/summary.js";
-import { makePrivateFolder, removeTree } from "../../core/files.js";
+import { namesIn, removeTree } from "../../core/files.js";
+import { buildBinaryPlist } from "../../plist/build.js";
 import type { PlistDict } from "../../plist/values.js";
 import { childPath, type FileFacts, readBlocks } from "../backup-tree.js";
 import { ChecksumLookup } from "../checksum-file.js";
+import { flushFile } from "../disk/flush.js";
 import type { PhoneLayout } from "../layout.js";
 import { checksumFileIn, recordFolder, type SnapshotRecord } from "../records.js";
 import { type Change, Journal } from "./journal.js";
+import type { Recall } from "./recall.js";
 import { SlotWriter } from "./slot-writer.js";
 import { Slots } from "./slots.js";
 import { Folder, fileSystemError, UNCHANGED, View } from "./view.js";
 
 export const slotsFolder = (layout: PhoneLayout): string => join(layout.staging, "files");
+
+export const MANIFEST_FILES = ["Manifest.plist", "Manifest.db"];
+/** Beside the backup in the view: the manifest of a run that was finished in staging and then built on. */
+export const REPLACED = "replaced";
 
 export interface Listing {
   names: string[];
@@ -29,24 +36,19 @@ export class Staging {
   readonly journal: Journal;
   /** Slots below this one were received by an earlier run. */
   firstNewSlot = 0;
-  readonly #base: SnapshotRecord | undefined;
+  /** Set while a phone that resumes its upload finds out what has arrived. */
+  recall: Recall | undefined;
+  /** Whether the phone was set to encrypt in the latest run. */
+  encrypted: boolean | undefined;
+  readonly base: SnapshotRecord | undefined;
   #baseChecksums: ChecksumLookup | undefined;
   #dropped: number[] = [];
-  #offered = false;
-
-  /** An empty one, in place of whatever was staged. */
-  static fresh(layout: PhoneLayout, base: SnapshotRecord | undefined): Staging {
-    removeTree(layout.staging);
-    makePrivateFolder(layout.staging);
-    const staging = new Staging(layout, base);
-    staging.journal.add(["start", staging.baseFingerprint]);
-    return staging;
-  }
+  #keepsEarlierFiles = false;
 
   /** `base` is the record of the published backup, if there is one. */
   constructor(layout: PhoneLayout, base: SnapshotRecord | undefined) {
     this.layout = layout;
-    this.#base = base;
+    this.base = base;
     this.slots = new Slots(slotsFolder(layout));
     this.journal = new Journal(join(layout.staging, "journal"));
     this.view = new View(layout.udid, layout.published, base !== undefined, (slot) =>
@@ -55,7 +57,7 @@ export class Staging {
   }
 
   get baseFingerprint(): string {
-    return this.#base?.fingerprint.plists ?? "";
+    return this.base?.fingerprint.plists ?? "";
   }
 
   /** Where a top-level file of the backup lies; a path with nothing at it if there is no such file. */
@@ -66,12 +68,15 @@ export class Staging {
     return readBackupPlist(this.top, "Status.plist");
   }
 
-  /** Called whenever the phone looks at the view, since it may act on what an earlier run staged. */
-  noteOffer(): void {
-    if (this.firstNewSlot === 0 || this.#offered) return;
-    this.#offered = true;
-    this.change(["offered"]);
-    this.journal.flush();
+  /** Rewrites Status.plist as the host's own word to the phone. */
+  changeStatus(changes: PlistDict): void {
+    this.writeFile(`${this.layout.udid}/Status.plist`, [buildBinaryPlist({ ...this.status(), ...changes })]);
+  }
+
+  /** The slot of a staged file, by its path inside the backup. Slots are numbered in the order of arrival. */
+  slotOf(path: string): number | undefined {
+    const node = this.view.find(`${this.layout.udid}/${path}`);
+    return typeof node === "number" ? node : undefined;
   }
 
   locate(path: string): string {
@@ -82,8 +87,8 @@ export class Staging {
 
   /** What was recorded of the published files that show through in `folder`. */
   baseFacts(folder: Folder): Map<string, FileFacts> {
-    if (!this.#base || folder.base === undefined) return new Map();
-    this.#baseChecksums ??= new ChecksumLookup(checksumFileIn(recordFolder(this.layout, this.#base.id)));
+    if (!this.base || folder.base === undefined) return new Map();
+    this.#baseChecksums ??= new ChecksumLookup(checksumFileIn(recordFolder(this.layout, this.base.id)));
     return this.#baseChecksums.folder(folder.base);
   }
 
@@ -96,7 +101,9 @@ export class Staging {
       const { size, mtimeMs } = statSync(this.view.publishedPath(folder, name));
       return { size, modifiedMs: mtimeMs };
     };
+    const isShown = this.recall?.filterFor(path);
     for (const [name, node] of this.view.children(folder)) {
+      if (isShown?.(node) === false) continue;
       const facts =
         node instanceof Folder
           ? { size: -1, modifiedMs: Date.now() }
@@ -110,11 +117,16 @@ export class Staging {
     return listing;
   }
 
+  /** Where the staged files lie. */
+  *files(): Generator<string> {
+    for (const [, slot] of this.view.staged()) yield this.slots.path(slot);
+  }
+
   beginFile(path: string): SlotWriter {
     const existing = this.view.find(path);
     if (existing instanceof Folder) throw fileSystemError("EISDIR", path);
-    if (existing !== undefined && path.startsWith(`${this.layout.udid}/Snapshot/`)) {
-      // The phone now believes in the new version. After a crash it must not find the old one by that name.
+    if (typeof existing === "number" && existing > (this.slotOf("Status.plist") ?? Infinity)) {
+      // Sent twice since one scan. After a crash the first try must not be vouched for.
       this.change(["remove", path]);
       this.journal.flush();
     }
@@ -127,10 +139,20 @@ export class Staging {
     if (path !== `${this.layout.udid}/Status.plist`) return;
     const status = this.status();
     if (status?.SnapshotState !== "uploading") return;
-    // A full run never removes the files of the backup before it, which may even be its plaintext.
-    if (status.IsFullBackup === true) this.change(["full"]);
-    // It follows a scan, of which `resumeStaging` must know even after a power cut.
-    else this.journal.flush();
+    if (status.IsFullBackup === true) this.#beginFullRun();
+    this.recall = undefined;
+    // The phone's scan puts earlier files in doubt, which `resume` must know even after a power cut.
+    flushFile(this.slots.path(writer.slot));
+    this.journal.flush();
+  }
+
+  /** A full run removes nothing, so older files would stay for good, even plain ones in an encrypted backup. */
+  #beginFullRun(): void {
+    this.change(["full"]);
+    if (this.recall?.continuesFullBackup) this.#keepsEarlierFiles = true;
+    if (this.#keepsEarlierFiles) return;
+    for (const [path, slot] of this.view.staged())
+      if (slot < this.firstNewSlot) this.change(["remove", path]);
   }
 
   writeFile(path: string, blocks: Iterable<Uint8Array>): void {
@@ -157,6 +179,9 @@ export class Staging {
       this.copy(from, to);
       this.change(["remove", from]);
     } else {
+      const name = to.slice(this.layout.udid.length + 1);
+      if (MANIFEST_FILES.includes(name) && this.slotOf(name) !== undefined)
+        this.change(["move", to, `${REPLACED}/${name}`]);
       this.change(["move", from, to]);
     }
   }
@@ -189,6 +214,7 @@ export class Staging {
     else if (change[0] === "move") this.view.move(change[1], change[2]);
     else if (change[0] === "remove") this.view.remove(change[1]);
     else if (change[0] === "full") this.view.hideBase();
+    else if (change[0] === "run") this.encrypted = change[1];
   }
 
   /** Writes the journal, and only then deletes the files that it no longer names. */
@@ -202,11 +228,13 @@ export class Staging {
     this.slots.closeSpare();
   }
 
+  /** The folder stays if there is a backup to build on, as the sign that the phone may remember this run. */
   discard(): void {
     this.close();
+    const { staging } = this.layout;
     // The journal goes first: the files are nothing without it.
-    removeTree(join(this.layout.staging, "journal"));
-    removeTree(this.layout.staging);
+    for (const name of ["journal", ...namesIn(staging)]) removeTree(join(staging, name));
+    if (!this.base) removeTree(staging);
   }
 
   #source(from: string, to: string): ReturnType<View["find"]> {

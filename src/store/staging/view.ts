@@ -52,6 +52,11 @@ export class View {
     this.#root.changes.set(udid, top);
   }
 
+  /** Whether the published backup shows through anywhere. */
+  get showsBase(): boolean {
+    return [...this.#root.changes.values()].some((node) => node instanceof Folder && node.base !== undefined);
+  }
+
   /** Where a path's last name belongs. With `create`, missing parents are made. */
   place(path: string, create = false): Place | undefined {
     const cut = path.lastIndexOf("/");

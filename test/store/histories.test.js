@@ -1,0 +1,128 @@
+// Random lives of a phone and its store, with every kind of interruption.
+import { existsSync, readdirSync, rmSync, statSync, truncateSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, it } from "vitest";
+import { seededNumbers } from "../../mocks/seeded.js";
+import { THOROUGH } from "../support/pace.js";
+import { phoneAndStore } from "../support/pulling.js";
+import { startIbackup } from "../support/run.js";
+
+const SEED = process.env.IBACKUP_TEST_SEED ?? 1;
+const HISTORIES = Array.from({ length: THOROUGH ? 200 : 8 }, (_, number) => number);
+const MAX_INTERRUPTIONS = 4;
+/** Uploads are where a phone and a host can come to disagree, so they are cut most often. */
+const PLACES = [
+  ...Array(5).fill({ step: "upload-files", midFile: true, within: 12 }),
+  ...Array(2).fill({ step: "upload-files", midFile: false, within: 1 }),
+  { step: "list-staged", within: 514 },
+  { step: "create-folders", within: 514 },
+  { step: "status-uploading", within: 2 },
+  { step: "upload-manifest", within: 4 },
+  { step: "status-moving", within: 2 },
+  { step: "move-files", within: 1 },
+  { step: "move-manifest", within: 2 },
+  { step: "remove-staging", within: 2 },
+  { step: "check", within: 200 },
+];
+const KINDS = ["drop", "drop", "drop", "stall", "error", "cancel", "kill", "power cut"];
+
+class History {
+  log = [];
+
+  constructor(world, random) {
+    Object.assign(this, world, { random });
+    this.resumeFirst = this.chance(2);
+  }
+
+  chance = (oneIn) => this.random(oneIn) === 0;
+  pick = (items) => items[this.random(items.length)];
+
+  live() {
+    const { phone } = this;
+    const change = { modify: this.pick([0, 0.2, 0.6, 1]), add: this.random(4), remove: this.random(3) };
+    phone.change(change);
+    if (this.chance(8)) phone.settings.password = this.pick([undefined, "one", "two"]);
+    if (this.chance(20)) phone.agent.working.clear();
+    this.log.push({ ...change, password: phone.settings.password });
+  }
+
+  /** A pull that the fault happens to miss must publish the phone's bytes like any other. */
+  async interrupt() {
+    const { phone } = this;
+    const { within, ...place } = this.pick(PLACES);
+    const fault = { ...place, skip: this.random(within), undelivered: this.pick([0, 1, 5, 128]) };
+    const kind = this.pick(KINDS);
+    const full = this.chance(10);
+    const trouble = this.pick([...Array(5), "io-error", "change"]);
+    this.log.push({ kind, ...fault, full, trouble });
+    if (trouble) {
+      const action = trouble === "change" ? () => phone.change({ modify: 0.3, remove: 1 }) : trouble;
+      phone.inject({ step: "upload-files", midFile: true, action });
+    }
+    const ended = phone.jobs.length;
+    const cut =
+      kind === "kill" || kind === "power cut" ? this.#kill(fault, full) : this.#cut(fault, kind, full);
+    const finished = await cut;
+    await expect.poll(() => phone.jobs.slice(ended).some(({ outcome }) => outcome === "running")).toBe(false);
+    phone.agent.faults.clear();
+    if (finished) this.expectCurrent();
+    else if (kind === "power cut") this.#loseUnflushedFiles();
+  }
+
+  async #cut(fault, kind, full) {
+    const stop = new AbortController();
+    // The link of a stalled phone stays open until the host gives up.
+    const stall = () => new Promise(() => stop.abort());
+    const action = { error: { error: 104 }, stall }[kind] ?? kind;
+    this.phone.inject({ ...fault, action });
+    return this.pull({ full, resumeFirst: this.resumeFirst, signal: stop.signal }).catch((error) => {
+      expect(error.code).toBeOneOf(["CONNECTION_LOST", "CANCELLED", "DEVICE_ERROR"]);
+    });
+  }
+
+  async #kill(fault, full) {
+    const flags = [...(full ? ["--full"] : []), ...(this.resumeFirst ? ["--resume-first"] : [])];
+    const running = startIbackup(["pull", "--dir", this.dir, "--no-index", ...flags]);
+    this.phone.inject({ ...fault, action: () => running.child.kill("SIGKILL") && running.finished });
+    const { code, signal } = await running.finished;
+    expect(signal ?? code).toBeOneOf(["SIGKILL", 0]);
+    return code === 0;
+  }
+
+  #loseUnflushedFiles() {
+    const folder = join(this.layout.staging, "files/0");
+    for (const name of existsSync(folder) ? readdirSync(folder).sort() : []) {
+      const path = join(folder, name);
+      if (this.chance(30)) truncateSync(path, statSync(path).size >> 1);
+      else if (this.chance(60)) rmSync(path);
+    }
+  }
+}
+
+describe("after any history of changes and interruptions, a pull publishes the phone's own bytes", () => {
+  it.each(HISTORIES)("history %i", async (number) => {
+    const random = seededNumbers("history", SEED, number);
+    const password = random(2) === 0 ? "one" : undefined;
+    const history = new History(
+      await phoneAndStore({ password, bulk: { count: 24, size: [1, 3000] } }),
+      random,
+    );
+    const { phone, sim } = history;
+    try {
+      if (!history.chance(4)) await history.pull();
+      for (let left = 1 + random(MAX_INTERRUPTIONS); left > 0; left--) {
+        history.live();
+        await history.interrupt();
+      }
+      if (history.chance(2)) history.live();
+      await history.pull({ resumeFirst: history.resumeFirst });
+      history.expectCurrent();
+      // Neither the phone nor the host's own last check had anything to reject.
+      expect(phone.jobs.filter(({ errorCode }) => errorCode === 205)).toEqual([]);
+      expect(history.said("notice").filter((text) => /Starting again/.test(text))).toEqual([]);
+      expect(sim.violations).toEqual([]);
+    } catch (cause) {
+      throw new Error(`In the history ${JSON.stringify(history.log, null, 1)}`, { cause });
+    }
+  });
+});
