@@ -9,7 +9,7 @@ import { findBackupFolder } from "./folder.js";
 import { type PasswordSource, Unlocker } from "./keys/unlocker.js";
 import { type BackupProblem, DamageError, fileProblem } from "./problems.js";
 import { BackupReader } from "./reader.js";
-import { type BackupSummary, readBackupSummary } from "./summary.js";
+import { type BackupSummary, plistIfReadable, readBackupSummary } from "./summary.js";
 
 export type { BackupFile };
 
@@ -27,9 +27,12 @@ export interface ListFilesOptions extends FileFilter {
 export async function openBackup(path: string, { password }: OpenBackupOptions = {}): Promise<Backup> {
   let reader: BackupReader | undefined;
   try {
-    reader = await BackupReader.open(findBackupFolder(resolve(path)), new Unlocker(password));
+    reader = await BackupReader.open(findBackupFolder(resolve(path)), new Unlocker(password), {
+      byName: true,
+    });
+    const backup = new Backup(reader);
     if (typeof password === "string") await reader.unlock();
-    return new Backup(reader);
+    return backup;
   } catch (error) {
     reader?.close();
     throw toIbackupError(error);
@@ -41,12 +44,18 @@ export class Backup {
   /** The backup's folder. */
   readonly path: string;
   readonly info: BackupSummary;
+  /** What to know before trusting it, such as that it is unfinished. */
+  readonly warnings: readonly BackupProblem[];
   #reader: BackupReader | undefined;
 
   /** @internal */
   constructor(reader: BackupReader) {
     this.path = reader.folder;
-    this.info = { ...readBackupSummary(reader.folder), encrypted: reader.protection === "encrypted" };
+    this.info = {
+      ...readBackupSummary(reader.layers.top, plistIfReadable),
+      encrypted: reader.protection === "encrypted",
+    };
+    this.warnings = reader.warnings;
     this.#reader = reader;
   }
 
@@ -110,7 +119,7 @@ export class Backup {
 
   /** @internal The manifest's record of a regular file. */
   entryOf(file: BackupFile): Entry {
-    const entry = this.reader.manifest.findById(file.id);
+    const entry = this.reader.manifest.findById(file.id, file);
     if (entry?.type === "file") return entry;
     const what = entry?.type === "symlink" ? `a link to ${entry.linkTarget}` : "a folder";
     throw entry

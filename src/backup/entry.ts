@@ -16,6 +16,8 @@ export interface BackupFile {
   modifiedAt: Date | null;
 }
 
+export type FileName = Pick<BackupFile, "domain" | "path">;
+
 /** A BackupFile with the rest of its manifest record. */
 export interface Entry extends BackupFile {
   linkTarget: string | undefined;
@@ -41,7 +43,7 @@ export const fileIdOf = (domain: string | Buffer, path: string | Buffer): string
 /** Ids come from the manifest and end up in paths, so nothing else may pass. */
 export const isFileId = (text: string): boolean => /^[0-9a-f]{40}$/i.test(text);
 
-export const displayName = ({ domain, path }: Pick<BackupFile, "domain" | "path">): string =>
+export const displayName = ({ domain, path }: FileName): string =>
   path === "" ? domain : `${domain}/${path}`;
 
 export function toBackupFile({ domain, path, id, type, size, modifiedAt }: BackupFile): BackupFile {

@@ -1,5 +1,6 @@
 import { createRequire } from "node:module";
 import { IbackupError, messageOf } from "../core/errors.js";
+import type { FileName } from "./entry.js";
 import { type Place, PRESETS, type Preset } from "./presets.js";
 
 /** Which files to take. Letter case does not matter. A file must fit each field that is given, in one of its values. */
@@ -17,6 +18,8 @@ export interface Selection {
   /** SQL LIKE patterns of which every match satisfies at least one; none if that cannot be said. */
   domainsLike: string[];
   pathsLike: string[];
+  /** Every file that can match, if the filter spells them all out; else none. */
+  exactNames: FileName[];
 }
 
 type Matcher = (text: string) => boolean;
@@ -40,6 +43,9 @@ export function select({ domain = [], glob = [], preset = [] }: FileFilter = {})
       (inPlaces.length === 0 || inPlaces.some((place) => place.matches(fileDomain, path))),
     domainsLike: likePatterns(domains.length > 0 ? domains : places.map((place) => place.domain)),
     pathsLike: likePatterns(globs),
+    exactNames: [...domains, ...globs].some((pattern) => /[*?[{]/.test(pattern))
+      ? []
+      : domains.flatMap((name) => globs.map((path) => ({ domain: name, path: path.replace(/^\.?\/+/, "") }))),
   };
 }
 

@@ -1,8 +1,5 @@
-import { join } from "node:path";
-import { IbackupError } from "../core/errors.js";
 import { Pacer } from "../core/pacer.js";
 import type { Entry } from "./entry.js";
-import { readRegularFile } from "./stored-file.js";
 
 /** How far a job that reads a backup has come. The totals are estimates. */
 export interface ReadProgress {
@@ -55,16 +52,4 @@ export class JobMeter extends Pacer {
     this.#onProgress?.({ ...this.progress });
     return this.breathe();
   }
-}
-
-/** Gives a check that throws if a new backup has since taken the folder, which would mix two in one result. */
-export function watchForNewBackup(folder: string): () => void {
-  const status = (): string | undefined => readRegularFile(join(folder, "Status.plist"))?.toString("hex");
-  const before = status();
-  return () => {
-    if (status() === before) return;
-    throw new IbackupError("STORE_LOCKED", `${folder} was replaced or removed while it was being read.`, {
-      hint: "Wait until the running backup has finished, then try again.",
-    });
-  };
 }

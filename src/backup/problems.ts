@@ -17,7 +17,8 @@ const FILE_PROBLEMS = {
 } as const;
 
 export type FileProblemKind = keyof typeof FILE_PROBLEMS;
-export type ProblemKind = FileProblemKind | "unfinished" | "bad-plist" | "bad-manifest";
+export type ProblemKind =
+  FileProblemKind | "unfinished" | "bad-plist" | "bad-manifest" | "unpadded-manifest" | "unchecked";
 
 /** Something wrong with a backup. `domain`, `path` and `id` are null unless they are known for one file. */
 export interface BackupProblem {
@@ -43,6 +44,9 @@ export function storedFileProblem(name: string, kind: FileProblemKind, detail?: 
   const message = `The stored file ${name} ${describeProblem(kind, detail)}`;
   return { kind, domain: null, path: null, id: isFileId(id) ? id : null, message };
 }
+
+export const isAboutStoredFile = ({ message }: BackupProblem, name: string): boolean =>
+  message.startsWith(`The stored file ${name} `);
 
 const describeProblem = (kind: FileProblemKind, detail?: string): string =>
   `${FILE_PROBLEMS[kind]}${detail ? ` (${detail})` : ""}.`;

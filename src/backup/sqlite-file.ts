@@ -1,21 +1,13 @@
-import {
-  closeSync,
-  createReadStream,
-  fstatSync,
-  openSync,
-  readSync,
-  realpathSync,
-  statSync,
-  writeSync,
-} from "node:fs";
+import { closeSync, createReadStream, fstatSync, openSync, realpathSync, writeSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { IbackupError } from "../core/errors.js";
-import { ifPresent, PRIVATE_FILE, writeFully } from "../core/files.js";
+import { PRIVATE_FILE, writeFully } from "../core/files.js";
 import { type Database, openDatabase } from "../core/sqlite.js";
 import { errnoOf, toIbackupError } from "../core/system-errors.js";
 import { createTemporaryFolder, type TemporaryFolder } from "../core/temporary.js";
+import { fileSize, readPart } from "./stored-file.js";
 
 /** Files beside a database that can hold part of its content. */
 export const COMPANION_SUFFIXES = ["-wal", "-journal"] as const;
@@ -27,28 +19,24 @@ const WITHOUT_WAL = Buffer.from([1, 1]);
 /** The content of a database under "", and of each companion under its suffix. */
 export type SqliteParts = Map<string, () => AsyncIterable<Buffer>>;
 
-export function isSqliteFile(path: string): boolean {
-  const fd = openSync(path, "r");
-  try {
-    const header = Buffer.alloc(MAGIC.length);
-    readSync(fd, header, 0, header.length, 0);
-    return header.toString("latin1") === MAGIC;
-  } finally {
-    closeSync(fd);
-  }
-}
+export const isSqliteFile = (path: string): boolean =>
+  readPart(path, 0, MAGIC.length).toString("latin1") === MAGIC;
+
+/** The suffixes of the companions that hold changes which a database itself lacks. */
+export const pendingCompanions = (path: string): string[] =>
+  COMPANION_SUFFIXES.filter((suffix) => fileSize(path + suffix) > 0);
 
 /** Whether SQLite failed because of what the file holds, and not because of the disk. */
 export const isCorruption = (error: unknown): boolean =>
   /^SQLITE_(CORRUPT|NOTADB)/.test(errnoOf(error) ?? "");
 
 /**
- * Opens a database for reading, with its pending `-wal` or `-journal`, and never writes beside it.
+ * Opens a database for reading, with its pending `-wal` or `-journal` unless `alone`, and never writes beside it.
  * A file that is not a sound database fails at the first query: see `isCorruption`.
  */
-export async function openSqliteFile(path: string): Promise<Database> {
+export async function openSqliteFile(path: string, { alone = false } = {}): Promise<Database> {
   const real = realpathSync(path);
-  const pending = COMPANION_SUFFIXES.filter((suffix) => ifPresent(() => statSync(real + suffix))?.size);
+  const pending = alone ? [] : pendingCompanions(real);
   const contentOf = (suffix: string) => () => createReadStream(real + suffix, { highWaterMark: 1 << 20 });
   return (
     (pending.length === 0 ? openInPlace(real) : undefined) ??

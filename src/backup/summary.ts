@@ -2,6 +2,7 @@ import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { hasCode } from "../core/errors.js";
 import { ifPresent } from "../core/files.js";
+import { errnoOf } from "../core/system-errors.js";
 import { parsePlistFile } from "../plist/parse.js";
 import { asDate, asDict, asString, type PlistDict } from "../plist/values.js";
 
@@ -39,13 +40,23 @@ export function readBackupPlist(folder: BackupTop, name: BackupPlistName): Plist
   }
 }
 
-export function readBackupSummary(folder: BackupTop): BackupSummary {
-  const manifest = readBackupPlist(folder, "Manifest.plist");
+/** As `readBackupPlist`, for readers that go on without one that the disk refuses or fails to give. */
+export function plistIfReadable(folder: BackupTop, name: BackupPlistName): PlistDict | undefined {
+  try {
+    return readBackupPlist(folder, name);
+  } catch (error) {
+    if (errnoOf(error) === undefined) throw error;
+    return undefined;
+  }
+}
+
+export function readBackupSummary(folder: BackupTop, read = readBackupPlist): BackupSummary {
+  const manifest = read(folder, "Manifest.plist");
   const lockdown = asDict(manifest?.Lockdown);
   // Info.plist is megabytes of XML, so it is read only for what the manifest lacks.
   let info: PlistDict | undefined;
   const fromInfo = (key: string): unknown => {
-    info ??= readBackupPlist(folder, "Info.plist") ?? {};
+    info ??= read(folder, "Info.plist") ?? {};
     return info[key];
   };
   const text = (lockdownKey: string, infoKey: string): string | null =>
@@ -56,7 +67,7 @@ export function readBackupSummary(folder: BackupTop): BackupSummary {
     productType: text("ProductType", "Product Type"),
     iosVersion: text("ProductVersion", "Product Version"),
     date:
-      asDate(readBackupPlist(folder, "Status.plist")?.Date) ??
+      asDate(read(folder, "Status.plist")?.Date) ??
       asDate(manifest?.Date) ??
       asDate(fromInfo("Last Backup Date")) ??
       null,
@@ -65,11 +76,11 @@ export function readBackupSummary(folder: BackupTop): BackupSummary {
 }
 
 /** Why a folder is not a finished backup, judged by its top-level files; `undefined` if it is one. */
-export function whyUnfinished(folder: BackupTop): string | undefined {
-  const state = asString(readBackupPlist(folder, "Status.plist")?.SnapshotState);
+export function whyUnfinished(folder: BackupTop, read = readBackupPlist): string | undefined {
+  const state = asString(read(folder, "Status.plist")?.SnapshotState);
   if (state === undefined) return "its Status.plist is missing or unreadable";
   if (state !== "finished") return `it was interrupted while ${state}`;
-  if (!readBackupPlist(folder, "Manifest.plist")) return "its Manifest.plist is missing, empty or unreadable";
+  if (!read(folder, "Manifest.plist")) return "its Manifest.plist is missing, empty or unreadable";
   const hasContent = (name: string): boolean =>
     (ifPresent(() => statSync(topFile(folder, name)))?.size ?? 0) > 0;
   if (!hasContent("Manifest.db") && !hasContent("Manifest.mbdb"))

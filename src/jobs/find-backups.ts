@@ -1,10 +1,12 @@
 import { realpathSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { isBackupFolder, listFolder } from "../backup/folder.js";
+import { layersOf } from "../backup/layers.js";
 import { usualLocations } from "../backup/locations.js";
-import { hasDecryptedManifest } from "../backup/manifest/open-manifest.js";
+import { predatesManifests } from "../backup/manifest/old-formats.js";
+import { isDecryptedCopy } from "../backup/manifest/open-manifest.js";
 import { walk } from "../backup/stored-file.js";
-import { type BackupSummary, readBackupSummary, whyUnfinished } from "../backup/summary.js";
+import { type BackupSummary, readBackupSummary } from "../backup/summary.js";
 import { hasCode, type IbackupError } from "../core/errors.js";
 import { ifPresent } from "../core/files.js";
 import { Pacer } from "../core/pacer.js";
@@ -66,15 +68,16 @@ export async function findBackups({
           if (!isBackupFolder(path)) return;
           const real = realpathSync(path);
           if (found.has(real)) return;
-          const summary = readBackupSummary(path);
-          summary.encrypted &&= !hasDecryptedManifest(path);
-          const size = recordedSizes.get(path) ?? (await measure(path));
+          const { unfinished, top } = layersOf(path);
+          const summary = readBackupSummary(top);
+          summary.encrypted &&= !(await isDecryptedCopy(path));
+          const size = recordedSizes.get(path) ?? (await measure(path, unfinished !== undefined));
           found.set(real, {
             path,
             source,
             ...summary,
             size,
-            finished: whyUnfinished(path) === undefined,
+            finished: unfinished === undefined || predatesManifests(path),
           });
         });
       }
@@ -83,10 +86,10 @@ export async function findBackups({
   return [...found.values()].sort((a, b) => (b.date?.getTime() ?? 0) - (a.date?.getTime() ?? 0));
 }
 
-async function measure(folder: string): Promise<number> {
+async function measure(folder: string, staged: boolean): Promise<number> {
   const pacer = new Pacer();
   let size = 0;
-  for (const { stats } of walk(folder)) {
+  for (const { stats } of walk(folder, { staged })) {
     if (stats.isFile()) size += stats.size;
     await pacer.breathe();
   }

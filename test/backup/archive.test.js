@@ -48,11 +48,11 @@ describe.skipIf(lacksTool("tar", "sha256sum"))("an archive", () => {
 });
 
 describe("archiving", () => {
-  it("reports a link in the backup and does not follow it", async () => {
+  it("reports a link in a payload's place and does not follow it", async () => {
     const folder = backup();
-    symlinkSync(scratch(), join(folder, "link"));
+    symlinkSync(scratch(), join(folder, "0".repeat(40)));
     expect((await archiveBackup(folder, join(scratch(), "a.tar"))).problems).toMatchObject([
-      { message: expect.stringContaining("link") },
+      { message: expect.stringContaining("not a regular file") },
     ]);
   });
 

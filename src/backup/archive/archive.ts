@@ -1,59 +1,95 @@
-import { accessSync, constants } from "node:fs";
-import { basename } from "node:path";
+import { basename, join } from "node:path";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
-import { type Header, type Pack, pack } from "tar-stream";
+import { type Pack, pack } from "tar-stream";
 import { isPlausibleUdid } from "../../core/device-id.js";
-import { IbackupError } from "../../core/errors.js";
+import { hasCode } from "../../core/errors.js";
 import { safeFileName } from "../../core/file-names.js";
-import { PRIVATE_FILE, PRIVATE_FOLDER } from "../../core/files.js";
-import { errnoOf, toIbackupError } from "../../core/system-errors.js";
-import { JobMeter, type JobOptions, watchForNewBackup } from "../job.js";
+import { toIbackupError } from "../../core/system-errors.js";
+import { collectChecksums, type RecordedChecksum } from "../checksums.js";
+import { JobMeter, type JobOptions } from "../job.js";
+import { Unlocker } from "../keys/unlocker.js";
 import { outputOutside } from "../output.js";
-import { type BackupProblem, storedFileProblem } from "../problems.js";
-import { readChunks, type StoredFile, walk } from "../stored-file.js";
-import { readBackupSummary } from "../summary.js";
+import { backupProblem, storedFileProblem } from "../problems.js";
+import { plistIfReadable, readBackupSummary } from "../summary.js";
+import { verifyFolder } from "../verify/verify.js";
+import type { VerifyReport } from "../verify/verify-report.js";
+import { BackupWatch } from "../watch.js";
 import { type ArchivePart, MAX_PARTS, PartWriter, tooManyParts } from "./archive-parts.js";
-
-/** Up to this size a file is packed in one piece, since setting up a stream would cost more than the file. */
-const WHOLE_FILE_BYTES = 1024 * 1024;
+import { filesToPack, packFiles } from "./pack.js";
+import { PackedChecker } from "./packed-checker.js";
 
 export interface ArchiveOptions extends JobOptions {
   /** The size of each part, in bytes. */
   split?: number | undefined;
   gzip?: boolean | undefined;
+  checksums?: Iterable<RecordedChecksum> | undefined;
+  /** Only lets more be checked. */
+  password?: string | undefined;
 }
 
-export interface ArchiveResult {
+type Verdict = Pick<VerifyReport, "problems" | "warnings" | "checks" | "unprovenFiles">;
+
+export interface ArchiveResult extends Verdict {
   /** The name of the one folder in the archive. */
   folder: string;
   parts: ArchivePart[];
   checksumFile: string;
   files: number;
   bytes: number;
-  /** What could not be packed. */
-  problems: BackupProblem[];
+  /** What lay in the folder and is no part of the backup. */
+  leftOut: string[];
 }
 
-/** Packs a backup as it is on disk, so an encrypted one stays encrypted and needs no password. */
+/** Packs a backup as it is on disk, so an encrypted one stays encrypted and needs no password, and checks it. */
 export async function archiveBackup(
   backupFolder: string,
   out: string,
   options: ArchiveOptions = {},
 ): Promise<ArchiveResult> {
   const writer = new PartWriter(outputOutside(backupFolder, out), options.split);
-  const throwIfReplaced = watchForNewBackup(backupFolder);
+  const watch = new BackupWatch(backupFolder);
   const meter = new JobMeter(options);
-  for (const { stats } of walk(backupFolder)) {
-    if (stats.isFile()) meter.expect(stats.size);
-    await meter.breathe();
+  try {
+    const packed = await watch.explaining(async () => {
+      const checker = new PackedChecker(await collectChecksums(options.checksums ?? [], meter));
+      for (const { stats } of filesToPack(backupFolder, { onUnreadable: () => {} })) {
+        if (stats.isFile()) meter.expect(stats.size);
+        await meter.breathe();
+      }
+      if (
+        options.split !== undefined &&
+        !options.gzip &&
+        meter.progress.totalBytes > options.split * MAX_PARTS
+      )
+        throw tooManyParts();
+      const { udid } = readBackupSummary(backupFolder, plistIfReadable);
+      const folder = udid && isPlausibleUdid(udid) ? udid : safeFileName(basename(backupFolder));
+      const leftOut: string[] = [];
+      const files = filesToPack(backupFolder, {
+        onOther: (name) => leftOut.push(name),
+        onUnreadable: (name, errno) =>
+          checker.note({ path: join(backupFolder, name), name }, "unreadable", errno),
+      });
+      await writeTar(writer, out, options.gzip, (tar) => packFiles(tar, folder, files, checker, meter));
+      return { folder, leftOut, ...(await judge(backupFolder, checker, options)) };
+    });
+    watch.check();
+    const { files, bytes } = meter.progress;
+    return { ...packed, parts: writer.finish(), checksumFile: writer.checksumFile, files, bytes };
+  } catch (error) {
+    writer.discard();
+    throw error;
   }
-  if (options.split !== undefined && !options.gzip && meter.progress.totalBytes > options.split * MAX_PARTS)
-    throw tooManyParts();
-  const { udid } = readBackupSummary(backupFolder);
-  const folder = udid && isPlausibleUdid(udid) ? udid : safeFileName(basename(backupFolder));
-  const problems: BackupProblem[] = [];
+}
+
+async function writeTar(
+  writer: PartWriter,
+  out: string,
+  gzip: boolean | undefined,
+  fill: (tar: Pack) => Promise<void>,
+): Promise<void> {
   const tar = pack();
   // The streams answer a failed write with errors of their own, which would hide a full disk.
   let writeFailure: unknown;
@@ -69,92 +105,47 @@ export async function archiveBackup(
   };
   const bytes = Readable.from(tar, { objectMode: false });
   // Most of a backup is compressed or encrypted already, so a higher level would only cost time.
-  const writing = options.gzip
-    ? pipeline(bytes, createGzip({ level: 1, chunkSize: 1 << 20 }), write)
-    : write(bytes);
-  const packing = packFolder(tar, backupFolder, folder, meter, problems);
+  const writing = gzip ? pipeline(bytes, createGzip({ level: 1, chunkSize: 1 << 20 }), write) : write(bytes);
+  const packing = fill(tar);
   try {
     await Promise.all([packing, writing]);
-    throwIfReplaced();
-    const { files, bytes } = meter.progress;
-    return { folder, parts: writer.finish(), checksumFile: writer.checksumFile, files, bytes, problems };
   } catch (error) {
     tar.destroy();
     await Promise.allSettled([packing, writing]);
-    writer.discard();
     throw writeFailure ?? error;
   }
 }
 
-async function packFolder(
-  tar: Pack,
-  source: string,
+/** Whoever files an archive away should hear now what is wrong with the backup in it. */
+async function judge(
   folder: string,
-  meter: JobMeter,
-  problems: BackupProblem[],
-): Promise<void> {
-  const addFolder = (name: string, mtime: Date): Promise<void> =>
-    addEntry(tar, { name: `${name}/`, type: "directory", mode: PRIVATE_FOLDER, mtime });
-  await addFolder(folder, new Date());
-  for (const file of walk(source)) {
-    const name = `${folder}/${file.name}`;
-    const obstacle = file.stats.isDirectory() ? undefined : whyUnreadable(file);
-    if (obstacle) problems.push(storedFileProblem(file.name, "unreadable", obstacle));
-    else if (file.stats.isDirectory()) await addFolder(name, file.stats.mtime);
-    else await packFile(tar, name, file, meter);
-  }
-  tar.finalize();
-}
-
-function addEntry(
-  tar: Pack,
-  header: Partial<Header> & { name: string },
-  content = Buffer.alloc(0),
-): Promise<void> {
-  return new Promise((resolve, reject) => {
-    const done = (error?: Error | null): void => (error ? reject(error) : resolve());
-    (header.type === "directory" ? tar.entry(header, done) : tar.entry(header, content, done)).on(
-      "error",
-      reject,
-    );
-  });
-}
-
-function whyUnreadable({ path, stats }: StoredFile): string | undefined {
-  if (!stats.isFile()) return "it is not a regular file";
-  try {
-    accessSync(path, constants.R_OK);
-    return undefined;
-  } catch (error) {
-    return errnoOf(error);
-  }
-}
-
-async function packFile(
-  tar: Pack,
-  name: string,
-  { path, stats }: StoredFile,
-  meter: JobMeter,
-): Promise<void> {
-  async function* content(): AsyncGenerator<Buffer> {
-    let length = 0;
-    for await (const chunk of readChunks(path)) {
-      length += chunk.length;
-      await meter.addBytes(chunk.length);
-      yield chunk;
-    }
-    if (length !== stats.size) {
-      throw new IbackupError("STORE_LOCKED", `${path} changed while it was being packed.`, {
-        hint: "Wait until the running backup has finished, then try again.",
-      });
-    }
-  }
-  const header = { name, size: stats.size, mode: PRIVATE_FILE, mtime: stats.mtime };
-  if (stats.size > WHOLE_FILE_BYTES) await pipeline(content, tar.entry(header));
-  else {
-    const chunks: Buffer[] = [];
-    for await (const chunk of content()) chunks.push(chunk);
-    await addEntry(tar, header, Buffer.concat(chunks));
-  }
-  await meter.addFile();
+  checker: PackedChecker,
+  { password, signal }: ArchiveOptions,
+): Promise<Verdict> {
+  const doubts: string[] = [];
+  const verify = (secret: string | undefined): Promise<Verdict> =>
+    verifyFolder(folder, {
+      unlocker: new Unlocker(secret),
+      checksums: checker.checksums.values(),
+      checker,
+      purpose: "archive",
+      signal,
+    }).catch((error: unknown) => {
+      if (!hasCode(error, "WRONG_PASSWORD", "UNSUPPORTED")) throw error;
+      if (error.code === "WRONG_PASSWORD") {
+        doubts.push("The password does not open the backup, so it was checked without one.");
+        return verify(undefined);
+      }
+      doubts.push(`${error.message} It was packed unchecked.`);
+      return { problems: [], warnings: [], checks: [], unprovenFiles: null };
+    });
+  const { problems, warnings, checks, unprovenFiles } = await verify(password);
+  const said = new Set(problems.map(({ message }) => message));
+  const more = [...checker.unclaimed.values()].map(({ name, fault }) => storedFileProblem(name, ...fault));
+  return {
+    problems: [...problems, ...more.filter(({ message }) => !said.has(message))],
+    warnings: [...warnings, ...doubts.map((message) => backupProblem("unchecked", message))],
+    checks,
+    unprovenFiles,
+  };
 }

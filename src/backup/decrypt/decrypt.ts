@@ -3,11 +3,12 @@ import { existsSync, mkdirSync, openSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { IbackupError } from "../../core/errors.js";
 import { makePrivateFolder, namesIn, PRIVATE_FILE, PRIVATE_FOLDER, removeTree } from "../../core/files.js";
+import { errnoOf } from "../../core/system-errors.js";
 import { buildBinaryPlist } from "../../plist/build.js";
 import type { Entry } from "../entry.js";
-import { JobMeter, type JobOptions, watchForNewBackup } from "../job.js";
+import { JobMeter, type JobOptions } from "../job.js";
 import { fill, outputOutside } from "../output.js";
-import { type BackupProblem, problemOf } from "../problems.js";
+import { type BackupProblem, fileProblem, problemOf, storedFileProblem } from "../problems.js";
 import type { BackupReader } from "../reader.js";
 import { observed, readRegularFile } from "../stored-file.js";
 import { readBackupPlist } from "../summary.js";
@@ -19,6 +20,7 @@ export interface DecryptResult {
   files: number;
   bytes: number;
   problems: BackupProblem[];
+  warnings: BackupProblem[];
 }
 
 /** Writes an unencrypted copy of a backup into a new or empty folder. If it fails, it leaves nothing. */
@@ -28,6 +30,7 @@ export async function decryptBackup(
   options: JobOptions = {},
 ): Promise<DecryptResult> {
   const path = decryptionTarget(reader.folder, out);
+  if (reader.noManifest) throw reader.noManifest;
   if (!(await reader.unlock())) {
     throw new IbackupError("INVALID_ARGUMENT", `${reader.folder} is not encrypted.`, {
       hint: "Other programs can read it as it is.",
@@ -41,7 +44,7 @@ export async function decryptBackup(
   // A second Ctrl-C exits without waiting for the code below.
   process.once("exit", discard);
   try {
-    return await writeCopy(reader, path, new JobMeter(options));
+    return await reader.watch.explaining(() => writeCopy(reader, path, new JobMeter(options)));
   } catch (error) {
     discard();
     throw error;
@@ -58,13 +61,14 @@ export function decryptionTarget(backupFolder: string, out: string): string {
 }
 
 async function writeCopy(reader: BackupReader, path: string, meter: JobMeter): Promise<DecryptResult> {
-  const throwIfReplaced = watchForNewBackup(reader.folder);
-  const problems: BackupProblem[] = [];
+  const problems = await topLevelDamage(reader);
+  const warnings = [...reader.warnings];
   let files = 0;
   await meter.expectFiles(reader.entries(() => {}));
   const manifest = await startPlainManifest(reader, path, meter);
   try {
     for (const entry of reader.entries((problem) => problems.push(problem))) {
+      if (entry.type !== "file" && entry.garbled) problems.push(fileProblem(entry, "bad-record"));
       if (entry.type !== "file") continue;
       const { kept, problem, digest } = await copyPayload(reader, entry, path, meter);
       if (kept) files++;
@@ -76,20 +80,37 @@ async function writeCopy(reader: BackupReader, path: string, meter: JobMeter): P
   } finally {
     manifest.close();
   }
-  throwIfReplaced();
   const write = (name: string, content: Buffer | undefined): void => {
     if (content) writeFileSync(join(path, name), content, { mode: PRIVATE_FILE, flag: "wx" });
   };
   // The keybag stays: unencrypted backups have one too, and the keychain's items are still under its keys.
   const plist = {
-    ...readBackupPlist(reader.folder, "Manifest.plist"),
+    ...readBackupPlist(reader.layers.top, "Manifest.plist"),
     IsEncrypted: false,
     ManifestKey: undefined,
   };
   write("Manifest.plist", buildBinaryPlist(plist));
   // Status.plist comes last, so that a copy that was killed does not call itself finished.
-  for (const name of ["Info.plist", "Status.plist"]) write(name, readRegularFile(join(reader.folder, name)));
-  return { path, files, bytes: meter.progress.bytes, problems };
+  for (const name of ["Info.plist", "Status.plist"]) write(name, readOrReport(reader.folder, name, problems));
+  reader.watch.check();
+  return { path, files, bytes: meter.progress.bytes, problems, warnings };
+}
+
+/** The copy gets new manifests and has no checksums, so damage that is not named now is never found. */
+async function topLevelDamage(reader: BackupReader): Promise<BackupProblem[]> {
+  const problems = await reader.changedManifest();
+  reader.manifest.check((problem) => problems.push(problem));
+  const lost = (await reader.unlock())?.damage();
+  return lost ? [...problems, lost] : problems;
+}
+
+function readOrReport(folder: string, name: string, problems: BackupProblem[]): Buffer | undefined {
+  try {
+    return readRegularFile(join(folder, name));
+  } catch (error) {
+    problems.push(storedFileProblem(name, "unreadable", errnoOf(error)));
+    return undefined;
+  }
 }
 
 /** Gives a new digest only for a sound file, so that a damaged one still fails a check of the copy. */

@@ -8,8 +8,9 @@ import type { Entry } from "../entry.js";
 import { decryptManifest } from "../keys/cipher.js";
 import { plainRecord } from "../manifest/file-record.js";
 import { MbdbManifest } from "../manifest/mbdb.js";
+import { manifestFileOf } from "../manifest/open-manifest.js";
 import type { BackupReader } from "../reader.js";
-import { isCorruption } from "../sqlite-file.js";
+import { isCorruption, pendingCompanions } from "../sqlite-file.js";
 import { readChunks } from "../stored-file.js";
 
 /**
@@ -30,18 +31,21 @@ export async function startPlainManifest(
   const { manifest, manifestKey } = reader;
   const target = join(out, manifest.name);
   if (manifest instanceof MbdbManifest) return plainMbdb(manifest, target);
-  const source = join(reader.folder, manifest.name);
-  const stored = readChunks(source);
-  const fd = openSync(target, "wx", PRIVATE_FILE);
-  try {
-    for await (const chunk of manifestKey
-      ? decryptManifest(stored, manifestKey, statSync(source).size)
-      : stored) {
-      writeFully(fd, chunk);
-      await pacer.breathe();
+  const source = manifestFileOf(reader.layers.top)?.path ?? reader.layers.top(manifest.name);
+  // A plain manifest was read with its pending changes, and SQLite folds them into the copy.
+  for (const suffix of manifestKey ? [""] : ["", ...pendingCompanions(source)]) {
+    const stored = readChunks(source + suffix);
+    const fd = openSync(target + suffix, "wx", PRIVATE_FILE);
+    try {
+      for await (const chunk of manifestKey
+        ? decryptManifest(stored, manifestKey, statSync(source).size)
+        : stored) {
+        writeFully(fd, chunk);
+        await pacer.breathe();
+      }
+    } finally {
+      closeSync(fd);
     }
-  } finally {
-    closeSync(fd);
   }
   return plainDatabase(target);
 }

@@ -37,18 +37,18 @@ export class Side {
     }
   }
 
-  /** False also where that cannot be told, which is reported unless neither side has the content. */
-  async contentDiffers(entry: Entry, other: Side, otherEntry: Entry): Promise<boolean> {
+  /** Gives nothing where that cannot be told, which is reported unless neither side has the content. */
+  async contentDiffers(entry: Entry, other: Side, otherEntry: Entry): Promise<boolean | undefined> {
     const [here, there] = [
       this.#reader.payloads.find(entry)?.stats,
       other.#reader.payloads.find(otherEntry)?.stats,
     ];
-    if (!here && !there) return false;
+    if (!here && !there) return undefined;
     // Snapshots share an unchanged file as a hard link.
     if (here?.ino && here.ino === there?.ino && here.dev === there.dev && here.mtimeMs === there.mtimeMs)
       return false;
     const [a, b] = [await this.#hash(entry), await other.#hash(otherEntry)];
-    return a !== undefined && b !== undefined && a !== b;
+    return a === undefined || b === undefined ? undefined : a !== b;
   }
 
   async #hash(entry: Entry): Promise<string | undefined> {

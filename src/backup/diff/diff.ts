@@ -1,8 +1,9 @@
+import { formatCount } from "../../core/units.js";
 import { AppNames } from "../app-names.js";
 import type { Entry } from "../entry.js";
 import { type FileFilter, select } from "../file-filter.js";
 import { JobMeter, type JobOptions } from "../job.js";
-import type { BackupProblem } from "../problems.js";
+import { type BackupProblem, backupProblem } from "../problems.js";
 import type { BackupReader } from "../reader.js";
 import { Side } from "./diff-side.js";
 
@@ -26,6 +27,8 @@ export interface BackupDiff {
   apps: ({ app: string } & ChangeTotals)[];
   files: FileChange[];
   problems: BackupProblem[];
+  /** An unfinished backup, and files whose content could not be compared. */
+  warnings: BackupProblem[];
 }
 
 export interface DiffOptions extends FileFilter, JobOptions {
@@ -50,6 +53,7 @@ export async function diffBackups(
   const [older, newer] = [sideOf(before), sideOf(after)];
   const apps = new AppNames();
   const files: FileChange[] = [];
+  let uncompared = 0;
   const note = (change: ChangeKind, { domain, path }: Entry, a?: Entry, b?: Entry): void => {
     files.push({
       change,
@@ -66,16 +70,26 @@ export async function diffBackups(
     const old = older.counterpart(entry);
     if (!old) note("added", entry, undefined, entry);
     else if (!sameRecord(old, entry)) note("changed", entry, old, entry);
-    else if (!options.quick && (await older.contentDiffers(old, newer, entry)))
-      note("changed", entry, old, entry);
+    else if (!options.quick && entry.type === "file") {
+      const differs = await older.contentDiffers(old, newer, entry);
+      if (differs) note("changed", entry, old, entry);
+      else if (differs === undefined) uncompared++;
+    }
     await meter.addFile();
   }
   for await (const entry of older.files(selection, apps)) {
     if (!newer.counterpart(entry)) note("removed", entry, entry);
   }
+  // Files that both share were judged by their inodes, without being opened.
+  for (const { watch } of [before, after]) watch.check();
+  const warnings = [...before.warnings, ...after.warnings];
+  if (uncompared > 0) {
+    const message = `The content of ${formatCount(uncompared, "file")} of equal size and time is absent or unreadable, and was not compared.`;
+    warnings.push(backupProblem("unchecked", message));
+  }
   for (const file of files) file.app = apps.of(file.domain);
   files.sort((a, b) => compareText(a.domain, b.domain) || compareText(a.path, b.path));
-  return { ...addUp(files), files, problems: [...problems.values()] };
+  return { ...addUp(files), files, problems: [...problems.values()], warnings };
 }
 
 const compareText = (a: string, b: string): number => (a < b ? -1 : Number(a > b));

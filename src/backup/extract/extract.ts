@@ -4,7 +4,7 @@ import { errnoOf, toIbackupError } from "../../core/system-errors.js";
 import type { Backup } from "../backup.js";
 import type { Entry } from "../entry.js";
 import { type FileFilter, select } from "../file-filter.js";
-import { JobMeter, type JobOptions, watchForNewBackup } from "../job.js";
+import { JobMeter, type JobOptions } from "../job.js";
 import { fill, outputOutside, whereSupported } from "../output.js";
 import { type BackupProblem, fileProblem, problemOf } from "../problems.js";
 import type { BackupReader } from "../reader.js";
@@ -29,6 +29,8 @@ export interface ExtractResult {
   /** Symbolic links, which lead to places on the phone and so are not created. */
   links: { domain: string; path: string; target: string | null }[];
   problems: BackupProblem[];
+  /** Doubts that lost no file: an unfinished backup, a file that looks short, a time that is unknown. */
+  warnings: BackupProblem[];
 }
 
 /** Copies files to `out/<domain>/<path>` with their times. Goes on after a damaged file, and overwrites nothing. */
@@ -54,6 +56,7 @@ class Extraction {
     renamed: [],
     links: [],
     problems: [],
+    warnings: [],
   };
   readonly #folderTimes = new Map<string, Date>();
   readonly #reader: BackupReader;
@@ -72,7 +75,9 @@ class Extraction {
   async run(): Promise<ExtractResult> {
     const selection = select(this.#options);
     const { problems } = this.#result;
-    const throwIfReplaced = watchForNewBackup(this.#reader.folder);
+    this.#reader.throwIfNoneKnown(selection);
+    this.#result.warnings.push(...this.#reader.warnings);
+    problems.push(...(await this.#reader.changedManifest()));
     await this.#meter.expectFiles(this.#reader.entries(() => {}, selection));
     for (const entry of this.#reader.entries((problem) => problems.push(problem), selection)) {
       try {
@@ -87,7 +92,6 @@ class Extraction {
     }
     // Last, because every new file changes the time of its folder.
     for (const [path, time] of this.#folderTimes) whereSupported(() => utimesSync(path, time, time));
-    throwIfReplaced();
     return { ...this.#result, bytes: this.#meter.progress.bytes };
   }
 
@@ -113,9 +117,12 @@ class Extraction {
   async #extractFile(entry: Entry, names: string[]): Promise<void> {
     this.#reader.payloads.require(entry);
     let problem: BackupProblem | undefined;
+    let warning: BackupProblem | undefined;
+    const content = (): AsyncIterable<Buffer> =>
+      this.#reader.checkedContent(entry, (found) => (warning = found));
     let expected: Promise<string> | undefined;
     const isSame = async (existing: string): Promise<boolean> => {
-      expected ??= sha256Of(this.#readable(entry, (found) => (problem = found)));
+      expected ??= sha256Of(this.#readable(content(), (found) => (problem = found)));
       return (await expected) === (await sha256Of(readChunks(existing)).catch(() => undefined));
     };
     const { path, fd, renamed } = await this.#tree.file(names, isSame).catch(async (error: unknown) => {
@@ -127,13 +134,7 @@ class Extraction {
     });
     let kept = true;
     if (fd === undefined) this.#result.alreadyThere++;
-    else
-      ({ kept, problem } = await fill(
-        { path, fd },
-        this.#reader.checkedContent(entry),
-        entry.modifiedAt,
-        this.#meter,
-      ));
+    else ({ kept, problem } = await fill({ path, fd }, content(), entry.modifiedAt, this.#meter));
     if (kept && fd !== undefined) this.#result.files++;
     if (kept && renamed)
       this.#result.renamed.push({
@@ -141,13 +142,17 @@ class Extraction {
         path: entry.path,
         writtenAs: relative(this.#root, path),
       });
-    if (kept && entry.garbled) problem ??= fileProblem(entry, "bad-record");
+    if (entry.garbled) warning = fileProblem(entry, "bad-record", "the file is saved, without its time");
     if (problem) this.#result.problems.push(problem);
+    else if (warning) this.#result.warnings.push(warning);
   }
 
-  async *#readable(entry: Entry, onProblem: (problem: BackupProblem) => void): AsyncGenerator<Buffer> {
+  async *#readable(
+    content: AsyncIterable<Buffer>,
+    onProblem: (problem: BackupProblem) => void,
+  ): AsyncGenerator<Buffer> {
     try {
-      for await (const chunk of this.#reader.checkedContent(entry)) {
+      for await (const chunk of content) {
         await this.#meter.breathe();
         yield chunk;
       }

@@ -7,6 +7,12 @@ const SMALLEST_SQLITE_PAGE = 512;
 /** The length of the ciphertext of `size` bytes. */
 export const paddedLength = (size: number): number => size - (size % BLOCK_BYTES) + BLOCK_BYTES;
 
+/** Whether ciphertext is as long as a whole SQLite database with its padding. */
+export const hasPaddedPages = (length: number): boolean => length % SMALLEST_SQLITE_PAGE === BLOCK_BYTES;
+
+/** Whether it is as long as a whole SQLite database alone. */
+export const hasBarePages = (length: number): boolean => length % SMALLEST_SQLITE_PAGE === 0;
+
 /**
  * Decrypts a payload, and returns whether it ended properly. If it did not, every whole block was given.
  * Only the padding tells the length: the manifest's size is often wrong for databases.
@@ -38,7 +44,7 @@ export async function* decryptManifest(
   length: number,
 ): AsyncGenerator<Buffer> {
   const decipher = createDecipheriv("aes-256-cbc", key, ZERO_IV).setAutoPadding(false);
-  let remaining = length % SMALLEST_SQLITE_PAGE === BLOCK_BYTES ? length - BLOCK_BYTES : length;
+  let remaining = hasPaddedPages(length) ? length - BLOCK_BYTES : length;
   for await (const chunk of stored) {
     const plain = decipher.update(chunk).subarray(0, remaining);
     remaining -= plain.length;

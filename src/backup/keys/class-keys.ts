@@ -1,23 +1,30 @@
 import { createDecipheriv, pbkdf2 } from "node:crypto";
 import { promisify } from "node:util";
 import { IbackupError } from "../../core/errors.js";
-import type { Derivation, Keybag } from "./keybag.js";
+import type { BackupProblem } from "../problems.js";
+import {
+  CLASS_PREFIX_BYTES,
+  type Derivation,
+  type Keybag,
+  keybagDamage,
+  WRAPPED_KEY_BYTES,
+} from "./keybag.js";
 
 const KEY_BYTES = 32;
-const WRAPPED_KEY_BYTES = 40;
-const CLASS_PREFIX_BYTES = 4;
 /** RFC 3394's check value, which is also what tells a right password from a wrong one. */
 const KEY_WRAP_IV = Buffer.alloc(8, 0xa6);
 
 /** The keys of the protection classes, which unwrap the key of each file. */
 export class ClassKeys {
   /** Classes whose key did not unwrap although the password is right. */
-  readonly damagedClasses: number[];
+  readonly #damagedClasses: number[];
   readonly #keys: Map<number, Buffer>;
+  readonly #password: string;
 
-  private constructor(keys: Map<number, Buffer>, keybag: Keybag) {
+  private constructor(keys: Map<number, Buffer>, keybag: Keybag, password: string) {
+    this.#password = password;
     this.#keys = keys;
-    this.damagedClasses = [...keybag.wrappedClassKeys.keys()].filter((number) => !keys.has(number));
+    this.#damagedClasses = [...keybag.wrappedClassKeys.keys()].filter((number) => !keys.has(number));
   }
 
   /** Takes seconds, off the main thread. Throws WRONG_PASSWORD. */
@@ -32,11 +39,21 @@ export class ClassKeys {
         const key = unwrap(wrappingKey, wrapped);
         if (key) keys.set(number, key);
       }
-      if (keys.size > 0) return new ClassKeys(keys, keybag);
+      if (keys.size > 0) return new ClassKeys(keys, keybag, spelling);
     }
     throw new IbackupError("WRONG_PASSWORD", "The backup password is wrong.", {
       hint: "It is the password chosen when backup encryption was turned on, not the phone's passcode or the Apple Account password.",
     });
+  }
+
+  damage(): BackupProblem | undefined {
+    if (this.#damagedClasses.length === 0) return undefined;
+    return keybagDamage(`the key of class ${this.#damagedClasses.join(", ")} does not unwrap`).problem;
+  }
+
+  /** The password in the spelling that opened the keybag, which is the only one that a phone takes. */
+  password(): string {
+    return this.#password;
   }
 
   /** Unwraps an `EncryptionKey` or the `ManifestKey`; gives nothing if it is absent or damaged. */

@@ -4,6 +4,8 @@ import { backupProblem, DamageError } from "../problems.js";
 const MAX_PASSWORD_ROUNDS = 50_000_000;
 const MAX_KEY_ROUNDS = 1_000_000;
 
+export const WRAPPED_KEY_BYTES = 40;
+export const CLASS_PREFIX_BYTES = 4;
 const RECORD_HEADER_BYTES = 8;
 const WRAPPED_BY_PASSWORD = 2;
 

@@ -3,10 +3,13 @@ import type { Selection } from "../file-filter.js";
 import { backupProblem, manifestDamage, type ProblemListener } from "../problems.js";
 import type { Manifest } from "./manifest.js";
 
-const MAGIC = "mbdb\x05\x00";
+const SIGNATURE = "mbdb";
+const MAGIC = `${SIGNATURE}\x05\x00`;
 const ABSENT = 0xffff;
 /** Offsets in the fixed part of a record. */
 const FIXED = { mode: 0, modified: 18, size: 30, attributeCount: 39, length: 40 } as const;
+
+export const isMbdb = (start: Buffer): boolean => start.toString("latin1", 0, SIGNATURE.length) === SIGNATURE;
 
 /** The manifest of iOS 9 and earlier: records one after another, never encrypted. */
 export class MbdbManifest implements Manifest {

@@ -1,17 +1,19 @@
-import { readFileSync, statSync } from "node:fs";
-import { join } from "node:path";
-import { ifPresent } from "../../core/files.js";
+import { readFileSync } from "node:fs";
+import { basename, dirname } from "node:path";
+import { hasCode } from "../../core/errors.js";
 import { asBuffer, type PlistDict } from "../../plist/values.js";
 import { select } from "../file-filter.js";
 import { BLOCK_BYTES, decryptManifest, paddedLength } from "../keys/cipher.js";
-import type { Unlocker } from "../keys/unlocker.js";
+import { Unlocker } from "../keys/unlocker.js";
+import { layersOf } from "../layers.js";
 import { Payloads } from "../payloads.js";
 import { manifestDamage } from "../problems.js";
 import { isSqliteFile, openSqliteCopy, openSqliteFile } from "../sqlite-file.js";
-import { readChunks } from "../stored-file.js";
+import { fileSize, readChunks, readPart } from "../stored-file.js";
 import { type BackupTop, readBackupPlist, topFile } from "../summary.js";
 import type { Manifest } from "./manifest.js";
-import { MbdbManifest } from "./mbdb.js";
+import { isMbdb, MbdbManifest } from "./mbdb.js";
+import { refuseOldLayout, sealedRecords } from "./old-formats.js";
 import { SqliteManifest } from "./sqlite-manifest.js";
 
 /** An mbdb is read whole. The largest real ones have about 100 MB. */
@@ -28,16 +30,25 @@ export interface OpenedManifest {
   manifestKey?: Buffer;
 }
 
+export interface ManifestOptions {
+  /** Leaves out a pending `-wal` or `-journal`, as a phone does. */
+  alone?: boolean | undefined;
+  /** Takes a `sealed` manifest instead of throwing UNSUPPORTED. */
+  namesSuffice?: boolean | undefined;
+}
+
 /** Goes by what is on disk, since neither the iOS version nor `IsEncrypted` can be trusted to tell. */
 export async function openManifest(
-  folder: string,
+  top: BackupTop,
+  payloads: Payloads,
   plist: PlistDict | undefined,
   unlocker: Unlocker,
+  options?: ManifestOptions,
 ): Promise<OpenedManifest> {
-  const { manifest, manifestKey } = await openManifestFile(folder, plist, unlocker);
-  if (manifestKey) return { manifest, protection: "encrypted", manifestKey };
+  const { manifest, manifestKey } = await openManifestFile(top, plist, unlocker, options);
+  if (manifestKey || manifest.sealed) return { manifest, protection: "encrypted", manifestKey };
   try {
-    return { manifest, protection: protectionOfPayloads(manifest, new Payloads(folder), plist) };
+    return { manifest, protection: protectionOfPayloads(manifest, payloads, plist) };
   } catch (error) {
     manifest.close();
     throw error;
@@ -49,47 +60,75 @@ export async function openManifestFile(
   top: BackupTop,
   plist: PlistDict | undefined,
   unlocker: Unlocker,
+  { alone, namesSuffice }: ManifestOptions = {},
 ): Promise<Omit<OpenedManifest, "protection">> {
-  const path = topFile(top, "Manifest.db");
-  const size = sizeOf(path);
-  if (size === 0) return { manifest: openMbdb(topFile(top, "Manifest.mbdb")) };
-  if (isSqliteFile(path)) return { manifest: new SqliteManifest(await openSqliteFile(path)) };
-  const manifestKey = await unwrapManifestKey(plist, unlocker);
+  const file = manifestFileOf(top);
+  if (!file) {
+    refuseOldLayout(dirname(topFile(top, "Manifest.plist")));
+    throw manifestDamage("Manifest.db is missing or empty, so no file can be listed.");
+  }
+  const { path, size, format } = file;
+  if (format === "mbdb") {
+    if (size > MAX_MBDB_BYTES) throw manifestDamage("Manifest.mbdb is above 1 GiB, which no real one is.");
+    return { manifest: new MbdbManifest(readFileSync(path)) };
+  }
+  if (format === "sqlite") {
+    const manifest = new SqliteManifest(await openSqliteFile(path, { alone }));
+    if (!manifest.sealed || namesSuffice) return { manifest };
+    manifest.close();
+    throw sealedRecords();
+  }
+  const manifestKey = await unwrapManifestKey(basename(path), plist, unlocker);
   const content = (): AsyncIterable<Buffer> => decryptManifest(readChunks(path), manifestKey, size);
   return { manifest: new SqliteManifest(await openSqliteCopy(new Map([["", content]]))), manifestKey };
 }
 
-/** Whether a backup that calls itself encrypted is plainly a decrypted copy, judged without opening its manifest. */
-export function hasDecryptedManifest(folder: string): boolean {
-  const path = join(folder, "Manifest.db");
-  return (
-    sizeOf(path) > 0 &&
-    isSqliteFile(path) &&
-    readBackupPlist(folder, "Manifest.plist")?.ManifestKey !== undefined
-  );
+export interface ManifestFile {
+  path: string;
+  size: number;
+  /** `other` is encrypted or garbled. */
+  format: "sqlite" | "mbdb" | "other";
 }
 
-function sizeOf(path: string): number {
-  const stats = ifPresent(() => statSync(path));
-  return stats?.isFile() ? stats.size : 0;
+/** The content tells the format: people rename one manifest to the other's name for a tool that insists. */
+export function manifestFileOf(top: BackupTop): ManifestFile | undefined {
+  const path = ["Manifest.db", "Manifest.mbdb"].map((name) => topFile(top, name)).find(fileSize);
+  if (path === undefined) return undefined;
+  const format = isSqliteFile(path) ? "sqlite" : isMbdb(readPart(path, 0, BLOCK_BYTES)) ? "mbdb" : "other";
+  return { path, size: fileSize(path), format };
 }
 
-function openMbdb(path: string): Manifest {
-  const size = sizeOf(path);
-  if (size === 0) throw manifestDamage("Manifest.db is missing or empty, so no file can be listed.");
-  if (size > MAX_MBDB_BYTES) throw manifestDamage("Manifest.mbdb is above 1 GiB, which no real one is.");
-  return new MbdbManifest(readFileSync(path));
+/** Whether a backup that calls itself encrypted has plain payloads. Needs no password. */
+export async function isDecryptedCopy(folder: string): Promise<boolean> {
+  const { top, roots } = layersOf(folder);
+  try {
+    const plist = readBackupPlist(top, "Manifest.plist");
+    const { manifest, protection } = await openManifest(
+      top,
+      new Payloads(roots),
+      plist,
+      new Unlocker(undefined),
+    );
+    manifest.close();
+    return protection === "decrypted";
+  } catch (error) {
+    if (hasCode(error, "PASSWORD_REQUIRED", "BACKUP_DAMAGED", "UNSUPPORTED")) return false;
+    throw error;
+  }
 }
 
-async function unwrapManifestKey(plist: PlistDict | undefined, unlocker: Unlocker): Promise<Buffer> {
+async function unwrapManifestKey(
+  name: string,
+  plist: PlistDict | undefined,
+  unlocker: Unlocker,
+): Promise<Buffer> {
   const wrapped = asBuffer(plist?.ManifestKey);
   if (!plist) {
     throw manifestDamage(
-      "Manifest.db is encrypted or garbled, and Manifest.plist, which would hold its key, is missing or garbled.",
+      `${name} is encrypted or garbled, and Manifest.plist, which would hold its key, is missing or garbled.`,
     );
   }
-  if (!wrapped)
-    throw manifestDamage("Manifest.db is garbled (it is not a database), so no file can be listed.");
+  if (!wrapped) throw manifestDamage(`${name} is garbled (it is not a database), so no file can be listed.`);
   const key = (await unlocker.keysFor(plist)).unwrap(wrapped);
   if (!key)
     throw manifestDamage("The password is right, but the key of Manifest.db in Manifest.plist is damaged.");

@@ -20,6 +20,8 @@ const TYPE_OF_FLAGS: Readonly<Record<number, BackupFileType>> = { 1: "file", 2: 
 /** Manifest.db, of iOS 10 and later. */
 export class SqliteManifest implements Manifest {
   readonly name = "Manifest.db";
+  readonly sealed: boolean;
+  readonly version: number;
   readonly #database: Database;
   readonly #rowWithId: (id: string) => Row | undefined;
   /** The driver refuses to close a database while one of these is unfinished. */
@@ -36,7 +38,8 @@ export class SqliteManifest implements Manifest {
       database.pragma("cache_size = -4096");
       const statement = database.prepare<[string], Row>(`${SELECT} WHERE fileID = ?`).raw();
       this.#rowWithId = (id) => statement.get(id);
-      refuseEncryptedRecords(database);
+      this.version = Number(database.pragma("user_version", { simple: true }));
+      this.sealed = hasEncryptedRecords(database);
     } catch (error) {
       database.close();
       if (!isCorruption(error) && errnoOf(error) !== "SQLITE_ERROR") throw error;
@@ -44,13 +47,20 @@ export class SqliteManifest implements Manifest {
     }
   }
 
-  *entries(selection: Selection, onProblem: ProblemListener): Generator<Entry> {
+  *entries(
+    selection: Selection,
+    onProblem: ProblemListener,
+    isStored?: (id: string) => boolean,
+  ): Generator<Entry> {
     let nameless = 0;
     for (const row of this.#rows(selection, onProblem)) {
-      const [, , domain, path] = row;
+      const [, id, domain, path, , record] = row;
+      const isBlank = domain === null && path === null && record === null;
+      if (isBlank && typeof id === "string" && isStored?.(id) === false) continue;
       if (typeof domain !== "string" || typeof path !== "string") nameless++;
       else if (selection.matches(domain, path)) {
         const entry = toEntry(row);
+        if (this.sealed) entry.garbled = false;
         // With neither id nor record, the names are noise too.
         if (entry.garbled && !isFileId(entry.id)) nameless++;
         else yield entry;
@@ -80,10 +90,10 @@ export class SqliteManifest implements Manifest {
     );
   }
 
-  check(onProblem: ProblemListener): void {
+  check(onProblem: ProblemListener, quick = false): void {
     let verdict: unknown;
     try {
-      verdict = this.#database.pragma("quick_check(1)", { simple: true });
+      verdict = this.#database.pragma(quick ? "quick_check(1)" : "integrity_check(1)", { simple: true });
     } catch (error) {
       throwUnlessCorruption(error);
       verdict = messageOf(error);
@@ -98,7 +108,10 @@ export class SqliteManifest implements Manifest {
     this.#database.close();
   }
 
-  *#rows({ domainsLike, pathsLike }: Selection, onProblem: ProblemListener): Generator<Row> {
+  *#rows(
+    { domainsLike, pathsLike }: Pick<Selection, "domainsLike" | "pathsLike">,
+    onProblem: ProblemListener,
+  ): Generator<Row> {
     // The subquery scans a column's index, which is a tenth the size of the table.
     const [column, likes] = pathsLike.length > 0 ? ["relativePath", pathsLike] : ["domain", domainsLike];
     const anyLike = likes.map(() => `${column} LIKE ?`).join(" OR ");
@@ -111,6 +124,8 @@ export class SqliteManifest implements Manifest {
       }
     } catch (error) {
       throwUnlessCorruption(error);
+      // If only that index is damaged, the table still has every file.
+      if (where && last === -1) return yield* this.#rows({ domainsLike: [], pathsLike: [] }, onProblem);
       onProblem(
         backupProblem("bad-manifest", "Manifest.db is cut short or garbled; some files may not be listed."),
       );
@@ -171,7 +186,7 @@ function toEntry([, id, domain, path, flags, blob]: Row): Entry {
 }
 
 /** iOS 10.0 encrypted each record by itself, in a way that no later version kept. */
-function refuseEncryptedRecords(database: Database): void {
+function hasEncryptedRecords(database: Database): boolean {
   const first = (sql: string): unknown => {
     try {
       return database.prepare(sql).pluck().get();
@@ -179,14 +194,7 @@ function refuseEncryptedRecords(database: Database): void {
       return undefined;
     }
   };
-  if (!first("SELECT 1 FROM Properties WHERE key = 'passwordHash'")) return;
+  if (!first("SELECT 1 FROM Properties WHERE key = 'passwordHash'")) return false;
   const record = asBuffer(first("SELECT CAST(file AS BLOB) FROM Files"));
-  if (!record || isBinaryPlist(record)) return;
-  throw new IbackupError(
-    "UNSUPPORTED",
-    "This is an encrypted backup of iOS 10.0, whose format ibackup cannot read.",
-    {
-      hint: "Restore it onto a phone, and back that phone up again.",
-    },
-  );
+  return record !== undefined && !isBinaryPlist(record);
 }

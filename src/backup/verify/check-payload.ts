@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { errnoOf } from "../../core/system-errors.js";
+import type { RecordedChecksum } from "../checksums.js";
 import type { JobMeter } from "../job.js";
 import { BLOCK_BYTES, endsInPadding } from "../keys/cipher.js";
 import type { FileProblemKind } from "../problems.js";
@@ -7,14 +8,7 @@ import { readChunks, type StoredFile } from "../stored-file.js";
 
 const TAIL_BYTES = 2 * BLOCK_BYTES;
 
-/** The SHA-256 that a store recorded of a file, by its path in the backup's folder. */
-export interface RecordedChecksum {
-  path: string;
-  size: number;
-  sha256: string;
-  /** The store only hashed what another tool left, so a match proves no more than "unchanged since". */
-  inherited?: boolean | undefined;
-}
+export type { RecordedChecksum };
 
 /** What is known of a stored file's content. */
 export interface Expected {
@@ -25,6 +19,8 @@ export interface Expected {
 }
 
 export type Fault = readonly [kind: FileProblemKind, detail?: string | undefined];
+
+export type Checker = Pick<PayloadChecker, "check">;
 
 /** Reads stored files and judges them. One that snapshots share as a hard link is read once. */
 export class PayloadChecker {

@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
-import { join } from "node:path";
-import { asString } from "../../plist/values.js";
-import { type BackupProblem, backupProblem } from "../problems.js";
-import { type BackupPlistName, readBackupPlist } from "../summary.js";
+import { errnoOf } from "../../core/system-errors.js";
+import { asString, type PlistDict } from "../../plist/values.js";
+import { type BackupProblem, backupProblem, storedFileProblem } from "../problems.js";
+import { type BackupPlistName, type BackupTop, readBackupPlist, topFile } from "../summary.js";
 
 export interface Findings {
   problems: BackupProblem[];
@@ -10,26 +10,44 @@ export interface Findings {
   warnings: BackupProblem[];
 }
 
-export function checkPlists(folder: string, { problems, warnings }: Findings): void {
-  const lacking = (name: BackupPlistName, consequence: string): BackupProblem =>
-    backupProblem(
-      "bad-plist",
-      `${name} is ${existsSync(join(folder, name)) ? "empty or garbled" : "missing"}, ${consequence}.`,
-    );
-  const status = readBackupPlist(folder, "Status.plist");
+export interface Plists {
+  status: PlistDict | undefined;
+  manifest: PlistDict | undefined;
+}
+
+export function checkPlists(top: BackupTop, { problems, warnings }: Findings): Plists {
+  const read = (
+    name: BackupPlistName,
+    ifLacking: BackupProblem[],
+    consequence: string,
+  ): PlistDict | undefined => {
+    try {
+      const plist = readBackupPlist(top, name);
+      if (plist) return plist;
+      const state = existsSync(topFile(top, name)) ? "empty or garbled" : "missing";
+      ifLacking.push(backupProblem("bad-plist", `${name} is ${state}, so ${consequence}.`));
+    } catch (error) {
+      if (errnoOf(error) === undefined) throw error;
+      problems.push(storedFileProblem(name, "unreadable", errnoOf(error)));
+    }
+    return undefined;
+  };
+  const status = read("Status.plist", problems, "a phone will not restore the backup");
   const state = asString(status?.SnapshotState);
-  if (!status) problems.push(lacking("Status.plist", "so a phone will not restore the backup"));
-  else if (state === undefined)
-    warnings.push(backupProblem("bad-plist", "Status.plist does not say whether the backup was finished."));
-  else if (state !== "finished")
+  if (status && state === undefined) {
+    // One with a version is a phone's, and a phone always says.
+    (status.Version === undefined ? warnings : problems).push(
+      backupProblem("bad-plist", "Status.plist does not say whether the backup was finished."),
+    );
+  } else if (status && state !== "finished") {
     problems.push(
       backupProblem(
         "unfinished",
         `The backup is incomplete: it is still running, or was interrupted while ${state}.`,
       ),
     );
-  if (!readBackupPlist(folder, "Manifest.plist"))
-    problems.push(lacking("Manifest.plist", "so a phone will not restore the backup"));
-  if (!readBackupPlist(folder, "Info.plist"))
-    warnings.push(lacking("Info.plist", "which matters only to a restore"));
+  }
+  const manifest = read("Manifest.plist", problems, "a phone will not restore the backup");
+  read("Info.plist", warnings, "a restore queues no apps for reinstalling");
+  return { status, manifest };
 }

@@ -12,7 +12,14 @@ export interface VerifyCheck {
   /** How many files it covered. */
   files: number | null;
   /** Why it did not run; null if it did. */
-  skipped: "needs-password" | "damaged" | "not-encrypted" | "decrypted-copy" | "not-recorded" | null;
+  skipped:
+    | "needs-password"
+    | "damaged"
+    | "not-encrypted"
+    | "decrypted-copy"
+    | "not-recorded"
+    | "unsupported"
+    | null;
 }
 
 export interface VerifyReport {
@@ -20,7 +27,7 @@ export interface VerifyReport {
   /** No damage was found by the checks that ran. */
   ok: boolean;
   checks: VerifyCheck[];
-  /** Listed files whose content could be compared with no digest and no checksum; null without a list. */
+  /** Files that have neither a digest nor a checksum from their receipt; null if they cannot be counted. */
   unprovenFiles: number | null;
   bytesRead: number;
   problems: BackupProblem[];

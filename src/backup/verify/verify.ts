@@ -1,12 +1,14 @@
-import { hasCode } from "../../core/errors.js";
-import { JobMeter, type JobOptions, watchForNewBackup } from "../job.js";
-import type { ClassKeys } from "../keys/class-keys.js";
-import { keybagDamage } from "../keys/keybag.js";
+import { collectChecksums, type RecordedChecksum, wasReceived } from "../checksums.js";
+import { JobMeter, type JobOptions } from "../job.js";
 import type { Unlocker } from "../keys/unlocker.js";
-import { problemOf } from "../problems.js";
-import { BackupReader } from "../reader.js";
+import { layersOf } from "../layers.js";
+import { sealedRecords } from "../manifest/old-formats.js";
+import { type BackupProblem, backupProblem } from "../problems.js";
+import { BackupWatch } from "../watch.js";
+import { damageBehind, openAsFarAsPossible } from "./access.js";
 import { FileChecks } from "./check-files.js";
-import { PayloadChecker, type RecordedChecksum } from "./check-payload.js";
+import { checkTopLevel } from "./check-manifest.js";
+import { type Checker, PayloadChecker } from "./check-payload.js";
 import { checkPlists, type Findings } from "./check-plists.js";
 import { repairAdvice, type VerifyCheck, type VerifyReport } from "./verify-report.js";
 
@@ -15,39 +17,70 @@ export interface VerifyFolderOptions extends JobOptions {
   unlocker: Unlocker;
   checksums?: Iterable<RecordedChecksum> | undefined;
   /** Shared between snapshots, so that their common files are read once. */
-  checker?: PayloadChecker | undefined;
-  /** Read no file's content. */
+  checker?: Checker | undefined;
+  /** Read no file's content. Of a checksum, only the size is compared. */
   quick?: boolean | undefined;
+  /** What the bytes are checked for. Neither needs iOS 10.0's records, and a restore must suit a phone too. */
+  purpose?: "restore" | "archive" | undefined;
 }
 
 /** Runs every check that is possible, and reports damage instead of throwing it. A wrong password throws. */
 export async function verifyFolder(folder: string, options: VerifyFolderOptions): Promise<VerifyReport> {
-  const throwIfReplaced = watchForNewBackup(folder);
+  const watch = new BackupWatch(folder);
+  const report = await watch.explaining(() => verify(folder, options, watch));
+  watch.check();
+  return report;
+}
+
+async function verify(
+  folder: string,
+  options: VerifyFolderOptions,
+  watch: BackupWatch,
+): Promise<VerifyReport> {
+  const { unlocker, quick, purpose } = options;
+  const forPhone = purpose === "restore";
   const findings: Findings = { problems: [], warnings: [] };
   const meter = new JobMeter(options);
-  const checker = options.quick ? undefined : (options.checker ?? new PayloadChecker({ remember: false }));
-  const files = new FileChecks(findings, meter, checker);
-  checkPlists(folder, findings);
-  for (const checksum of options.checksums ?? []) {
-    files.expectChecksum(checksum);
-    meter.expect(checksum.size);
-    await meter.breathe();
-  }
+  const layers = layersOf(folder);
+  const plists = checkPlists(layers.top, findings);
+  const checksums = await collectChecksums(options.checksums ?? [], meter);
+  const hasChecksums = checksums.size > 0;
+  const isKeybagRecorded = wasReceived(checksums.get("Manifest.plist"));
+  for (const { size } of checksums.values()) meter.expect(size);
+  const checker = quick ? undefined : (options.checker ?? new PayloadChecker({ remember: false }));
+  const files = new FileChecks({ findings, meter, checker, checksums, forPhone });
 
-  const { reader, keys, obstacle } = await openAsFarAsPossible(folder, options.unlocker, findings);
+  const opening = { unlocker, layers, checksums, watch, alone: forPhone, namesSuffice: true };
+  const access = await openAsFarAsPossible(folder, opening, findings.problems);
+  const { reader, obstacle } = access;
+  const sealed = reader?.manifest.sealed === true;
+  const keys = sealed ? undefined : access.keys;
   try {
+    if (sealed && !hasChecksums && !purpose) throw sealedRecords();
+    checkTopLevel(access, layers, plists, findings, forPhone);
     if (reader) {
-      reader.manifest.check((problem) => findings.problems.push(problem));
-      if (!options.checksums) await meter.expectFiles(reader.entries(() => {}));
+      reader.manifest.check((problem) => findings.problems.push(problem), quick);
+      if (!hasChecksums) await meter.expectFiles(reader.entries(() => {}));
       await files.listed(reader, keys);
     } else if (obstacle === "needs-password") {
-      await files.blockLengths(folder);
+      await files.locked(folder, layers.unfinished !== undefined);
     }
-    await files.unlisted(folder);
+  } catch (error) {
+    findings.problems.push(await damageBehind(error, { layers, checksums }));
   } finally {
     reader?.close();
   }
-  throwIfReplaced();
+  await files.unlisted(folder);
+
+  const unchecked = (message: string): unknown => findings.warnings.push(backupProblem("unchecked", message));
+  if (sealed)
+    unchecked(
+      "The records of an encrypted backup of iOS 10.0 cannot be read, so its files' keys, sizes and digests were not checked.",
+    );
+  if (obstacle === "needs-password" && hasChecksums && !isKeybagRecorded)
+    unchecked(
+      "Manifest.plist has no checksum from a pull, so only the password can show that its keybag is sound.",
+    );
 
   const { covered } = files;
   const check = (
@@ -56,53 +89,33 @@ export async function verifyFolder(folder: string, options: VerifyFolderOptions)
     skipped?: VerifyCheck["skipped"],
   ): VerifyCheck => ({ name, files: skipped ? null : count, skipped: skipped ?? null });
   const unlisted = reader ? undefined : obstacle;
+  const unread = sealed ? "unsupported" : undefined;
   const checks = [
     check("structure", null),
     check("manifest", covered.files, unlisted),
-    check("decryption", covered.decryption, keys ? undefined : (obstacle ?? "not-encrypted")),
+    check("decryption", covered.decryption, keys ? undefined : (unread ?? obstacle ?? "not-encrypted")),
     check(
       "digests",
       covered.digests,
-      unlisted ?? (reader?.protection === "decrypted" ? "decrypted-copy" : undefined),
+      unlisted ?? unread ?? (reader?.protection === "decrypted" ? "decrypted-copy" : undefined),
     ),
-    check("checksums", covered.checksums, options.checksums ? undefined : "not-recorded"),
+    check("checksums", covered.checksums, hasChecksums ? undefined : "not-recorded"),
+  ];
+  // Two checks can come upon the same fault.
+  const problems = [
+    ...new Map(
+      findings.problems.map((problem): [string, BackupProblem] => [problem.message, problem]),
+    ).values(),
   ];
   return {
     path: folder,
-    ok: findings.problems.length === 0,
+    ok: problems.length === 0,
     checks,
-    unprovenFiles: reader ? covered.files - covered.contents : null,
+    unprovenFiles:
+      reader || (hasChecksums && obstacle === "needs-password") ? covered.files - covered.contents : null,
     bytesRead: meter.progress.bytes,
-    ...findings,
-    repair: repairAdvice(findings.problems),
+    problems,
+    warnings: findings.warnings,
+    repair: repairAdvice(problems),
   };
-}
-
-interface Access {
-  reader?: BackupReader;
-  keys?: ClassKeys | undefined;
-  obstacle?: "needs-password" | "damaged";
-}
-
-async function openAsFarAsPossible(
-  folder: string,
-  unlocker: Unlocker,
-  { problems }: Findings,
-): Promise<Access> {
-  const access: Access = {};
-  try {
-    access.reader = await BackupReader.open(folder, unlocker);
-    access.keys = await access.reader.unlock();
-    const damaged = access.keys?.damagedClasses ?? [];
-    if (damaged.length > 0)
-      problems.push(keybagDamage(`the key of class ${damaged.join(", ")} does not unwrap`).problem);
-  } catch (error) {
-    if (!hasCode(error, "PASSWORD_REQUIRED", "BACKUP_DAMAGED")) {
-      access.reader?.close();
-      throw error;
-    }
-    access.obstacle = error.code === "PASSWORD_REQUIRED" ? "needs-password" : "damaged";
-    if (access.obstacle === "damaged") problems.push(problemOf(error));
-  }
-  return access;
 }

@@ -1,15 +1,17 @@
 import { basename } from "node:path";
 import { type ArchiveResult, archiveBackup } from "../../backup/archive/archive.js";
-import { Unlocker } from "../../backup/keys/unlocker.js";
-import { verifyFolder } from "../../backup/verify/verify.js";
-import { hasCode, IbackupError } from "../../core/errors.js";
+import { IbackupError } from "../../core/errors.js";
 import { expandHome } from "../../core/typed-path.js";
 import { formatBytes, formatCount, parseSize } from "../../core/units.js";
 import { defineCommand } from "../command.js";
 import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../options/backup.js";
-import { JSON_OPTION } from "../options/common.js";
-import { reportProblems, withProgress } from "../shared/reading.js";
-import { print, printJson } from "../terminal/output.js";
+import { JSON_OPTION, PASSWORD_OPTION } from "../options/common.js";
+import { checksumsOf, reportProblems, withProgress } from "../shared/reading.js";
+import { note, oneLine, print, printJson } from "../terminal/output.js";
+import { storedPassword } from "../terminal/prompts.js";
+import { gapsOf } from "../views/verify-report.js";
+
+const SHORT_LIST = 5;
 
 export default defineCommand({
   positionals: BACKUP_POSITIONAL,
@@ -18,10 +20,11 @@ export default defineCommand({
     split: { type: "string", describe: "Write parts of this size, such as 4000m, named OUT.aa, OUT.ab, ..." },
     gzip: { type: "boolean", describe: "Compress it (the default if OUT ends in .gz or .tgz)" },
     ...BACKUP_OPTIONS,
+    ...PASSWORD_OPTION,
     ...JSON_OPTION,
   },
   details:
-    "The archive is a standard tar file that holds <udid>/..., with its checksums in OUT.sha256. An encrypted backup stays encrypted, and no password is needed. Sizes count in powers of 1024; FAT32 takes files of up to 4095m.",
+    "The archive is a standard tar file that holds <udid>/..., with its checksums in OUT.sha256. An encrypted backup stays encrypted, and no password is needed. What is packed is checked as `verify` would, and damage gives exit code 3. Sizes count in powers of 1024; FAT32 takes files of up to 4095m.",
   examples: [
     ["ibackup archive BACKUP --out case.tar --split 4000m", "Parts that fit on any disk"],
     ["sha256sum -c case.tar.sha256 && cat case.tar.?? | tar -x", "Check and open them, without ibackup"],
@@ -36,22 +39,21 @@ export default defineCommand({
       });
     }
     const gzip = args.gzip ?? /\.t?gz$/i.test(args.out);
-    const { path } = await resolveBackupArgument(args);
+    const password = await storedPassword({ file: args["password-file"], variable: "BACKUP_PASSWORD" });
     const result = await withProgress("Packing", async (job) => {
-      const packed = await archiveBackup(path, expandHome(args.out), { ...job, split, gzip });
-      // Whoever files an archive away should hear now that the backup in it has gaps.
-      const check = await verifyFolder(path, {
-        signal: job.signal,
-        unlocker: new Unlocker(undefined),
-        quick: true,
-      }).catch((error: unknown) => {
-        if (!hasCode(error, "UNSUPPORTED")) throw error;
-      });
-      return { ...packed, problems: [...packed.problems, ...(check?.problems ?? [])] };
+      const backup = await resolveBackupArgument(args);
+      const checksums = checksumsOf(backup);
+      return archiveBackup(backup.path, expandHome(args.out), { ...job, split, gzip, password, checksums });
     });
     if (args.json) printJson(result);
     else describe(result, split !== undefined, gzip);
-    return reportProblems(result.problems);
+    const { leftOut } = result;
+    if (leftOut.length > 0) {
+      const more = leftOut.length > SHORT_LIST ? " and others; --json lists them" : "";
+      note(oneLine(`Left out, as no part of the backup: ${leftOut.slice(0, SHORT_LIST).join(", ")}${more}.`));
+    }
+    for (const gap of gapsOf(result)) note(gap);
+    return reportProblems(result.problems, result.warnings);
   },
 });
 

@@ -4,7 +4,7 @@ import { formatBytes, formatCount } from "../../core/units.js";
 import { defineCommand } from "../command.js";
 import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../options/backup.js";
 import { JSON_OPTION, PASSWORD_OPTION } from "../options/common.js";
-import { reportProblems, withOpenBackup, withProgress } from "../shared/reading.js";
+import { checksumsOf, reportProblems, withOpenBackup, withProgress } from "../shared/reading.js";
 import { print, printJson } from "../terminal/output.js";
 
 export default defineCommand({
@@ -24,14 +24,16 @@ export default defineCommand({
     "The copy is for programs that cannot read encrypted backups. To restore a phone, use the original.",
   examples: [["ibackup decrypt BACKUP --out plain", "Write the copy to the folder plain"]],
   async run(args) {
-    const { path } = await resolveBackupArgument(args);
+    const source = await resolveBackupArgument(args);
+    const { path } = source;
     const out = decryptionTarget(path, expandHome(args.out));
     return withOpenBackup(path, args["password-file"], async ({ reader }) => {
       await reader.unlock();
+      await reader.useChecksums(checksumsOf(source));
       const result = await withProgress("Decrypting", (job) => decryptBackup(reader, out, job));
       if (args.json) printJson(result);
       else print(`Decrypted ${formatCount(result.files, "file")} (${formatBytes(result.bytes)}) to ${out}`);
-      return reportProblems(result.problems);
+      return reportProblems(result.problems, result.warnings);
     });
   },
 });

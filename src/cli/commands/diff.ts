@@ -2,6 +2,7 @@ import { type BackupDiff, diffBackups, type FileChange } from "../../backup/diff
 import { displayName } from "../../backup/entry.js";
 import { Unlocker } from "../../backup/keys/unlocker.js";
 import { BackupReader } from "../../backup/reader.js";
+import { BackupWatch } from "../../backup/watch.js";
 import { hasCode, IbackupError } from "../../core/errors.js";
 import { formatBytes } from "../../core/units.js";
 import { defineCommand } from "../command.js";
@@ -41,9 +42,11 @@ export default defineCommand({
   async run(args) {
     const a = await resolveBackupArgument({ ...args, backup: args.a });
     const b = await resolveBackupArgument({ ...args, backup: args.b });
+    // From now on, since a password can be long in coming.
+    const watches = new Map([a, b].map(({ path }) => [path, new BackupWatch(path)]));
     const readers: BackupReader[] = [];
     const open = async (path: string, unlocker: Unlocker): Promise<BackupReader> => {
-      const reader = await BackupReader.open(path, unlocker);
+      const reader = await BackupReader.open(path, unlocker, { watch: watches.get(path) });
       readers.push(reader);
       await reader.unlock();
       return reader;
@@ -61,7 +64,7 @@ export default defineCommand({
       const shown = args.summary ? { ...diff, files: undefined } : diff;
       if (args.json) printJson({ a: a.path, b: b.path, ...shown });
       else await describe(diff, shown.files ?? []);
-      return reportProblems(diff.problems);
+      return reportProblems(diff.problems, diff.warnings);
     } finally {
       for (const reader of readers) reader.close();
     }

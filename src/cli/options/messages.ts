@@ -75,6 +75,7 @@ export async function withMessages<T>(
     merge: args.merge?.map((name) => locateMessages(name, { store })),
   });
   try {
+    for (const { reason } of source.cautions()) warn(reason);
     return await use(source);
   } finally {
     source.close();
@@ -119,7 +120,7 @@ export async function indexedPhone(
 
 /** Says on standard error what a command had to pass over. */
 export function warnOfUnreadable(source: OpenedSource): void {
-  const warnings = source.warnings();
+  const warnings = source.warnings().filter((warning) => !source.cautions().includes(warning));
   for (const { messageGuid, reason } of warnings) if (messageGuid === null) warn(reason);
   const damaged = new Set(warnings.flatMap(({ messageGuid }) => messageGuid ?? [])).size;
   if (damaged > 0)

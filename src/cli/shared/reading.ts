@@ -1,13 +1,17 @@
 // What the commands that read a backup's files have in common.
 import { type Backup, openBackup } from "../../backup/backup.js";
+import type { RecordedChecksum } from "../../backup/checksums.js";
 import type { FileFilter } from "../../backup/file-filter.js";
 import type { JobOptions } from "../../backup/job.js";
 import { PRESETS, type Preset } from "../../backup/presets.js";
 import type { BackupProblem } from "../../backup/problems.js";
+import { messageOf } from "../../core/errors.js";
 import { formatCount } from "../../core/units.js";
+import { recordedChecksums } from "../../store/checksums.js";
+import type { ResolvedBackup } from "../../store/resolve.js";
 import { OUTCOME } from "../exit-codes.js";
 import { interruptSignal } from "../terminal/interrupt.js";
-import { note, oneLine } from "../terminal/output.js";
+import { note, oneLine, warn } from "../terminal/output.js";
 import { backupPassword } from "../terminal/prompts.js";
 
 export const FILTER_OPTIONS = {
@@ -50,6 +54,15 @@ export async function withOpenBackup<T>(
   }
 }
 
+/** The store's checksums of a backup. Damaged ones must not keep anyone from their files, so that is a warning. */
+export function* checksumsOf({ inStore }: ResolvedBackup): Generator<RecordedChecksum> {
+  try {
+    if (inStore) yield* recordedChecksums(inStore.layout, inStore.snapshot) ?? [];
+  } catch (error) {
+    warn(`The store's checksums cannot be used, so files are not compared with them: ${messageOf(error)}`);
+  }
+}
+
 /** Runs a job with a progress bar, and stops it cleanly on Ctrl-C. */
 export async function withProgress<T>(label: string, run: (job: JobOptions) => Promise<T>): Promise<T> {
   const { Progress } = await import("../terminal/progress.js");
@@ -75,8 +88,16 @@ export async function withProgress<T>(label: string, run: (job: JobOptions) => P
   }
 }
 
-/** Names each problem on standard error, and gives the exit code. */
-export function reportProblems(problems: readonly BackupProblem[]): number {
+export function reportWarnings(warnings: readonly BackupProblem[]): void {
+  for (const { message } of warnings) warn(oneLine(message));
+}
+
+/** Names each warning and problem on standard error, and gives the exit code. */
+export function reportProblems(
+  problems: readonly BackupProblem[],
+  warnings: readonly BackupProblem[] = [],
+): number {
+  reportWarnings(warnings);
   if (problems.length === 0) return 0;
   for (const { message } of problems) note(oneLine(message));
   note(

@@ -16,7 +16,11 @@ const SKIP_REASONS: Readonly<Record<NonNullable<VerifyCheck["skipped"]>, string>
   "not-encrypted": "the backup is not encrypted",
   "decrypted-copy": "they do not apply to a decrypted copy",
   "not-recorded": "only backups that ibackup pulled have them",
+  unsupported: "ibackup cannot read this format's records",
 };
+
+const GIVE_PASSWORD = "set BACKUP_PASSWORD or pass --password-file";
+const FILES_UNCHECKED = `The files were not checked: ${GIVE_PASSWORD}.`;
 
 export function printVerifyReport(report: VerifyReport, title: string): Promise<void> {
   return printLines([...lines(report, title)].map(oneLine));
@@ -43,10 +47,23 @@ function* lines(
     if (locked) yield "To see the files' real names, run this again with BACKUP_PASSWORD or --password-file.";
     yield `To repair: ${repair}`;
   } else if (locked && skipped("checksums")) {
-    yield "No damage found in the structure. The files were not checked: set BACKUP_PASSWORD or pass --password-file.";
+    yield `No damage found in the structure. ${FILES_UNCHECKED}`;
   } else {
     yield `No damage found (${formatBytes(bytesRead)} read).`;
-    if (unprovenFiles)
-      yield `A changed byte would go unnoticed in ${formatCount(unprovenFiles, "file")} without a digest or checksum.`;
+    yield* gapsOf({ checks, unprovenFiles });
   }
+}
+
+/** What a check that found nothing has not shown. */
+export function* gapsOf({
+  checks,
+  unprovenFiles,
+}: Pick<VerifyReport, "checks" | "unprovenFiles">): Generator<string> {
+  const locked = checks.some(({ name, skipped }) => name === "manifest" && skipped === "needs-password");
+  if (locked && unprovenFiles === null) yield FILES_UNCHECKED;
+  if (!unprovenFiles) return;
+  const files = formatCount(unprovenFiles, "file");
+  yield locked
+    ? `No pull received ${files}, so older damage there, or a missing file, would go unnoticed: ${GIVE_PASSWORD}.`
+    : `A changed byte would go unnoticed in ${files} without a digest or checksum from a pull.`;
 }

@@ -1,5 +1,6 @@
 import { cp, mkdir, readdir, rm, stat, writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import type { BackupWatch } from "../../backup/watch.js";
 import { PRIVATE_FILE, PRIVATE_FOLDER } from "../../core/files.js";
 import { readAhead } from "../../core/read-ahead.js";
 import { isMissing } from "../../core/system-errors.js";
@@ -9,6 +10,14 @@ import { freeBytes } from "../../store/disk/features.js";
 /** A phone uploads nothing but an Info.plist here. */
 const MAX_UPLOAD_BYTES = 64 * 1024 * 1024;
 
+export interface ReadOnlyOptions {
+  copiesFolder?: string | undefined;
+  /** Files to serve from memory, by the path that the phone asks for. */
+  madeUp?: ReadonlyMap<string, Buffer> | undefined;
+  /** Fails a read that would give another backup's file. */
+  watch?: BackupWatch | undefined;
+}
+
 /**
  * Serves backups that must not change. The phone can write only into a copy that it has asked for,
  * which becomes a new folder in `copiesFolder`; its other changes have no effect.
@@ -17,11 +26,16 @@ export class ReadOnlyFiles implements FileAccess {
   readonly #folders: Map<string, string>;
   readonly #copies = new Set<string>();
   readonly #copiesFolder: string | undefined;
+  readonly #options: ReadOnlyOptions;
 
   /** `folders` maps each name that the phone knows to a backup folder. */
-  constructor(folders: Iterable<readonly [name: string, folder: string]> = [], copiesFolder?: string) {
+  constructor(
+    folders: Iterable<readonly [name: string, folder: string]> = [],
+    options: ReadOnlyOptions = {},
+  ) {
     this.#folders = new Map(folders);
-    this.#copiesFolder = copiesFolder;
+    this.#copiesFolder = options.copiesFolder;
+    this.#options = options;
   }
 
   /** The folders that were made. */
@@ -45,7 +59,10 @@ export class ReadOnlyFiles implements FileAccess {
   }
 
   async *read(path: string): AsyncGenerator<Buffer> {
+    const madeUp = this.#options.madeUp?.get(path);
+    if (madeUp) return yield madeUp;
     yield* readAhead(this.#locate(path));
+    this.#options.watch?.check();
   }
 
   receive(): FileSink {

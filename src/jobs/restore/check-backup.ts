@@ -1,23 +1,17 @@
+import { basename } from "node:path";
+import type { RecordedChecksum } from "../../backup/checksums.js";
 import { type PasswordSource, Unlocker } from "../../backup/keys/unlocker.js";
-import { hasDecryptedManifest } from "../../backup/manifest/open-manifest.js";
-import type { ProblemKind } from "../../backup/problems.js";
-import {
-  type BackupSummary,
-  readBackupPlist,
-  readBackupSummary,
-  whyUnfinished,
-} from "../../backup/summary.js";
+import { type BackupProblem, isAboutStoredFile, type ProblemKind } from "../../backup/problems.js";
+import { readBackupPlist } from "../../backup/summary.js";
 import { verifyFolder } from "../../backup/verify/verify.js";
-import { isPlausibleUdid } from "../../core/device-id.js";
-import { IbackupError } from "../../core/errors.js";
 import { formatCount } from "../../core/units.js";
-import { asDict, type PlistDict } from "../../plist/values.js";
 import { recordedChecksums } from "../../store/checksums.js";
 import type { ResolvedBackup } from "../../store/resolve.js";
 import type { JobOptions } from "../events.js";
+import { unusable } from "./source.js";
 
-/** Damage that a phone does not notice, so that it is the owner's choice to live with it. */
-const BEARABLE: readonly ProblemKind[] = ["checksum-mismatch", "empty"];
+/** Damage that does not stop a phone halfway, so that it is the owner's choice to live with it. */
+const BEARABLE: readonly ProblemKind[] = ["checksum-mismatch", "empty", "unpadded-manifest"];
 
 export interface CheckBackupOptions extends JobOptions {
   /** For an encrypted backup: its password, or a function that is called if one is needed. */
@@ -28,69 +22,69 @@ export interface CheckBackupOptions extends JobOptions {
   allowDamage?: boolean | undefined;
 }
 
-export interface RestoreSource extends BackupSummary {
-  udid: string;
+export interface CheckedBackup {
+  /** In the spelling that opened the keybag. */
   password: string | undefined;
-  /** Info.plist's `Applications`, from which a phone reinstalls apps. */
-  applications: PlistDict | undefined;
-}
-
-/** What a restore needs of a backup. It takes no time, and throws if the backup is plainly of no use. */
-export async function readSource(path: string, options: CheckBackupOptions): Promise<RestoreSource> {
-  const summary = readBackupSummary(path);
-  const info = readBackupPlist(path, "Info.plist");
-  const unfinished = whyUnfinished(path);
-  if (unfinished !== undefined) throw unusable(path, unfinished);
-  if (!info) throw unusable(path, "its Info.plist is missing or unreadable");
-  if (summary.udid === null || !isPlausibleUdid(summary.udid))
-    throw unusable(path, "it does not say which phone it is of");
-  if (summary.encrypted && hasDecryptedManifest(path)) {
-    throw unusable(path, "it is a decrypted copy that still calls itself encrypted");
-  }
-  const password = summary.encrypted ? await requirePassword(options.password) : undefined;
-  return { ...summary, udid: summary.udid, password, applications: asDict(info.Applications) };
+  warnings: string[];
 }
 
 /** Throws unless the password opens the backup and its files are sound: a restore that fails halfway leaves a phone unusable. */
 export async function checkFiles(
-  { path, inStore }: ResolvedBackup,
+  source: ResolvedBackup,
   password: string | undefined,
   { signal, quick, allowDamage, onEvent }: CheckBackupOptions,
-): Promise<void> {
+): Promise<CheckedBackup> {
+  const { path } = source;
   onEvent?.({ event: "state", state: "checking" });
   const unlocker = new Unlocker(password);
-  const recorded = inStore && recordedChecksums(inStore.layout, inStore.snapshot);
-  const report = await verifyFolder(path, {
-    unlocker,
-    checksums: quick ? undefined : recorded,
-    quick,
-    signal,
-  });
-  await unlocker.throwIfRefused();
+  const receivedEmpty = new Set<string | null>();
+  const checksums = checksumsOf(source, receivedEmpty);
+  const report = await verifyFolder(path, { unlocker, checksums, quick, signal, purpose: "restore" });
   // Tools that back up only some files leave empty ones for the rest. What a pull received is as the phone sent it.
-  const asReceived = recorded !== undefined && inStore?.snapshot.origin !== "other-tool" && !quick;
-  const problems = [
-    ...report.problems,
-    ...report.warnings.filter(({ kind }) => kind === "empty" && !asReceived),
+  const emptied = report.warnings.filter(({ kind, id }) => kind === "empty" && !receivedEmpty.has(id));
+  const problems = [...report.problems.filter((problem) => !concernsInfo(problem)), ...emptied];
+  const warnings = [
+    ...report.warnings.map(({ message }) => message),
+    ...report.problems
+      .filter(concernsInfo)
+      .map(({ message }) => `${message} Apps may not be queued for reinstalling.`),
   ];
   const [first] = problems;
-  if (!first) return;
-  const summary = `it has ${formatCount(problems.length, "problem")}. ${first.message.slice(0, -1)}`;
-  if (!problems.every(({ kind }) => BEARABLE.includes(kind))) throw unusable(path, summary);
-  if (!allowDamage) throw unusable(path, summary, " To restore it with that damage, pass --allow-damage.");
-  onEvent?.({ event: "warning", message: `The backup is damaged: ${summary}.` });
+  const summary = `it has ${formatCount(problems.length, "problem")}. ${first?.message.slice(0, -1)}`;
+  const bearable = problems.every(({ kind }) => BEARABLE.includes(kind));
+  if (first && bearable)
+    warnings.push(...problems.slice(1).flatMap(({ kind, message }) => (kind === "empty" ? [] : message)));
+  if (first && bearable && allowDamage) warnings.push(`The backup is damaged: ${summary}.`);
+  for (const message of warnings) onEvent?.({ event: "warning", message });
+  if (!bearable) throw unusable(path, summary);
+  if (first && !allowDamage)
+    throw unusable(path, summary, " To restore it with that damage, pass --allow-damage.");
+  await unlocker.throwIfRefused();
+
+  if (quick)
+    onEvent?.({ event: "notice", message: "This was the quick check: the files' content was not read." });
+  else if (report.unprovenFiles) {
+    const message = `A changed byte would go unnoticed in ${formatCount(report.unprovenFiles, "file")} without a digest or checksum from a pull.`;
+    onEvent?.({ event: "notice", message });
+  }
+  const keys =
+    password === undefined ? undefined : await unlocker.keysFor(readBackupPlist(path, "Manifest.plist"));
+  return { password: keys?.password(), warnings };
 }
 
-async function requirePassword(source: PasswordSource | undefined): Promise<string> {
-  const password = typeof source === "function" ? await source() : source;
-  if (password) return password;
-  throw new IbackupError("PASSWORD_REQUIRED", "The backup is encrypted, and no password was given.", {
-    hint: "Give the backup password; it is not the phone's passcode.",
-  });
-}
+/** The host writes that file, and can do without it. */
+const concernsInfo = (problem: BackupProblem): boolean => isAboutStoredFile(problem, "Info.plist");
 
-function unusable(path: string, reason: string, wayOut = ""): IbackupError {
-  return new IbackupError("BACKUP_DAMAGED", `${path} cannot be restored: ${reason}.`, {
-    hint: `The phone was not touched. \`ibackup verify\` lists the damage, and \`ibackup snapshots\` the older backups.${wayOut}`,
-  });
+/** Notes in `receivedEmpty` the ids of the files that the phone itself sent empty. */
+function* checksumsOf(
+  { inStore }: ResolvedBackup,
+  receivedEmpty: Set<string | null>,
+): Generator<RecordedChecksum> {
+  if (!inStore) return;
+  const recorded: Iterable<RecordedChecksum> = recordedChecksums(inStore.layout, inStore.snapshot) ?? [];
+  for (const checksum of recorded) {
+    const inherited = checksum.inherited ?? inStore.snapshot.origin === "other-tool";
+    if (checksum.size === 0 && !inherited) receivedEmpty.add(basename(checksum.path));
+    yield { ...checksum, inherited };
+  }
 }

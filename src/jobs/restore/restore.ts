@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { findBackupFolder } from "../../backup/folder.js";
+import { BackupWatch } from "../../backup/watch.js";
 import { hasCode, IbackupError } from "../../core/errors.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import type { Session } from "../../lockdown/session.js";
@@ -14,8 +15,9 @@ import { Reporter } from "../backup-service/reporter.js";
 import { requestFromBackupService, type SilenceOptions } from "../backup-service/request.js";
 import { type ConnectOptions, withSession } from "../devices/connect.js";
 import { type Device, deviceFrom } from "../devices/list.js";
-import { type CheckBackupOptions, checkFiles, type RestoreSource, readSource } from "./check-backup.js";
+import { type CheckBackupOptions, checkFiles } from "./check-backup.js";
 import { checkPhone } from "./check-phone.js";
+import { type RestoreSource, readSource } from "./source.js";
 
 const APPS_FOLDER = "/iTunesRestore";
 const APPS_FILE = `${APPS_FOLDER}/RestoreApplications.plist`;
@@ -47,6 +49,8 @@ export interface RestorePlan extends RestoreScope {
   appCount: number;
   /** False if the phone does not tell. It is never on: that fails the checks. */
   findMyKnownOff: boolean;
+  /** What the check of the backup has warned of. */
+  warnings: string[];
 }
 
 export interface RestoreOptions
@@ -76,17 +80,26 @@ export async function restore(path: string, options: RestoreOptions): Promise<Re
   let unlock: (() => void) | undefined;
   try {
     const folder = findBackupFolder(path);
+    // The lock holds back only this program, and only in a store that can be written.
+    const watch = new BackupWatch(folder);
     const source = resolveBackup(folder, { store: folder });
     unlock = holdStill(source);
-    const backup = await readSource(source.path, options);
-    return await withSession(options, async (session) => {
-      const plan = await makePlan(session, source, backup, options);
-      // Last, since it can take many minutes.
-      await checkFiles(source, backup.password, { ...options, signal: session.signal });
-      if ((await options.confirm(plan)) !== true)
-        return { restored: false, plan, sentFiles: 0, sentBytes: 0 };
-      const { files, bytes } = await send(session, source, backup, plan, options);
-      return { restored: true, plan, sentFiles: files, sentBytes: bytes };
+    return await watch.explaining(async () => {
+      const backup = await readSource(source.path, options.password);
+      return withSession(options, async (session) => {
+        const draft = await makePlan(session, source, backup, options);
+        // Last, since it can take many minutes.
+        const { password, warnings } = await checkFiles(source, backup.password, {
+          ...options,
+          signal: session.signal,
+        });
+        const plan = { ...draft, warnings };
+        if ((await options.confirm(plan)) !== true)
+          return { restored: false, plan, sentFiles: 0, sentBytes: 0 };
+        watch.check();
+        const { files, bytes } = await send(session, source, { ...backup, password }, plan, watch, options);
+        return { restored: true, plan, sentFiles: files, sentBytes: bytes };
+      });
     });
   } catch (error) {
     throw toIbackupError(error);
@@ -110,7 +123,7 @@ async function makePlan(
   { path }: ResolvedBackup,
   { udid, deviceName, iosVersion, date, encrypted, applications }: RestoreSource,
   options: RestoreOptions,
-): Promise<RestorePlan> {
+): Promise<Omit<RestorePlan, "warnings">> {
   const {
     systemFiles = true,
     settings = true,
@@ -138,12 +151,17 @@ async function send(
   source: ResolvedBackup,
   backup: RestoreSource,
   plan: RestorePlan,
+  watch: BackupWatch,
   { onEvent, timeoutMs }: RestoreOptions,
 ): Promise<Reporter> {
   const parent = source.inStore?.layout.store ?? dirname(source.path);
   const ownBackup = join(parent, session.udid);
   const folders = new Map(plan.copyFirst && existsSync(ownBackup) ? [[session.udid, ownBackup]] : []);
-  const files = new ReadOnlyFiles(folders.set(backup.udid, source.path), plan.copyFirst ? parent : undefined);
+  const files = new ReadOnlyFiles(folders.set(backup.udid, source.path), {
+    copiesFolder: plan.copyFirst ? parent : undefined,
+    madeUp: new Map(backup.madeUpInfo ? [[`${backup.udid}/Info.plist`, backup.madeUpInfo]] : []),
+    watch,
+  });
   const reporter = new Reporter("out", onEvent);
   const applications = plan.apps ? backup.applications : undefined;
   await requestFromBackupService(session, {

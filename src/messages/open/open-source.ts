@@ -1,5 +1,6 @@
 import type { Backup } from "../../backup/backup.js";
 import { type PasswordSource, Unlocker } from "../../backup/keys/unlocker.js";
+import { BackupWatch } from "../../backup/watch.js";
 import { IbackupError } from "../../core/errors.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import { listSnapshots } from "../../store/snapshots.js";
@@ -40,13 +41,17 @@ export async function openSource(location: Location, options: SourceOptions = {}
     const ownerName = options.me?.trim() || "Me";
     const unlocker = new Unlocker(options.password);
     const origins: Origin[] = [];
+    // From now on, since a password can be long in coming.
+    const watches = new Map(
+      [location, ...merge].map((place) => [place, "path" in place ? new BackupWatch(place.path) : undefined]),
+    );
     let contacts = options.contacts === undefined ? [] : await contactsAt(options.contacts);
     for (const place of [location, ...merge]) {
       const naming: Naming = { ownerName, contacts };
       const given = place === location ? options.backup : undefined;
       const origin = await ("database" in place
         ? openFileOrigin(place.database, naming)
-        : openBackupOrigin(given ?? place.path, unlocker, naming));
+        : openBackupOrigin(given ?? place.path, unlocker, naming, watches.get(place)));
       resources.push(origin);
       origins.push(origin);
       // One address book names everyone, so that a person is called the same throughout.
@@ -80,6 +85,8 @@ export async function openSource(location: Location, options: SourceOptions = {}
       history,
       past,
       warnings: [...origins.flatMap(({ warnings }) => warnings), ...(history && !past ? [NO_HISTORY] : [])],
+      cautions: origins.flatMap(({ cautions }) => cautions ?? []),
+      watches: origins.flatMap(({ watch }) => watch ?? []),
       close,
     });
   } catch (error) {

@@ -1,5 +1,6 @@
 import { Readable } from "node:stream";
 import { setImmediate as nextTurn } from "node:timers/promises";
+import type { BackupWatch } from "../../backup/watch.js";
 import { IbackupError } from "../../core/errors.js";
 import type { AttachmentFiles } from "../attachments/files.js";
 import { MISSING_REASONS } from "../describe.js";
@@ -20,6 +21,8 @@ export interface SourceParts {
   history: boolean;
   past: HistoryReader | undefined;
   warnings: MessageWarning[];
+  cautions: MessageWarning[];
+  watches: BackupWatch[];
   close(): void;
 }
 
@@ -69,7 +72,7 @@ export class OpenedSource implements MessageSource {
     const { index, reader, history } = this.#parts;
     const terms = searchTerms(query, asPhrase);
     const indexed = index?.search(terms, filter);
-    if (indexed) return yield* this.#completed(indexed);
+    if (indexed) return yield* this.#completed(indexed, undefined, true);
     const all = reader.read({ ...this.#select(filter), newestFirst: true });
     yield* this.#completed(all, (message) => matches(message, terms, history));
   }
@@ -109,8 +112,13 @@ export class OpenedSource implements MessageSource {
   }
 
   warnings(): MessageWarning[] {
-    const { warnings, reader, index } = this.#parts;
-    return [...warnings, ...(index?.warnings ?? []), ...reader.warnings()];
+    const { cautions, warnings, reader, index } = this.#parts;
+    return [...cautions, ...warnings, ...(index?.warnings ?? []), ...reader.warnings()];
+  }
+
+  /** Those of `warnings` that concern a backup as a whole, and do not mean that anything was left unread. */
+  cautions(): MessageWarning[] {
+    return this.#parts.cautions;
   }
 
   /** Can be called again. */
@@ -142,17 +150,27 @@ export class OpenedSource implements MessageSource {
   async *#completed(
     batches: AsyncIterable<Message[]> | Iterable<Message[]>,
     isWanted?: (message: Message) => boolean,
+    fromIndex = false,
   ): AsyncGenerator<Message[]> {
-    const { past, files } = this.#parts;
+    const { past, files, watches } = this.#parts;
+    // An open database stays that of its backup, but the index follows the next pull.
+    const throwIfMixed = (): void => {
+      for (const watch of watches) {
+        if (past || fromIndex) watch.check();
+        else watch.throwIfNoticed();
+      }
+    };
     for await (const batch of batches) {
       past?.addLostVersions(batch);
       const wanted = isWanted ? batch.filter(isWanted) : batch;
       await files.check(wanted);
+      throwIfMixed();
       if (wanted.length > 0) yield wanted;
       // Reading is synchronous, and the program around it must stay alive.
       await nextTurn();
       if (!this.#open) throw closed();
     }
+    throwIfMixed();
   }
 }
 

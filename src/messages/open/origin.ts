@@ -3,6 +3,7 @@ import { Backup } from "../../backup/backup.js";
 import type { Unlocker } from "../../backup/keys/unlocker.js";
 import { BackupReader } from "../../backup/reader.js";
 import { isCorruption, isSqliteFile, openSqliteFile } from "../../backup/sqlite-file.js";
+import type { BackupWatch } from "../../backup/watch.js";
 import { IbackupError, messageOf } from "../../core/errors.js";
 import { type Database, openDatabase } from "../../core/sqlite.js";
 import { errnoOf, toIbackupError } from "../../core/system-errors.js";
@@ -24,6 +25,9 @@ export interface Origin {
   place: Place;
   lastResort?: Place;
   warnings: MessageWarning[];
+  /** Warnings about the backup as a whole, which say nothing of any message. */
+  cautions?: MessageWarning[];
+  watch?: BackupWatch;
   close(): void;
 }
 
@@ -38,10 +42,14 @@ export async function openBackupOrigin(
   given: string | Backup,
   unlocker: Unlocker,
   naming: Naming,
+  watch?: BackupWatch,
 ): Promise<Origin> {
   const folder = typeof given === "string" ? given : given.path;
   const fingerprint = messagesFingerprint(folder);
-  const backup = typeof given === "string" ? new Backup(await BackupReader.open(given, unlocker)) : given;
+  const backup =
+    typeof given === "string"
+      ? new Backup(await BackupReader.open(given, unlocker, { byName: true, watch }))
+      : given;
   let database: Database | undefined;
   const close = (): void => {
     database?.close();
@@ -49,6 +57,7 @@ export async function openBackupOrigin(
   };
   try {
     const file = backup.findFile(HOME_DOMAIN, MESSAGES_PATH);
+    if (!file && backup.reader.noManifest) throw backup.reader.noManifest;
     database = file ? await backup.openDatabase(file) : openDatabase(":memory:");
     const explain = (cause: unknown): IbackupError =>
       isCorruption(cause)
@@ -57,8 +66,17 @@ export async function openBackupOrigin(
             cause,
           })
         : toIbackupError(cause);
+    const opened = await withContacts(database, contactsInBackup(backup), naming, explain);
+    // An address book that a pull took away is not a damaged one.
+    backup.reader.watch.throwIfNoticed();
     return {
-      ...(await withContacts(database, contactsInBackup(backup), naming, explain)),
+      ...opened,
+      watch: backup.reader.watch,
+      cautions: backup.warnings.map(({ message }) => ({
+        kind: "damaged-database",
+        messageGuid: null,
+        reason: message,
+      })),
       hasDatabase: file !== undefined,
       fingerprint: fingerprint === messagesFingerprint(folder) ? fingerprint : undefined,
       place: inBackup(backup),

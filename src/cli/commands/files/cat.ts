@@ -6,7 +6,7 @@ import { IbackupError } from "../../../core/errors.js";
 import { defineCommand } from "../../command.js";
 import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../../options/backup.js";
 import { PASSWORD_OPTION } from "../../options/common.js";
-import { reportProblems, withOpenBackup } from "../../shared/reading.js";
+import { checksumsOf, reportProblems, reportWarnings, withOpenBackup } from "../../shared/reading.js";
 import { printable } from "../../terminal/output.js";
 
 export default defineCommand({
@@ -21,13 +21,17 @@ export default defineCommand({
     ["ibackup files cat BACKUP HomeDomain Library/SMS/sms.db > sms.db", "Save the messages database"],
   ],
   async run(args) {
-    const { path } = await resolveBackupArgument(args);
-    return withOpenBackup(path, args["password-file"], async (backup) => {
+    const source = await resolveBackupArgument(args);
+    return withOpenBackup(source.path, args["password-file"], async (backup) => {
+      reportWarnings(backup.warnings);
       const entry = backup.entryOf(findTyped(backup, args.domain, args.path));
+      await backup.reader.useChecksums(checksumsOf(source));
       const decoder = process.stdout.isTTY ? new TextDecoder() : undefined;
       let wroteSome = false;
       try {
-        for await (const chunk of backup.reader.checkedContent(entry)) {
+        for await (const chunk of backup.reader.checkedContent(entry, (warning) =>
+          reportWarnings([warning]),
+        )) {
           wroteSome = true;
           const output = decoder ? printable(decoder.decode(chunk, { stream: true })) : chunk;
           if (!process.stdout.write(output)) await once(process.stdout, "drain");
@@ -52,6 +56,7 @@ function findTyped(backup: Backup, domain: string, path: string): BackupFile {
   const namesakes = name === "" ? [] : [...backup.files({ glob: name, onProblem: () => {} })];
   const [match, rival] = namesakes.filter((file) => fold(file) === fold({ domain, path: bare }));
   if (match && !rival) return match;
+  if (backup.reader.noManifest) throw backup.reader.noManifest;
   const [similar] = match ? [match] : namesakes;
   throw new IbackupError("NOT_FOUND", `The backup has no ${path} in ${domain}.`, {
     hint: similar

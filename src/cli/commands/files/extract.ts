@@ -9,10 +9,12 @@ import { defineCommand } from "../../command.js";
 import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../../options/backup.js";
 import { JSON_OPTION, PASSWORD_OPTION } from "../../options/common.js";
 import {
+  checksumsOf,
   FILTER_DETAILS,
   FILTER_OPTIONS,
   filterOf,
   reportProblems,
+  reportWarnings,
   withOpenBackup,
   withProgress,
 } from "../../shared/reading.js";
@@ -33,22 +35,25 @@ export default defineCommand({
     ["ibackup files extract BACKUP --domain 'AppDomain-com.example.*' --out app", "All files of one app"],
   ],
   async run(args) {
-    const { path } = await resolveBackupArgument(args);
+    const source = await resolveBackupArgument(args);
+    const { path } = source;
     const out = outputOutside(path, expandHome(args.out));
     const filter = filterOf(args);
     // A mistyped filter should fail before the password is asked for.
     select(filter);
     return withOpenBackup(path, args["password-file"], async (backup) => {
       await backup.reader.unlock();
+      await backup.reader.useChecksums(checksumsOf(source));
       const result = await withProgress("Extracting", (job) =>
         extractFiles(backup, out, { ...filter, ...job }),
       );
       if (result.files + result.alreadyThere + result.links.length + result.problems.length === 0) {
+        reportWarnings(result.warnings);
         throw nothingMatches(filter, backup.info.encrypted);
       }
       if (args.json) printJson({ path: out, ...result });
       else describe(result, out);
-      return reportProblems(result.problems);
+      return reportProblems(result.problems, result.warnings);
     });
   },
 });

@@ -1,4 +1,5 @@
 import type { BackupFile } from "../../../backup/entry.js";
+import { select } from "../../../backup/file-filter.js";
 import type { BackupProblem } from "../../../backup/problems.js";
 import { defineCommand } from "../../command.js";
 import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../../options/backup.js";
@@ -23,10 +24,11 @@ export default defineCommand({
   async run(args) {
     const { path } = await resolveBackupArgument(args);
     return withOpenBackup(path, args["password-file"], async (backup) => {
+      backup.reader.throwIfNoneKnown(select(filterOf(args)));
       const problems: BackupProblem[] = [];
       const files = backup.files({ ...filterOf(args), onProblem: (problem) => problems.push(problem) });
       await printLines(args.json ? jsonLines(files) : textLines(files));
-      return reportProblems(problems);
+      return reportProblems(problems, backup.warnings);
     });
   },
 });

@@ -67,8 +67,10 @@ export default defineCommand({
     const format = (args.format?.trim().toLowerCase() ?? formatOf(args.out)) as ExportFormat;
     const filter = messageFilter(args);
     const progress = new Progress("Exporting");
-    const result = await withMessages(args, (source) =>
-      exportMessages(source, {
+    let cautions: unknown[] = [];
+    const result = await withMessages(args, (source) => {
+      cautions = source.cautions();
+      return exportMessages(source, {
         format,
         out: toStdout ? harmlessStdout() : expandHome(args.out),
         filter,
@@ -80,13 +82,14 @@ export default defineCommand({
           if (!toStdout)
             progress.update({ fraction: messages / total, detail: formatCount(messages, "message") });
         },
-      }),
-    ).finally(() => progress.stop());
+      });
+    }).finally(() => progress.stop());
     if (args.json) printJson(result);
-    else printResult(result, format);
+    const unread = result.warnings.filter((warning) => !cautions.includes(warning));
+    if (!args.json) printResult({ ...result, warnings: unread }, format);
     const isPartial =
       result.missingAttachments.some(({ reason }) => reason === "unreadable") ||
-      result.warnings.some(({ kind }) => kind === "damaged-database");
+      unread.some(({ kind }) => kind === "damaged-database");
     return isPartial ? OUTCOME.partial : undefined;
   },
 });

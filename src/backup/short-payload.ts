@@ -1,0 +1,23 @@
+import type { Entry } from "./entry.js";
+import { hasPaddedPages } from "./keys/cipher.js";
+import { type BackupProblem, fileProblem } from "./problems.js";
+import { isSqliteFile } from "./sqlite-file.js";
+import type { StoredFile } from "./stored-file.js";
+
+/** The phone sends compacted copies of databases, whose length says nothing. */
+const DATABASE_NAME = /(\.(db|sqlite\w*|sql|storedata|store|plsql|kgdb)|-(wal|shm|journal))$/i;
+
+/** The warning for a payload that looks cut. For one that no digest, checksum or padding vouches for. */
+export function shortness(
+  entry: Entry,
+  { path, stats }: StoredFile,
+  encrypted: boolean,
+): BackupProblem | undefined {
+  if (stats.size >= entry.size || DATABASE_NAME.test(entry.path)) return undefined;
+  try {
+    if (encrypted ? hasPaddedPages(stats.size) : isSqliteFile(path)) return undefined;
+  } catch {
+    // It is short all the same, and whoever reads it reports the failure.
+  }
+  return fileProblem(entry, "size-mismatch", `${stats.size} bytes stored, ${entry.size} listed`);
+}
