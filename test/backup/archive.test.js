@@ -1,12 +1,17 @@
-import { readdirSync, symlinkSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, symlinkSync, truncateSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { archiveBackup } from "../../src/backup/archive/archive.js";
 import {
+  checksumsOf,
   FILES,
   flipBit,
   hashTree,
+  NOTE,
   PASSWORD,
+  PHOTO,
+  payloadPath,
+  SETTINGS,
   UDID,
   writeBackup,
   writePlists,
@@ -36,6 +41,23 @@ describe.skipIf(lacksTool("tar", "sha256sum"))("an archive", () => {
     expect((await run("sha256sum", ["-c", "case.tar.sha256"], { cwd })).code).toBe(1);
   });
 
+  it("takes the staging folder and the manifest's pending changes, and names the strays that it leaves", async () => {
+    const [folder, cwd] = [writeBackup(scratch(), [NOTE], { state: "uploading" }), scratch()];
+    writeBackup(join(folder, "Snapshot"), [SETTINGS]);
+    writeFileSync(join(folder, "Manifest.db-wal"), "pending");
+    const wanted = hashTree(folder);
+    mkdirSync(join(folder, "@eaDir"));
+    const wal = `${payloadPath("", NOTE.domain, NOTE.path)}-wal`;
+    for (const name of ["@eaDir/a", "Manifest.db-shm", wal]) writeFileSync(join(folder, name), "stray");
+    const { leftOut, problems } = await archiveBackup(folder, join(cwd, "a.tar"));
+    await run("tar", ["-xf", "a.tar"], { cwd });
+    expect(hashTree(join(cwd, UDID))).toEqual(wanted);
+    expect([leftOut.sort(), problems]).toMatchObject([
+      [wal, "@eaDir", "Manifest.db-shm"].sort(),
+      [{ kind: "unfinished" }],
+    ]);
+  });
+
   it("has no empty last part, whatever its name", async () => {
     const [folder, cwd] = [backup(), scratch()];
     const [{ size }] = (await archiveBackup(folder, join(scratch(), "a.tar"))).parts;
@@ -48,6 +70,33 @@ describe.skipIf(lacksTool("tar", "sha256sum"))("an archive", () => {
 });
 
 describe("archiving", () => {
+  const pack = (folder, options) => archiveBackup(folder, join(scratch(), "a.tar"), options);
+  const stored = (folder, { domain, path }) => payloadPath(folder, domain, path);
+
+  it("compares what it packs with the store's checksums, without the password", async () => {
+    const folder = backup();
+    const checksums = checksumsOf(folder);
+    expect(await pack(folder, { checksums })).toMatchObject({ problems: [], warnings: [], unprovenFiles: 0 });
+    for (const file of [PHOTO, NOTE]) flipBit(stored(folder, file), 3);
+    expect((await pack(folder, { checksums })).problems).toMatchObject([
+      { kind: "checksum-mismatch" },
+      { kind: "checksum-mismatch" },
+    ]);
+  });
+
+  it("without checksums goes by the digests and the padding, as far as the password lets it", async () => {
+    const folder = backup();
+    flipBit(stored(folder, SETTINGS), 3);
+    truncateSync(stored(folder, PHOTO), 4096);
+    expect(await pack(folder, { password: PASSWORD })).toMatchObject({
+      problems: [{ kind: "truncated" }, { kind: "digest-mismatch" }],
+      unprovenFiles: 5,
+    });
+    const { checks, warnings } = await pack(folder, { password: "no" });
+    expect(checks).toContainEqual({ name: "digests", files: null, skipped: "needs-password" });
+    expect(warnings).toMatchObject([{ message: expect.stringContaining("checked without one") }]);
+  });
+
   it("reports a link in a payload's place and does not follow it", async () => {
     const folder = backup();
     symlinkSync(scratch(), join(folder, "0".repeat(40)));

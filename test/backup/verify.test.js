@@ -1,10 +1,19 @@
-import { mkdirSync, rmSync, truncateSync, writeFileSync } from "node:fs";
+import {
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  truncateSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { Unlocker } from "../../src/backup/keys/unlocker.js";
 import { verifyFolder } from "../../src/backup/verify/verify.js";
 import { verifyBackup } from "../../src/jobs/verify.js";
 import {
+  checksumsOf,
   FILES,
   fileId,
   flipBit,
@@ -108,6 +117,112 @@ describe("verification", () => {
       digests: "needs-password",
       checksums: "not-recorded",
     });
+  });
+});
+
+describe("a claim of no damage", () => {
+  const check = (folder, checksums, secret) =>
+    verifyFolder(folder, { unlocker: new Unlocker(secret), checksums });
+  const flipAfter = (path, text, distance) => flipBit(path, readFileSync(path).indexOf(text) + distance);
+
+  it("rests on an inherited checksum only for what has changed since", async () => {
+    const folder = writeBackup(scratch(), FILES);
+    truncateSync(stored(folder, PHOTO), 100);
+    const [inherited, received] = [checksumsOf(folder, { inherited: true }), checksumsOf(folder)];
+    expect(await check(folder, received)).toMatchObject({ warnings: [], unprovenFiles: 0 });
+    flipBit(stored(folder, NOTE), 0);
+    const { problems, warnings, unprovenFiles } = await check(folder, inherited);
+    expect([found(problems), found(warnings), unprovenFiles]).toEqual([
+      [`checksum-mismatch ${NOTE.path}`],
+      [`size-mismatch ${PHOTO.path}`],
+      5,
+    ]);
+  });
+
+  it("says without the password what inherited checksums leave open", async () => {
+    const folder = writeBackup(scratch(), FILES, { password });
+    truncateSync(stored(folder, NOTE));
+    truncateSync(stored(folder, PHOTO), 5);
+    const { problems, warnings, unprovenFiles } = await check(
+      folder,
+      checksumsOf(folder, { inherited: true }),
+    );
+    expect([found(problems), found(warnings), unprovenFiles]).toEqual([
+      ["truncated"],
+      ["empty", "unchecked"],
+      7,
+    ]);
+  });
+
+  it.each([undefined, []])(
+    "is not made of an encrypted backup with no files, with checksums %j",
+    async (checksums) => {
+      const folder = writeBackup(scratch(), FILES, { password });
+      for (const name of readdirSync(folder))
+        if (name.length === 2) rmSync(join(folder, name), { recursive: true });
+      const report = await check(folder, checksums);
+      expect([found(report.problems), skipped(report).checksums]).toEqual([["missing"], "not-recorded"]);
+    },
+  );
+
+  it.each([
+    [
+      "a class that the manifest's key needs",
+      (folder) => flipAfter(join(folder, "Manifest.plist"), "CLAS", 11),
+      /keybag/,
+    ],
+    [
+      "the mark of encryption",
+      (folder) => flipAfter(join(folder, "Manifest.plist"), "IsEncrypted", 1),
+      /does not say/,
+    ],
+    [
+      "the manifest's last blocks",
+      (folder) => truncateSync(join(folder, "Manifest.db"), 4096 + 32),
+      /Manifest.db is cut/,
+    ],
+  ])("is not made without the password when %s is lost", async (_, damage, message) => {
+    const folder = writeBackup(scratch(), FILES, { password });
+    damage(folder);
+    expect((await check(folder)).problems).toMatchObject([{ message: expect.stringMatching(message) }]);
+  });
+
+  it("tells a changed salt from a wrong password by the checksum", async () => {
+    const folder = writeBackup(scratch(), FILES, { password });
+    const checksums = checksumsOf(folder);
+    await expect(check(folder, checksums, "no")).rejects.toMatchObject({ code: "WRONG_PASSWORD" });
+    flipAfter(join(folder, "Manifest.plist"), "SALT", 10);
+    expect(found((await check(folder, checksums, password)).problems)).toEqual(["checksum-mismatch"]);
+  });
+
+  it("is not made of a manifest that lists nothing, or whose index has lost a file", async () => {
+    expect(found((await check(writeBackup(scratch(), []))).problems)).toEqual(["bad-manifest"]);
+    const folder = writeBackup(scratch(), [NOTE]);
+    const path = join(folder, "Manifest.db");
+    flipBit(path, readFileSync(path).lastIndexOf(fileId(NOTE.domain, NOTE.path)) + 39);
+    expect(found((await check(folder)).problems)).toEqual(["bad-manifest"]);
+  });
+
+  it.each(["Status.plist", "Manifest.plist", "Manifest.db", "Info.plist"])(
+    "is not made, nor the check ended, when the disk does not give %s",
+    async (name) => {
+      const folder = writeBackup(scratch(), FILES, { password });
+      const checksums = checksumsOf(folder);
+      rmSync(join(folder, name));
+      symlinkSync(name, join(folder, name));
+      flipBit(stored(folder, PHOTO), 0);
+      const { problems } = await check(folder, checksums, password);
+      expect(problems[0].message).toMatch(`${name} cannot be read (ELOOP)`);
+      expect(problems).toContainEqual(
+        expect.objectContaining({ kind: "checksum-mismatch", id: fileId(PHOTO.domain, PHOTO.path) }),
+      );
+    },
+  );
+
+  it("does not depend on strays that a store once recorded", async () => {
+    const folder = writeBackup(scratch(), FILES);
+    const stray = { path: "@eaDir/thumbnail", size: 1, sha256: "0".repeat(64) };
+    expect((await check(folder, [...checksumsOf(folder), stray])).ok).toBe(true);
   });
 });
 

@@ -4,8 +4,10 @@ import { describe, expect, it } from "vitest";
 import {
   FILES,
   fileId,
+  flipBit,
   hashTree,
   NOTE,
+  noise,
   PASSWORD,
   PHOTO,
   payloadPath,
@@ -16,6 +18,7 @@ import {
   writePlists,
 } from "../support/backup-fixture.js";
 import { lacksRoot, lacksTool } from "../support/needs.js";
+import { phoneAndStore } from "../support/pulling.js";
 import { IBACKUP, ibackup, run, startIbackup } from "../support/run.js";
 import { scratch } from "../support/scratch.js";
 
@@ -120,6 +123,66 @@ describe("the commands that write", () => {
     },
   );
 
+  it("find by the store's checksums a flipped bit that nothing else shows", async () => {
+    const { pull, phone, folder } = await phoneAndStore({ password: PASSWORD });
+    await pull();
+    const { domain, path } = phone
+      .expectedFiles()
+      .find((file) => file.domain.endsWith(".bulk") && file.size > 99);
+    flipBit(payloadPath(folder, domain, path), 0);
+    for (const line of [
+      ...[["files", "extract"], ["decrypt"], ["archive"]].map((words) => [
+        ...words,
+        folder,
+        "--out",
+        join(scratch(), "out"),
+      ]),
+      ["files", "cat", folder, domain, path],
+    ]) {
+      expect(await ibackup(line, { env })).toMatchObject({
+        code: 3,
+        stderr: expect.stringContaining(`${path} differs from the checksum`),
+      });
+    }
+  });
+
+  it.skipIf(lacksTool("tar"))("archive goes on when the disk fails in the middle of a file", async () => {
+    const [failing, out, video] = [join(scratch(), "eio.mjs"), scratch(), { ...PHOTO, content: noise(3e6) }];
+    writeFileSync(
+      failing,
+      `import fs from "node:fs";
+      import { syncBuiltinESMExports } from "node:module";
+      import { promisify } from "node:util";
+      const read = promisify(fs.read);
+      fs.read = Object.assign(fs.read.bind(fs), {
+        [promisify.custom]: (...args) =>
+          args[4] < 2 ** 21 ? read(...args) : Promise.reject(Object.assign(new Error("failed"), { code: "EIO" })),
+      });
+      syncBuiltinESMExports();`,
+    );
+    const folder = writeBackup(scratch(), [video, NOTE]);
+    expect(
+      await ibackup(["archive", folder, "--out", join(out, "a.tar")], {
+        env: { NODE_OPTIONS: `--import ${failing}` },
+      }),
+    ).toMatchObject({
+      code: 3,
+      stderr: expect.stringMatching(/IMG_0001.JPG cannot be read \(EIO; .* zeros from byte 2097152/),
+    });
+    await run("tar", ["-xf", "a.tar"], { cwd: out });
+    expect(hashTree(join(out, UDID))).toEqual({
+      ...hashTree(folder),
+      [payloadPath("", video.domain, video.path)]: sha256(video.content.fill(0, 2 ** 21)),
+    });
+  });
+
+  it("archive says what it could not check", async () => {
+    expect(await ibackup(["archive", encrypted, "--out", join(scratch(), "a.tar")])).toMatchObject({
+      code: 0,
+      stderr: expect.stringContaining("The files were not checked"),
+    });
+  });
+
   it("files extract takes a preset, and says so if it is unknown or finds nothing", async () => {
     const out = scratch();
     const extract = (preset) =>
@@ -191,6 +254,11 @@ describe("diff", () => {
       { app: "com.example.notes", added: 1, changed: 1, removed: 0, sizeChange: 5 },
     ]);
     expect(totals).toEqual({ added: 1, changed: 2, removed: 1, sizeChange: -1_300_691 });
+  });
+
+  it("says how many files it could not compare, since neither side has them", async () => {
+    const { warnings } = await json(["diff", damaged, damaged]);
+    expect(warnings).toMatchObject([{ kind: "unchecked", message: expect.stringContaining("1 file") }]);
   });
 
   it("with --quick trusts sizes and times", async () => {
@@ -296,5 +364,10 @@ describe.skipIf(lacksRoot() || lacksTool("setpriv"))("a backup that cannot be wr
       ]);
       expect([code, stderr.match(/cannot be read \(EACCES\)/g)?.length]).toEqual([3, 1]);
     }
+    chmodSync(join(folder, "Manifest.db"), 0);
+    expect(await run("setpriv", [...withoutPrivileges, "verify", folder])).toMatchObject({
+      code: 4,
+      stdout: expect.stringContaining("Manifest.db cannot be read (EACCES)"),
+    });
   });
 });

@@ -1,6 +1,6 @@
 // Writes backups in every format that the reader knows. Shares no code with it.
 import { createCipheriv, createHash, pbkdf2Sync } from "node:crypto";
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import Database from "better-sqlite3";
 import { build, buildBinary } from "plist";
@@ -207,6 +207,15 @@ export function hashTree(folder) {
   const paths = files.map((entry) => join(entry.parentPath, entry.name));
   return Object.fromEntries(paths.map((path) => [path.slice(folder.length + 1), sha256(readFileSync(path))]));
 }
+
+/** What a store would have recorded of a folder. */
+export const checksumsOf = (folder, more) =>
+  Object.entries(hashTree(folder)).map(([path, sha256]) => ({
+    path,
+    sha256,
+    size: statSync(join(folder, path)).size,
+    ...more,
+  }));
 
 export function flipBit(path, offset) {
   const bytes = readFileSync(path);
