@@ -49,7 +49,9 @@ function* lines(
   } else if (locked && skipped("checksums")) {
     yield `No damage found in the structure. ${FILES_UNCHECKED}`;
   } else {
-    yield `No damage found (${formatBytes(bytesRead)} read).`;
+    const doubts =
+      warnings.length > 0 ? `, but see the ${formatCount(warnings.length, "warning")} above` : "";
+    yield `No damage found (${formatBytes(bytesRead)} read)${doubts}.`;
     yield* gapsOf({ checks, unprovenFiles });
   }
 }
