@@ -20,6 +20,8 @@ export interface SimulatorOptions {
   socketPath?: string | undefined;
   /** Listen on a free port of 127.0.0.1. The default on Windows. */
   tcp?: boolean | undefined;
+  /** Answer as netmuxd does, where that differs from usbmuxd. */
+  netmuxd?: boolean | undefined;
 }
 
 export async function startSimulator(options: SimulatorOptions = {}): Promise<Simulator> {
@@ -42,7 +44,7 @@ export class Simulator {
   constructor({ phones = [{}], ...options }: SimulatorOptions) {
     // Large phones take long to make, so they come first: an interrupt then leaves no folder behind.
     const made = phones.map((phone, index) => [makePhone(phone, index), phone] as const);
-    this.#daemon = new Daemon(this.#endpoint(options), seededUuid("system"));
+    this.#daemon = new Daemon(this.#endpoint(options), seededUuid("system"), options.netmuxd === true);
     for (const [phone, phoneOptions] of made) this.#attach(phone, phoneOptions);
   }
 

@@ -1,6 +1,7 @@
 import { createSocket, type Socket } from "node:dgram";
 import { once } from "node:events";
 import type { Phone } from "./phone.js";
+import { WIRELESS_DOMAIN } from "./values.js";
 
 export interface LoopbackBonjour {
   /** Options for the one `new Bonjour(...)` that is to find the phones. */
@@ -22,24 +23,42 @@ export async function loopbackBonjour(): Promise<LoopbackBonjour> {
     port: peer.address().port,
   });
   const responder = new Bonjour(towards(ours, theirs));
+  const { server } = responder as unknown as {
+    server: Record<"register" | "unregister", (records: object[]) => void>;
+  };
 
   const publish = async (phone: Phone): Promise<() => Promise<void>> => {
     const { host, port } = phone.wifi.address ?? (await phone.wifi.listen());
+    const txt = phone.wifi.txt();
     const service = responder.publish({
-      name: `${phone.values.get("", "WiFiAddress")}@fe80::1`,
+      name: String(phone.values.get(WIRELESS_DOMAIN, "BonjourFullServiceName")).replace(/\..*/, ""),
       type: "apple-mobdev2",
       host: `phone-${phone.seed}.local`,
       port,
-      txt: phone.wifi.txt(),
+      txt: txt ?? {},
       // Probing puts the announcement off until the records below are in place.
       probe: true,
     });
     // The package would announce this computer's own addresses.
-    const records = service.records().filter(({ type }) => type !== "A" && type !== "AAAA");
+    const records = service
+      .records()
+      .filter(({ type }) => type !== "A" && type !== "AAAA" && (txt || type !== "TXT"));
     records.push({ name: service.host, type: host.includes(":") ? "AAAA" : "A", ttl: 120, data: host });
     service.records = () => records;
+    // Without its SRV record a phone is not found, and the PTR records of all phones share one name.
+    const own = records.filter(({ type }) => type !== "PTR");
     await once(service, "up");
-    return () => new Promise((resolve) => service.stop?.(resolve));
+    // The package would go on announcing a sleeping phone; from here on it only answers questions.
+    service.activated = false;
+    const hide = (): void => server.unregister(own);
+    const show = (): void => server.register(own);
+    phone.power.on("sleep", hide).on("wake", show);
+    if (phone.power.asleep) hide();
+    return () => {
+      phone.power.off("sleep", hide).off("wake", show);
+      service.activated = true;
+      return new Promise((resolve) => service.stop?.(resolve));
+    };
   };
 
   return {

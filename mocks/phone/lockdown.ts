@@ -1,14 +1,26 @@
 import type { Socket } from "node:net";
 import { asBuffer, asString, type PlistDict } from "../../src/plist/values.js";
 import { seededUuid } from "../seeded.js";
-import { SERVICES } from "../services/catalog.js";
+import { SERVICES, type Service } from "../services/catalog.js";
 import { Channel } from "../wire/channel.js";
-import type { Pairing } from "./pairings.js";
-import type { Phone } from "./phone.js";
-import type { Route } from "./ports.js";
+import type { Device, Route } from "./device.js";
+import type { Pairing, Pairings } from "./pairings.js";
 import { nextRequest } from "./requests.js";
 import { acceptTls, TlsTunnel } from "./tls.js";
 import { PUBLIC_KEYS, WIRELESS_DOMAIN } from "./values.js";
+
+/** What a host has been allowed on a service's port. */
+export interface Grant {
+  pairing: Pairing;
+  tls: boolean;
+  escrowed: boolean;
+}
+
+export interface LockdownPhone extends Device {
+  readonly pairings: Pairings;
+  readonly requests: readonly unknown[];
+  readonly ports: { offer(route: Route, service: Service, grant: Grant): Promise<number> };
+}
 
 interface Session {
   id: string;
@@ -17,12 +29,12 @@ interface Session {
 
 /** One connection to lockdown. */
 export class Lockdown {
-  readonly #phone: Phone;
+  readonly #phone: LockdownPhone;
   readonly #socket: Socket;
   readonly #route: Route;
   #session: Session | undefined;
 
-  constructor(phone: Phone, socket: Socket, route: Route) {
+  constructor(phone: LockdownPhone, socket: Socket, route: Route) {
     this.#phone = phone;
     this.#socket = socket;
     this.#route = route;
@@ -137,10 +149,7 @@ export class Lockdown {
     if (bag && !settings.impostor && !bag.equals(pairing.escrowBag))
       return { Service: name, Error: "EscrowLocked" };
     const tls = settings.serviceTls && !service.plaintext;
-    const port = await ports.offer(this.#route, service, {
-      pairing: tls ? pairing : undefined,
-      escrowed: !!bag,
-    });
+    const port = await ports.offer(this.#route, service, { pairing, tls, escrowed: !!bag });
     return { Service: name, Port: port, EnableServiceSSL: tls || undefined };
   }
 

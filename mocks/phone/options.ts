@@ -40,6 +40,10 @@ export interface Settings {
   /** The phone's own free bytes. */
   freeSpace: number;
   heartbeatMs: number;
+  /** How long it stays awake on the network without a power assertion or a datagram. Unset, for ever. */
+  sleepsAfterMs: number | undefined;
+  /** How long a datagram takes to wake it. */
+  wakeMs: number;
   /** How long a restart keeps the phone away. */
   rebootMs: number;
   /** The layout of `NetworkAddress`. */
@@ -74,6 +78,8 @@ export const DEFAULT_SETTINGS: Readonly<Settings> = {
   extraSpaceNeeded: 0,
   freeSpace: 100 * 1024 ** 3,
   heartbeatMs: 10_000,
+  sleepsAfterMs: undefined,
+  wakeMs: 1000,
   rebootMs: 0,
   sockaddr: "linux",
   refusesNetworkConnect: false,
@@ -99,6 +105,8 @@ export interface PhoneOptions extends Partial<Settings> {
   paired?: boolean;
   /** The first value of EnableWifiConnections. True if the phone starts on the network. */
   wifi?: boolean;
+  /** Announce another MAC address by Bonjour than the one that a pairing records. */
+  privateMac?: boolean;
   clock?: Date;
   /** Lockdown values by domain, "" being the root. `undefined` removes a value. */
   values?: Readonly<Record<string, PlistDict>>;

@@ -2,10 +2,13 @@ import type { KeyObject } from "node:crypto";
 import { asBuffer, asDict, asString, type PlistDict } from "../../src/plist/values.js";
 import { seededBytes, seededUuid } from "../seeded.js";
 import { certificateFor, chainProblem, privateKeyPem } from "./certificates.js";
+import type { Device } from "./device.js";
 import { hostKey, impostorKey, phoneKey, rootKey } from "./keys.js";
-import type { Phone } from "./phone.js";
+
+type Owner = Device & { emit(event: "trust-dialog"): unknown };
 
 export interface Pairing {
+  hostId: string;
   deviceKey: KeyObject;
   deviceCertificate: Buffer;
   /** What the host's certificate must be signed by. An impostor knows none and takes any. */
@@ -17,11 +20,11 @@ export interface Pairing {
 
 /** The hosts that the phone trusts. */
 export class Pairings {
-  readonly #phone: Phone;
+  readonly #phone: Owner;
   readonly #byHostId = new Map<string, Pairing>();
   #polls = 0;
 
-  constructor(phone: Phone) {
+  constructor(phone: Owner) {
     this.#phone = phone;
   }
 
@@ -102,6 +105,7 @@ export class Pairings {
 
   #pairing(hostId: string, record: PlistDict): Pairing {
     return {
+      hostId,
       deviceKey: this.deviceKey,
       deviceCertificate: asBuffer(record.DeviceCertificate) ?? Buffer.alloc(0),
       rootCertificate: asBuffer(record.RootCertificate),

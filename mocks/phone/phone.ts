@@ -10,10 +10,12 @@ import { seededHex } from "../seeded.js";
 import { Heartbeat } from "../services/heartbeat.js";
 import { MediaFolder } from "../services/media-folder.js";
 import { Notifications } from "../services/notifications.js";
+import { Power } from "../services/power.js";
 import { Syslog } from "../services/syslog.js";
+import type { OnSocket } from "./device.js";
 import { DEFAULT_SETTINGS, type PhoneOptions, type Settings, type Transport } from "./options.js";
 import { Pairings } from "./pairings.js";
-import { type OnSocket, Ports } from "./ports.js";
+import { Ports } from "./ports.js";
 import type { LoggedRequest, RequestFault } from "./requests.js";
 import { Values } from "./values.js";
 import { Wifi } from "./wifi.js";
@@ -25,6 +27,8 @@ interface PhoneEvents {
   plug: [Transport];
   unplug: [Transport];
   request: [LoggedRequest];
+  /** A host opened a heartbeat while usbmuxd held one. */
+  "daemon-evicted": [];
   "trust-dialog": [];
   "passcode-prompt": [];
   /** A mobilebackup2 request has ended, well or badly. */
@@ -50,12 +54,13 @@ export class Phone extends EventEmitter<PhoneEvents> {
 
   readonly values: Values;
   readonly content: Content;
-  readonly pairings = new Pairings(this);
-  readonly ports = new Ports(this);
-  readonly wifi = new Wifi(this);
+  readonly pairings: Pairings = new Pairings(this);
+  readonly ports: Ports = new Ports(this);
+  readonly wifi: Wifi = new Wifi(this);
   readonly notifications = new Notifications();
-  readonly syslog = new Syslog(this);
-  readonly heartbeat = new Heartbeat(this);
+  readonly syslog: Syslog = new Syslog(this);
+  readonly heartbeat: Heartbeat = new Heartbeat(this);
+  readonly power: Power;
   readonly media: MediaFolder;
   readonly agent: BackupAgent;
 
@@ -77,6 +82,7 @@ export class Phone extends EventEmitter<PhoneEvents> {
     this.content = new Content(this, options);
     this.media = new MediaFolder(options.personal ?? true);
     this.agent = new BackupAgent(this);
+    this.power = new Power(this).on("sleep", () => this.heartbeat.announceSleep());
     if (options.bulk) this.#prepareIfLarge();
   }
 
@@ -87,6 +93,7 @@ export class Phone extends EventEmitter<PhoneEvents> {
   plug(transport: Transport = "usb"): void {
     if (this.transports.has(transport)) return;
     this.transports.add(transport);
+    if (transport === "network") void this.wifi.listenForWaking();
     this.emit("plug", transport);
   }
 
@@ -95,6 +102,7 @@ export class Phone extends EventEmitter<PhoneEvents> {
     for (const gone of transport ? [transport] : [...this.transports]) {
       if (!this.transports.delete(gone)) continue;
       this.ports.cut(gone);
+      if (gone === "network") this.heartbeat.daemonLeft();
       this.emit("unplug", gone);
     }
   }
@@ -118,6 +126,7 @@ export class Phone extends EventEmitter<PhoneEvents> {
 
   close(): void {
     clearTimeout(this.#booting);
+    this.power.stop();
     this.unplug();
     this.wifi.stop();
   }

@@ -1,37 +1,28 @@
 import type { Socket } from "node:net";
 import { setImmediate } from "node:timers/promises";
 import { hasCode, messageOf } from "../../src/core/errors.js";
-import type { Service } from "../services/catalog.js";
+import type { ServedPhone, Service } from "../services/catalog.js";
 import { Breach, Channel } from "../wire/channel.js";
-import { Lockdown } from "./lockdown.js";
-import type { Transport } from "./options.js";
-import type { Pairing } from "./pairings.js";
-import type { Phone } from "./phone.js";
+import { LOCKDOWN_PORT, type OnSocket, type Route } from "./device.js";
+import { type Grant, Lockdown, type LockdownPhone } from "./lockdown.js";
 import { acceptTls } from "./tls.js";
 
-export const LOCKDOWN_PORT = 62078;
 const FIRST_SERVICE_PORT = 49152;
 const SERVICE_PORTS = 10_000;
 
-/** How a connection came: through one of usbmuxd's entries, or straight over TCP. */
-export type Route = Transport | "direct";
-export type OnSocket = (socket: Socket) => void;
-
-interface Grant {
-  /** Set if the service starts with TLS. */
-  pairing: Pairing | undefined;
-  escrowed: boolean;
+interface Owner extends LockdownPhone, ServedPhone {
+  readonly wifi: { offer(onSocket: OnSocket): Promise<number> };
 }
 
 /** The phone's TCP ports and the connections open on them. */
 export class Ports {
-  readonly #phone: Phone;
+  readonly #phone: Owner;
   readonly #listeners = new Map<number, OnSocket>();
   readonly #offers = new Map<number, OnSocket>();
   readonly #open = new Map<Socket, Route>();
   #offered = 0;
 
-  constructor(phone: Phone) {
+  constructor(phone: Owner) {
     this.#phone = phone;
   }
 
@@ -73,16 +64,21 @@ export class Ports {
     return (socket) => {
       this.#open.set(socket, route);
       socket.on("error", () => {}).once("close", () => this.#open.delete(socket));
-      onSocket(socket);
+      // A sleeping phone answers nothing on the network, and a host's connection waits.
+      if (route === "usb") onSocket(socket);
+      else this.#phone.power.whenAwake(() => socket.destroyed || onSocket(socket));
     };
   }
 
-  async #serve(socket: Socket, route: Route, service: Service, { pairing, escrowed }: Grant): Promise<void> {
-    if (route !== "usb") this.#phone.heartbeat.guard(socket);
+  async #serve(socket: Socket, route: Route, service: Service, grant: Grant): Promise<void> {
+    const { pairing, tls, escrowed } = grant;
+    const hostId = route === "usb" ? undefined : pairing.hostId;
+    if (hostId !== undefined && service.name !== "heartbeat" && !this.#phone.heartbeat.admit(socket, hostId))
+      return;
     // usbmuxd's answer must have left before TLS takes the socket over.
-    if (pairing) await setImmediate();
-    const channel = new Channel(pairing ? await acceptTls(socket, pairing) : socket, this.#phone);
-    await service.serve(this.#phone, channel, escrowed);
+    if (tls) await setImmediate();
+    const channel = new Channel(tls ? await acceptTls(socket, pairing) : socket, this.#phone);
+    await service.serve(this.#phone, channel, { escrowed, hostId });
     channel.socket.end();
     await channel.closed;
   }

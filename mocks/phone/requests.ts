@@ -1,6 +1,5 @@
 import { asDict, asString, type PlistDict, type PlistValue } from "../../src/plist/values.js";
 import { Breach, type Channel, parseFromHost, type Sabotage } from "../wire/channel.js";
-import type { Phone } from "./phone.js";
 
 export interface LoggedRequest {
   /** "lockdown", or the service's name without "com.apple." and "mobile.". */
@@ -23,11 +22,20 @@ export interface RequestFault {
   times?: number;
 }
 
+export interface RequestLog {
+  readonly requestFaults: RequestFault[];
+  log(request: LoggedRequest): void;
+}
+
 /** Reads and logs the next request that no injected fault answers. */
-export async function nextRequest(phone: Phone, channel: Channel, service: string): Promise<LoggedRequest> {
+export async function nextRequest(
+  phone: RequestLog,
+  channel: Channel,
+  service: string,
+): Promise<LoggedRequest> {
   for (;;) {
     const body = asDict(parseFromHost(await channel.readFrame()));
-    const name = asString(body?.Request ?? body?.Command ?? body?.command);
+    const name = asString(body?.Request ?? body?.Command ?? body?.command ?? body?.CommandKey);
     if (!body || !name) throw new Breach("a request has no name");
     const request = { service, name, body };
     phone.log(request);

@@ -1,8 +1,9 @@
 import type { PlistDict, PlistValue } from "../../src/plist/values.js";
 import { seededBytes, seededHex } from "../seeded.js";
 import { publicKeyPem } from "./certificates.js";
+import type { Device } from "./device.js";
 import type { PhoneOptions } from "./options.js";
-import type { Phone } from "./phone.js";
+import type { Pairings } from "./pairings.js";
 
 export const WIRELESS_DOMAIN = "com.apple.mobile.wireless_lockdown";
 
@@ -22,12 +23,14 @@ export const PUBLIC_KEYS = [
   "WiFiAddress",
 ];
 
+type Owner = Omit<Device, "values"> & { readonly pairings: Pick<Pairings, "deviceKey"> };
+
 /** What lockdown knows, by domain. The root domain is "". */
 export class Values {
-  readonly #phone: Phone;
+  readonly #phone: Owner;
   readonly #stored: Map<string, PlistDict>;
 
-  constructor(phone: Phone, options: PhoneOptions) {
+  constructor(phone: Owner, options: PhoneOptions) {
     this.#phone = phone;
     this.#stored = new Map(Object.entries(initialValues(phone, options)));
     for (const [domain, values] of Object.entries(options.values ?? {})) {
@@ -50,13 +53,14 @@ export class Values {
   }
 
   #fromSettings(domain: string): PlistDict {
-    const { settings, pairings } = this.#phone;
+    const { settings, pairings, clock } = this.#phone;
     switch (domain) {
       case "":
         return {
           ActivationState: settings.activated ? "Activated" : "Unactivated",
           DevicePublicKey: publicKeyPem(pairings.deviceKey),
           PasswordProtected: settings.locked,
+          TimeIntervalSince1970: clock.getTime() / 1000,
         };
       case "com.apple.mobile.backup":
         return {
@@ -74,10 +78,11 @@ export class Values {
   }
 }
 
-function initialValues({ seed, udid }: Phone, options: PhoneOptions): Record<string, PlistDict> {
+function initialValues({ seed, udid }: Owner, options: PhoneOptions): Record<string, PlistDict> {
   const digits = (count: number, label: string): string =>
     [...seededBytes(count, label, seed)].map((byte) => byte % 10).join("");
-  const mac = `02${seededHex(10, "mac", seed)}`.toLowerCase().replace(/..(?!$)/g, "$&:");
+  const mac = (label: string): string =>
+    `02${seededHex(10, label, seed)}`.toLowerCase().replace(/..(?!$)/g, "$&:");
   const onNetwork = options.connection === "network" || options.connection === "both";
   return {
     "": {
@@ -93,10 +98,12 @@ function initialValues({ seed, udid }: Phone, options: PhoneOptions): Record<str
       ProductVersion: options.iosVersion ?? "18.5",
       ProtocolVersion: "2",
       SerialNumber: `SIM${seededHex(8, "serial", seed)}`,
+      TimeZone: "UTC",
+      TimeZoneOffsetFromUTC: 0,
       TrustedHostAttached: true,
       UniqueChipID: seededBytes(6, "chip", seed).readUIntBE(0, 6),
       UniqueDeviceID: udid,
-      WiFiAddress: mac,
+      WiFiAddress: mac("mac"),
     },
     "com.apple.mobile.battery": {
       BatteryCurrentCapacity: 87,
@@ -108,7 +115,7 @@ function initialValues({ seed, udid }: Phone, options: PhoneOptions): Record<str
     "com.apple.iTunes": { DeletedApplications: [], LibraryApplications: [] },
     [WIRELESS_DOMAIN]: {
       EnableWifiConnections: options.wifi ?? onNetwork,
-      BonjourFullServiceName: `${mac}@fe80::1._apple-mobdev2._tcp.local.`,
+      BonjourFullServiceName: `${mac(options.privateMac ? "private mac" : "mac")}@fe80::1._apple-mobdev2._tcp.local.`,
     },
   };
 }

@@ -1,11 +1,23 @@
 import { createHmac, hkdfSync, randomInt } from "node:crypto";
+import { createSocket, type Socket as Datagrams } from "node:dgram";
 import { once } from "node:events";
 import { type AddressInfo, createServer, type Server } from "node:net";
 import { IbackupError } from "../../src/core/errors.js";
 import { seededUuid } from "../seeded.js";
-import type { Phone } from "./phone.js";
-import { LOCKDOWN_PORT, type OnSocket } from "./ports.js";
+import type { Power } from "../services/power.js";
+import { type Device, LOCKDOWN_PORT, type OnSocket } from "./device.js";
+import type { Pairings } from "./pairings.js";
+import type { Ports } from "./ports.js";
 import { WIRELESS_DOMAIN } from "./values.js";
+
+const WAKE_PORT = 9;
+const TXT_SINCE = "26.4";
+
+interface Owner extends Device {
+  readonly pairings: Pairings;
+  readonly ports: Ports;
+  readonly power: Power;
+}
 
 export interface WifiAddress {
   host: string;
@@ -18,10 +30,11 @@ export class Wifi {
   host = `127.${randomInt(1, 255)}.${randomInt(1, 255)}.${randomInt(1, 255)}`;
   /** Where lockdown listens, once it does. */
   address: WifiAddress | undefined;
-  readonly #phone: Phone;
+  readonly #phone: Owner;
   readonly #servers = new Set<Server>();
+  readonly #wakePorts = new Map<string, Datagrams>();
 
-  constructor(phone: Phone) {
+  constructor(phone: Owner) {
     this.#phone = phone;
   }
 
@@ -45,9 +58,19 @@ export class Wifi {
       if (this.enabled) this.#phone.ports.accept(LOCKDOWN_PORT, "direct")?.(socket);
       else socket.destroy();
     });
+    await this.listenForWaking(chosen);
     if (port === LOCKDOWN_PORT) this.host = chosen;
     this.address = { host: chosen, port: portOf(server) };
     return this.address;
+  }
+
+  /** Takes datagrams on UDP port 9. Most systems allow that only to root; without it, none wakes the phone. */
+  async listenForWaking(host = this.host): Promise<void> {
+    if (this.#wakePorts.has(host)) return;
+    const socket = createSocket({ type: host.includes(":") ? "udp6" : "udp4", reuseAddr: true }).unref();
+    this.#wakePorts.set(host, socket);
+    socket.on("message", () => this.#phone.power.onDatagram()).on("error", () => {});
+    await once(socket.bind(WAKE_PORT, host), "listening").catch(() => {});
   }
 
   /** Opens a port beside lockdown's for one connection. */
@@ -63,11 +86,15 @@ export class Wifi {
   stop(): void {
     for (const server of this.#servers) server.close();
     this.#servers.clear();
+    for (const socket of this.#wakePorts.values()) socket.close();
+    this.#wakePorts.clear();
     this.#phone.ports.cut("direct");
   }
 
-  /** The TXT record of the phone's Bonjour service: an identifier, and a tag for each paired host. */
-  txt(): Record<string, string> {
+  /** The TXT record of the phone's Bonjour service: an identifier, and a tag for each paired host. None before iOS 26.4. */
+  txt(): Record<string, string> | undefined {
+    const version = String(this.#phone.values.get("", "ProductVersion"));
+    if (version.localeCompare(TXT_SINCE, "en", { numeric: true }) < 0) return undefined;
     const identifier = seededUuid("bonjour", this.#phone.seed);
     const tags = this.#phone.pairings.hostIds.map((hostId, index) => [
       index === 0 ? "authTag" : `authTag#${index}`,

@@ -1,7 +1,7 @@
 import { posix } from "node:path";
-import type { Phone } from "../phone/phone.js";
+import type { Device } from "../phone/device.js";
 import { Breach, type Channel } from "../wire/channel.js";
-import { MediaFile } from "./media-folder.js";
+import { MediaFile, type MediaFolder } from "./media-folder.js";
 
 const MAGIC = "CFA6LPAA";
 const HEADER_SIZE = 40;
@@ -47,14 +47,16 @@ interface Handle {
   position: number;
 }
 
+export type MediaPhone = Device & { readonly media: MediaFolder };
+
 /** One connection to AFC. */
 export class AfcConnection {
-  readonly #phone: Phone;
+  readonly #phone: MediaPhone;
   readonly #channel: Channel;
   readonly #handles = new Map<number, Handle>();
   #lastHandle = 0;
 
-  constructor(phone: Phone, channel: Channel) {
+  constructor(phone: MediaPhone, channel: Channel) {
     this.#phone = phone;
     this.#channel = channel;
   }
@@ -100,8 +102,7 @@ export class AfcConnection {
       this.#phone.log({ service: "afc", name, body: { path: handle?.path } });
       return handle ? this.#onHandle(name, handle, args, payload) : STATUS.badArgument;
     }
-    if (args.at(-1) !== 0) throw new Breach("a path does not end with NUL");
-    const path = args.toString("utf8", name === "Open" ? 8 : 0, args.length - 1);
+    const path = args.toString("utf8", name === "Open" ? 8 : 0).replace(/\0$/, "");
     const mode = name === "Open" ? u64At(args, 0) : undefined;
     this.#phone.log({ service: "afc", name, body: { path, mode } });
     if (path.split("/").includes("..")) return STATUS.badArgument;

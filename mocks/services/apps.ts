@@ -1,13 +1,14 @@
 import { asArray, asDict, type PlistDict } from "../../src/plist/values.js";
 import { type App, appAttributes, appIcon } from "../content/apps.js";
-import type { Phone } from "../phone/phone.js";
-import { nextRequest } from "../phone/requests.js";
+import { nextRequest, type RequestLog } from "../phone/requests.js";
 import { Breach, type Channel } from "../wire/channel.js";
 
 /** Small, so that even the default phone answers in several messages. */
 const APPS_PER_PAGE = 2;
 
-export async function serveInstallationProxy(phone: Phone, channel: Channel): Promise<void> {
+export type AppsPhone = RequestLog & { readonly apps: readonly App[] };
+
+export async function serveInstallationProxy(phone: AppsPhone, channel: Channel): Promise<void> {
   for (;;) {
     const { name, body } = await nextRequest(phone, channel, "installation_proxy");
     if (name !== "Browse") {
@@ -33,7 +34,7 @@ export async function serveInstallationProxy(phone: Phone, channel: Channel): Pr
   }
 }
 
-export async function serveIcons(phone: Phone, channel: Channel): Promise<void> {
+export async function serveIcons(phone: AppsPhone, channel: Channel): Promise<void> {
   for (;;) {
     const { name, body } = await nextRequest(phone, channel, "springboardservices");
     if (name !== "getIconPNGData" || body.command !== name) throw new Breach(`${name} is not a command`);

@@ -1,15 +1,32 @@
-import type { Phone } from "../phone/phone.js";
 import type { Channel } from "../wire/channel.js";
-import { AfcConnection } from "./afc.js";
-import { serveIcons, serveInstallationProxy } from "./apps.js";
-import { serveDiagnostics } from "./diagnostics.js";
+import { AfcConnection, type MediaPhone } from "./afc.js";
+import { type AppsPhone, serveIcons, serveInstallationProxy } from "./apps.js";
+import { type RestartingPhone, serveDiagnostics } from "./diagnostics.js";
+import type { Heartbeat } from "./heartbeat.js";
+import type { Notifications } from "./notifications.js";
+import type { Power } from "./power.js";
+import type { Syslog } from "./syslog.js";
+
+export interface ServedPhone extends MediaPhone, AppsPhone, RestartingPhone {
+  readonly heartbeat: Heartbeat;
+  readonly notifications: Notifications;
+  readonly power: Power;
+  readonly syslog: Syslog;
+  readonly agent: { serve(channel: Channel, escrowed: boolean): Promise<void> };
+}
+
+interface Caller {
+  escrowed: boolean;
+  /** Set if it came over the network. */
+  hostId: string | undefined;
+}
 
 export interface Service {
   /** Its name in the request log and in violations. */
   name: string;
   plaintext?: boolean;
   takesEscrowBag?: boolean;
-  serve(phone: Phone, channel: Channel, escrowed: boolean): Promise<void>;
+  serve(phone: ServedPhone, channel: Channel, caller: Caller): Promise<void>;
 }
 
 export const SERVICES: ReadonlyMap<string, Service> = new Map(
@@ -19,10 +36,14 @@ export const SERVICES: ReadonlyMap<string, Service> = new Map(
       plaintext: true,
       serve: (phone, channel) => new AfcConnection(phone, channel).serve(),
     },
+    "com.apple.mobile.assertion_agent": {
+      name: "assertion_agent",
+      serve: (phone, channel) => phone.power.serve(channel),
+    },
     "com.apple.mobile.diagnostics_relay": { name: "diagnostics_relay", serve: serveDiagnostics },
     "com.apple.mobile.heartbeat": {
       name: "heartbeat",
-      serve: (phone, channel) => phone.heartbeat.serve(channel),
+      serve: (phone, channel, { hostId }) => phone.heartbeat.serve(channel, hostId),
     },
     "com.apple.mobile.installation_proxy": { name: "installation_proxy", serve: serveInstallationProxy },
     "com.apple.mobile.notification_proxy": {
@@ -32,7 +53,7 @@ export const SERVICES: ReadonlyMap<string, Service> = new Map(
     "com.apple.mobilebackup2": {
       name: "mobilebackup2",
       takesEscrowBag: true,
-      serve: (phone, channel, escrowed) => phone.agent.serve(channel, escrowed),
+      serve: (phone, channel, { escrowed }) => phone.agent.serve(channel, escrowed),
     },
     "com.apple.springboardservices": { name: "springboardservices", serve: serveIcons },
     "com.apple.syslog_relay": {

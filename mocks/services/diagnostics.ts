@@ -1,9 +1,11 @@
 import type { PlistDict } from "../../src/plist/values.js";
-import type { Phone } from "../phone/phone.js";
+import type { Device } from "../phone/device.js";
 import { nextRequest } from "../phone/requests.js";
 import type { Channel } from "../wire/channel.js";
 
-export async function serveDiagnostics(phone: Phone, channel: Channel): Promise<void> {
+export type RestartingPhone = Device & { restart(): void; shutDown(): void };
+
+export async function serveDiagnostics(phone: RestartingPhone, channel: Channel): Promise<void> {
   let pending: string | undefined;
   try {
     for (;;) {
@@ -18,7 +20,7 @@ export async function serveDiagnostics(phone: Phone, channel: Channel): Promise<
   }
 }
 
-function answer(phone: Phone, name: string, request: PlistDict): PlistDict {
+function answer(phone: Device, name: string, request: PlistDict): PlistDict {
   switch (name) {
     case "Restart":
     case "Shutdown":
@@ -40,7 +42,7 @@ function answer(phone: Phone, name: string, request: PlistDict): PlistDict {
 
 const BATTERY_HEALTH = { CycleCount: 212, DesignCapacity: 3329 };
 
-function powerSource(phone: Phone): PlistDict {
+function powerSource(phone: Device): PlistDict {
   const battery = phone.values.domain("com.apple.mobile.battery");
   return {
     ...BATTERY_HEALTH,

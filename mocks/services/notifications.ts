@@ -1,6 +1,5 @@
 import { asString } from "../../src/plist/values.js";
-import type { Phone } from "../phone/phone.js";
-import { nextRequest } from "../phone/requests.js";
+import { nextRequest, type RequestLog } from "../phone/requests.js";
 import { Breach, type Channel } from "../wire/channel.js";
 
 /** notification_proxy. */
@@ -21,7 +20,7 @@ export class Notifications {
     for (const channel of this.#observed.keys()) channel.socket.destroy();
   }
 
-  async serve(phone: Phone, channel: Channel): Promise<void> {
+  async serve(phone: RequestLog, channel: Channel): Promise<void> {
     const names = new Set<string>();
     this.#observed.set(channel, names);
     try {

@@ -1,12 +1,12 @@
-import type { Phone } from "../phone/phone.js";
+import type { Device } from "../phone/device.js";
 import type { Channel } from "../wire/channel.js";
 
 /** syslog_relay. Each new reader first gets a line that says it has connected. */
 export class Syslog {
-  readonly #phone: Phone;
+  readonly #phone: Device;
   readonly #readers = new Set<Channel>();
 
-  constructor(phone: Phone) {
+  constructor(phone: Device) {
     this.#phone = phone;
   }
 
@@ -32,7 +32,7 @@ export class Syslog {
 
   #entry(text: string, process: string, level: string): Buffer {
     const [, day = "", month, , time] = this.#phone.clock.toUTCString().split(" ");
-    const host = this.#phone.name.replace(/\s+/g, "-");
+    const host = String(this.#phone.values.get("", "DeviceName")).replace(/\s+/g, "-");
     const pid = 30 + process.length;
     return Buffer.from(
       `${month} ${day.replace(/^0/, " ")} ${time} ${host} ${process}[${pid}] <${level}>: ${text}\n\0`,

@@ -2,9 +2,9 @@ import { once } from "node:events";
 import { type AddressInfo, createServer, type Server, type Socket } from "node:net";
 import { hasCode, messageOf } from "../../src/core/errors.js";
 import { asBuffer, asNumber, asString, type PlistDict } from "../../src/plist/values.js";
+import type { OnSocket } from "../phone/device.js";
 import type { Transport } from "../phone/options.js";
 import type { Phone } from "../phone/phone.js";
-import type { OnSocket } from "../phone/ports.js";
 import { attachedMessage, type Entry } from "./entries.js";
 import { packet, readPacket } from "./framing.js";
 
@@ -26,8 +26,10 @@ export class Daemon {
   readonly #listeners = new Set<Socket>();
   #server: Server | undefined;
   #lastDeviceId = 0;
+  readonly #netmuxd: boolean;
 
-  constructor(endpoint: Endpoint, buid: string) {
+  constructor(endpoint: Endpoint, buid: string, netmuxd: boolean) {
+    this.#netmuxd = netmuxd;
     this.endpoint = endpoint;
     this.buid = buid;
   }
@@ -56,6 +58,13 @@ export class Daemon {
   watch(phone: Phone): void {
     phone.on("plug", (transport) => this.#attach(phone, transport));
     phone.on("unplug", (transport) => this.#detach(phone, transport));
+    if (!this.#netmuxd) return;
+    // netmuxd lists a phone on the network only while it has its heartbeat.
+    phone.on("daemon-evicted", () => phone.unplug("network"));
+    phone.power.on("sleep", () => {
+      if (phone.transports.has("network")) phone.power.once("wake", () => phone.plug("network"));
+      phone.unplug("network");
+    });
   }
 
   #attach(phone: Phone, transport: Transport): void {
@@ -100,12 +109,17 @@ export class Daemon {
         socket.end(packet(result(RESULT.badCommand), tag)).resume();
         return;
       }
+      if (this.#netmuxd && request.MessageType === "DeletePairRecord") continue;
       const answer = request.MessageType === "Connect" ? this.#connect(request) : this.#answer(request);
       if (typeof answer === "function") {
         socket.cork();
         socket.write(packet(result(RESULT.ok), tag));
         answer(socket);
         socket.uncork();
+        return;
+      }
+      if (this.#netmuxd && request.MessageType === "ReadPairRecord" && !answer.PairRecordData) {
+        socket.end().resume();
         return;
       }
       socket.write(packet(answer, tag));

@@ -2,10 +2,12 @@ import { onAbort } from "../core/abort.js";
 import { hasCode, IbackupError, throwIfCancelled } from "../core/errors.js";
 import { isPort, protocolError } from "../core/sockets.js";
 import { tracer } from "../core/trace.js";
+import { knownWord } from "../core/trace-file.js";
 import { asDict, asNumber, asString, type PlistDict, type PlistValue } from "../plist/values.js";
 import { LOCKDOWN_PORT, type Route } from "../usbmux/route.js";
+import { whileWaking } from "../usbmux/wake.js";
 import { Channel } from "./channel.js";
-import { isLockdownError, lockdownError } from "./errors.js";
+import { isLockdownError, LOCKDOWN_ERROR_NAMES, lockdownError } from "./errors.js";
 import type { PairRecord } from "./pair-record.js";
 import { keyMismatch, startTls } from "./tls.js";
 
@@ -18,7 +20,13 @@ export class Lockdown {
   readonly #signal: AbortSignal | undefined;
   readonly #stopWatching: () => void;
 
-  static async open(route: Route, signal?: AbortSignal): Promise<Lockdown> {
+  static open(route: Route, signal?: AbortSignal): Promise<Lockdown> {
+    return whileWaking(route.quiet ? undefined : route.address?.host, signal, () =>
+      Lockdown.#greet(route, signal),
+    );
+  }
+
+  static async #greet(route: Route, signal: AbortSignal | undefined): Promise<Lockdown> {
     const lockdown = new Lockdown(new Channel(await route.connect(LOCKDOWN_PORT)), route, signal);
     try {
       const { Type } = await lockdown.request("QueryType");
@@ -40,13 +48,16 @@ export class Lockdown {
   }
 
   async request(name: string, fields: PlistDict = {}): Promise<PlistDict> {
-    trace("> %s %s", name, fields.Service ?? fields.Key ?? fields.Domain ?? "");
+    const subject = asString(fields.Service ?? fields.Key ?? fields.Domain) ?? "";
+    trace("> %s %s", name, subject);
+    this.#route.trace?.add(`lockdown ${name} ${subject}`.trim());
     const reply = await this.#channel.request({ Label: "ibackup", Request: name, ...fields });
     // Only phones before iOS 5 send Result, and Error is not always a string.
     if (reply.Error === undefined && reply.Result !== "Failure") return reply;
     const error =
       asString(reply.Error) ?? asString(reply.ErrorString) ?? String(asNumber(reply.Error) ?? "Failure");
     trace("< %s", error);
+    this.#route.trace?.add(`lockdown error ${knownWord(error, LOCKDOWN_ERROR_NAMES)}`);
     throw lockdownError(name, error);
   }
 
@@ -75,6 +86,7 @@ export class Lockdown {
       return asDict(await this.getValue()) ?? {};
     } catch (error) {
       throwIfCancelled(this.#signal);
+      this.#route.trace?.add("lockdown session failed");
       // A phone that has dropped the pairing may still accept the HostID, and then refuse TLS.
       throw hasCode(error, "CONNECTION_LOST") ? lockdownError("StartSession", "InvalidHostID") : error;
     }

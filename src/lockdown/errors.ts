@@ -79,6 +79,13 @@ export const LOCKDOWN_ERRORS: Readonly<Record<string, Explanation>> = {
   MissingActivationRecord: NOT_ACTIVATED,
 };
 
+export const LOCKDOWN_ERROR_NAMES = [
+  ...Object.keys(LOCKDOWN_ERRORS),
+  ..."MissingHostID MissingSessionID InvalidSessionID SessionActive MissingService InvalidResponse".split(
+    " ",
+  ),
+];
+
 /** What `MissingValue` means in answer to StartService with an escrow bag. */
 const NOT_UNLOCKED_SINCE_BOOT: Explanation = [
   "DEVICE_LOCKED",

@@ -9,6 +9,7 @@ export interface PairRecord {
   hostCertificate: Buffer;
   hostPrivateKey: Buffer;
   deviceCertificate: Buffer | undefined;
+  wifiMac: string | undefined;
   /** Lets a backup go on while the screen is locked. */
   escrowBag: Buffer | undefined;
   /** The plist as it was stored, with every key. */
@@ -31,6 +32,7 @@ export function parsePairRecord(stored: Buffer): PairRecord | undefined {
       hostCertificate,
       hostPrivateKey,
       deviceCertificate: asBuffer(fields.DeviceCertificate),
+      wifiMac: asString(fields.WiFiMACAddress),
       escrowBag: asBuffer(fields.EscrowBag),
       stored,
     };

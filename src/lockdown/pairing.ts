@@ -67,7 +67,7 @@ export async function pairAnew(
         WiFiMACAddress: wifiAddress,
         EscrowBag: asBuffer(reply.EscrowBag),
       };
-      if (record.EscrowBag || !(await pairedMeanwhile(phone, stale)))
+      if (record.EscrowBag || !(await hasWorkingRecord(phone)))
         await pairings.save(phone, buildXmlPlist(record));
       return;
     } catch (error) {
@@ -88,13 +88,25 @@ function waitingState(error: unknown): PairingState | undefined {
   return isLockdownError(error, "PairingDialogResponsePending") ? "waiting-for-trust" : undefined;
 }
 
+/** A pairing without an escrow bag must not replace one that works. */
+async function hasWorkingRecord(phone: Phone): Promise<boolean> {
+  const record = await phone.pairings.read(phone);
+  try {
+    if (record) await withLockdown(phone.route, phone.signal, (lockdown) => lockdown.startSession(record));
+    return record !== undefined;
+  } catch (error) {
+    if (hasCode(error, "NOT_PAIRED")) return false;
+    throw error;
+  }
+}
+
 async function pairedMeanwhile(phone: Phone, stale: PairRecord | undefined): Promise<boolean> {
   const record = await phone.pairings.read(phone);
   return record !== undefined && !stale?.stored.equals(record.stored);
 }
 
 /** Ends the pairing on the phone and here. Gives false if there was none. */
-export async function unpair(phone: Phone): Promise<boolean> {
+export async function unpair(phone: Phone, onRecordKept: () => void): Promise<boolean> {
   const record = await phone.pairings.read(phone);
   try {
     if (!record) return false;
@@ -103,6 +115,6 @@ export async function unpair(phone: Phone): Promise<boolean> {
   } catch (error) {
     if (!isLockdownError(error, "InvalidHostID")) throw error;
   }
-  await phone.pairings.delete(phone);
+  if (!(await phone.pairings.delete(phone))) onRecordKept();
   return true;
 }

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { isPlausibleUdid } from "../core/device-id.js";
 import { hasCode } from "../core/errors.js";
 import { makePrivateFolder, namesIn, writeDurably } from "../core/files.js";
+import { readJsonObject, writeJson } from "../core/json-file.js";
 import { stateFolder } from "../core/user-folders.js";
 import type { Usbmux } from "../usbmux/client.js";
 import { type PairRecord, parsePairRecord } from "./pair-record.js";
@@ -14,6 +15,13 @@ export interface PhoneIdentity {
   /** The daemon's spelling of the UDID. */
   serial?: string | undefined;
   deviceId?: number | undefined;
+}
+
+/** How to find a phone on the network again. */
+export interface Whereabouts {
+  /** The MAC address that it announces, which is often a private one. */
+  mac?: string | undefined;
+  host?: string | undefined;
 }
 
 /**
@@ -45,12 +53,18 @@ export class Pairings {
 
   async save({ udid, deviceId }: PhoneIdentity, stored: Buffer): Promise<void> {
     await this.#usbmux.savePairRecord(udid, stored, deviceId);
-    if (existsSync(this.#copyOf(udid))) this.keepCopy(udid, stored);
+    if (this.hasCopy(udid)) this.keepCopy(udid, stored);
   }
 
-  async delete({ udid, serial = udid }: PhoneIdentity): Promise<void> {
+  /** Gives false if the daemon has kept its record. */
+  async delete({ udid, serial = udid }: PhoneIdentity): Promise<boolean> {
     this.dropCopy(udid);
-    for (const id of new Set([udid, serial])) await this.#usbmux.deletePairRecord(id);
+    const ids = [...new Set([udid, serial])];
+    return (await Promise.all(ids.map((id) => this.#usbmux.deletePairRecord(id)))).every(Boolean);
+  }
+
+  hasCopy(udid: string): boolean {
+    return existsSync(this.#copyOf(udid));
   }
 
   keepCopy(udid: string, stored: Buffer): void {
@@ -60,11 +74,31 @@ export class Pairings {
 
   dropCopy(udid: string): void {
     rmSync(this.#copyOf(udid), { force: true });
+    rmSync(this.#copyOf(udid, "json"), { force: true });
+  }
+
+  whereabouts(udid: string): Whereabouts {
+    const { mac, host } = ifPossible(() => readJsonObject(this.#copyOf(udid, "json"))) ?? {};
+    return {
+      mac: typeof mac === "string" ? mac : undefined,
+      host: typeof host === "string" ? host : undefined,
+    };
+  }
+
+  /** No job fails for want of this. */
+  keepWhereabouts(udid: string, found: Whereabouts): void {
+    const kept = this.whereabouts(udid);
+    const { mac = kept.mac, host = kept.host } = found;
+    if (mac === kept.mac && host === kept.host) return;
+    ifPossible(() => {
+      makePrivateFolder(this.#copies);
+      writeJson(this.#copyOf(udid, "json"), { mac, host });
+    });
   }
 
   /** The phones whose records can be found without knowing their UDID: usbmuxd cannot list its own. */
   knownUdids(): string[] {
-    const names = this.#folders().flatMap((folder) => readable(() => namesIn(folder)) ?? []);
+    const names = this.#folders().flatMap((folder) => ifPossible(() => namesIn(folder)) ?? []);
     const udids = names
       .filter((name) => name.endsWith(".plist"))
       .map((name) => name.slice(0, -".plist".length));
@@ -75,19 +109,19 @@ export class Pairings {
     return SYSTEM_FOLDER && this.#usbmux.isDefault ? [SYSTEM_FOLDER, this.#copies] : [this.#copies];
   }
 
-  #copyOf(udid: string): string {
-    return join(this.#copies, `${udid}.plist`);
+  #copyOf(udid: string, extension = "plist"): string {
+    return join(this.#copies, `${udid}.${extension}`);
   }
 }
 
 function readRecordFile(path: string): PairRecord | undefined {
-  return readable(() => parsePairRecord(readFileSync(path)));
+  return ifPossible(() => parsePairRecord(readFileSync(path)));
 }
 
 /** The system's folder is often closed to ordinary users. */
-function readable<T>(read: () => T): T | undefined {
+function ifPossible<T>(work: () => T): T | undefined {
   try {
-    return read();
+    return work();
   } catch {
     return undefined;
   }

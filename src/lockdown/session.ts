@@ -1,4 +1,4 @@
-import { onAbort } from "../core/abort.js";
+import { onAbort, sleep } from "../core/abort.js";
 import { isPlausibleUdid, sameUdid } from "../core/device-id.js";
 import { hasCode, type IbackupError, throwIfCancelled } from "../core/errors.js";
 import { asString, type PlistDict, type PlistValue } from "../plist/values.js";
@@ -12,6 +12,7 @@ import { keyMismatch, startTls } from "./tls.js";
 /** lockdown drops silent connections, so one is kept only through a burst of requests. */
 const LINGER_MS = 500;
 const CLEAN_UP_MS = 2000;
+const CAUSE_FOLLOWS_MS = 1000;
 
 export interface ServiceOptions {
   /** Lets the service work while the screen is locked. Only mobilebackup2 wants it. */
@@ -69,6 +70,16 @@ export class Session {
     return this.#ended.signal;
   }
 
+  get hasOpenService(): boolean {
+    return this.#services.size > 0;
+  }
+
+  /** Throws the reason why the session has ended, if it has. Over Wi-Fi that can come just after a lost connection. */
+  async throwIfEnding(): Promise<void> {
+    if (this.phone.route.connection === "network") await sleep(CAUSE_FOLLOWS_MS, this.signal);
+    throwIfCancelled(this.signal);
+  }
+
   getValue(domain?: string, key?: string): Promise<PlistValue | undefined> {
     return this.#withLockdown((lockdown) => lockdown.getValue(domain, key));
   }
@@ -94,8 +105,12 @@ export class Session {
     const { port, useTls } = await this.#withLockdown((lockdown) => lockdown.startService(name, escrowBag));
     const { route } = this.phone;
     const channel = new Channel(await route.connect(port));
+    route.trace?.add(`service ${name} connected${useTls ? ", TLS follows" : ""}`);
     this.#services.set(channel, options);
-    channel.closed.addEventListener("abort", () => this.#services.delete(channel));
+    channel.closed.addEventListener("abort", () => {
+      this.#services.delete(channel);
+      route.trace?.add(`service ${name} closed`);
+    });
     try {
       throwIfCancelled(this.signal);
       if (useTls)

@@ -1,6 +1,7 @@
 import { IbackupError } from "../core/errors.js";
 import { protocolError } from "../core/sockets.js";
 import { tracer } from "../core/trace.js";
+import type { TraceFile } from "../core/trace-file.js";
 import type { Channel } from "../lockdown/channel.js";
 import type { Session } from "../lockdown/session.js";
 import { buildBinaryPlist, buildBinaryPlistWithReals, Real } from "../plist/build.js";
@@ -21,11 +22,13 @@ export interface Message {
 /** The DeviceLink connection to mobilebackup2, good for one request. */
 export class DeviceLink {
   readonly channel: Channel;
+  readonly trace: TraceFile | undefined;
   readonly #success = encodeStatus(SUCCESS);
 
   static async open(session: Session): Promise<DeviceLink> {
     const link = new DeviceLink(
       await session.startService("com.apple.mobilebackup2", { withEscrowBag: true }),
+      session.phone.route.trace,
     );
     try {
       await link.#handshake();
@@ -36,7 +39,8 @@ export class DeviceLink {
     }
   }
 
-  private constructor(channel: Channel) {
+  private constructor(channel: Channel, trace: TraceFile | undefined) {
+    this.trace = trace;
     this.channel = channel;
   }
 
@@ -50,6 +54,7 @@ export class DeviceLink {
 
   sendRequest(request: PlistDict): void {
     trace("> %s", request.MessageName);
+    this.trace?.add(`request ${request.MessageName}`);
     this.#send(["DLMessageProcessMessage", request]);
   }
 
@@ -71,11 +76,14 @@ export class DeviceLink {
 
   async #handshake(): Promise<void> {
     const version = asNumber((await this.#expect("DLMessageVersionExchange"))[1]) ?? DEVICE_LINK_VERSION;
+    this.trace?.add("DLMessageVersionExchange", version);
     this.#send(["DLMessageVersionExchange", "DLVersionsOk", Math.min(version, DEVICE_LINK_VERSION)]);
     await this.#expect("DLMessageDeviceReady");
     const hello = { MessageName: "Hello", SupportedProtocolVersions: PROTOCOL_VERSIONS };
     this.channel.writeFrame(buildBinaryPlistWithReals(["DLMessageProcessMessage", hello]));
-    if (asDict((await this.#expect("DLMessageProcessMessage"))[1])?.ErrorCode === 0) return;
+    const { ErrorCode } = asDict((await this.#expect("DLMessageProcessMessage"))[1]) ?? {};
+    this.trace?.add("Hello", asNumber(ErrorCode));
+    if (ErrorCode === 0) return;
     throw new IbackupError(
       "UNSUPPORTED",
       "The phone speaks no version of the backup protocol that ibackup knows.",

@@ -5,6 +5,7 @@ import { asArray, asDict, asNumber, asString, type PlistDict, type PlistValue } 
 import type { DeviceLink, Message } from "./device-link.js";
 import { backupError, type SpaceReport } from "./errors.js";
 import type { FileAccess } from "./file-access.js";
+import { MessageTrace } from "./message-trace.js";
 import { confinePath } from "./paths.js";
 import { receiveFiles } from "./receive-files.js";
 import { sendFiles } from "./send-files.js";
@@ -39,6 +40,7 @@ export class Exchange {
   readonly #files: FileAccess;
   readonly #folders: readonly string[];
   readonly #observer: ExchangeObserver;
+  #trace: MessageTrace | undefined;
   readonly #space: SpaceReport = {};
   /** The first change that the host could not make. It ends the job. */
   #writeFailure: unknown;
@@ -55,12 +57,16 @@ export class Exchange {
 
   async run(request: PlistDict & { MessageName: string }): Promise<void> {
     this.#link.sendRequest(request);
+    this.#trace = this.#link.trace && new MessageTrace(this.#link.trace);
     let response: PlistDict;
     try {
       response = await this.#serve();
     } catch (error) {
       throw this.#writeFailure === undefined ? error : toIbackupError(this.#writeFailure);
+    } finally {
+      this.#trace?.end();
     }
+    this.#trace?.respond(response);
     const number = asNumber(response.ErrorCode);
     if (number !== 0 && this.#readFailure !== undefined) throw toIbackupError(this.#readFailure);
     if (number === undefined) throw protocolError("The phone ended the job without saying how it went.");
@@ -73,6 +79,7 @@ export class Exchange {
     for (;;) {
       const message = await this.#link.receive();
       const { name, items } = message;
+      this.#trace?.begin(name, items);
       if (name === "DLMessageProcessMessage") return asDict(items[1]) ?? {};
       if (name === "DLMessageDisconnect") {
         const reason = asString(items[1]) ?? "it gave no reason";
@@ -82,7 +89,9 @@ export class Exchange {
       }
       const index = Object.hasOwn(PERCENT_INDEX, name) ? PERCENT_INDEX[name] : undefined;
       this.#observer.onMessage(name, asNumber(items[index ?? 3]));
-      this.#link.sendAnswer(await this.#answer(message));
+      const answer = await this.#answer(message);
+      this.#link.sendAnswer(answer);
+      this.#trace?.end(answer);
       // The phone would send all its other files before it failed.
       if (this.#writeFailure !== undefined) throw this.#writeFailure;
     }
@@ -123,7 +132,7 @@ export class Exchange {
         this.#observer.onFile("out", path);
         return this.#files.read(this.#confineItem(path));
       },
-      onBytes: (count) => this.#observer.onBytes("out", count),
+      onBytes: (count) => this.#onBytes("out", count),
       onFailure: (error) => this.#noteReadFailure(error),
     });
   }
@@ -144,6 +153,7 @@ export class Exchange {
           try {
             const path = this.#confineItem(hostPath);
             accepted.push(phonePath);
+            this.#trace?.onFile(path);
             this.#observer.onFile("in", path);
             return path;
           } catch (error) {
@@ -151,8 +161,11 @@ export class Exchange {
             return undefined;
           }
         },
-        onBytes: (count) => this.#observer.onBytes("in", count),
-        onUnreadable: (path, text) => this.#observer.onWarning(`The phone could not read ${path} (${text}).`),
+        onBytes: (count) => this.#onBytes("in", count),
+        onUnreadable: (path, text) => {
+          this.#trace?.count("unreadable", 1);
+          this.#observer.onWarning(`The phone could not read ${path} (${text}).`);
+        },
       });
     } finally {
       await sink.finish().catch((error: unknown) => {
@@ -164,7 +177,9 @@ export class Exchange {
 
   async #list(folder: PlistValue | undefined): Promise<Answer> {
     try {
-      return listingAnswer(await this.#files.list(this.#confine(folder ?? "")));
+      const listing = await this.#files.list(this.#confine(folder ?? ""));
+      this.#trace?.count("entries", listing.names.length);
+      return listingAnswer(listing);
     } catch (error) {
       this.#noteReadFailure(error);
       return failureStatus(error);
@@ -185,6 +200,7 @@ export class Exchange {
   async #reportFreeSpace(): Promise<Status> {
     try {
       this.#space.availableBytes = await this.#files.freeBytes();
+      this.#trace?.count("freeBytes", this.#space.availableBytes);
       return { code: STATUS.ok, value: this.#space.availableBytes };
     } catch (error) {
       // The phone then skips its check, which beats telling it that nothing is free.
@@ -193,9 +209,15 @@ export class Exchange {
   }
 
   #refusePurge(bytes: number): Status {
+    this.#trace?.count("wantedBytes", bytes);
     const shortfall = bytes >= PURGE_MARGIN_BYTES ? bytes - PURGE_MARGIN_BYTES : bytes;
     this.#space.neededBytes = (this.#space.availableBytes ?? 0) + shortfall;
     return { code: STATUS.failure, text: "Operation not supported", value: 0 };
+  }
+
+  #onBytes(direction: "in" | "out", count: number): void {
+    this.#trace?.count("bytes", count);
+    this.#observer.onBytes(direction, count);
   }
 
   #noteReadFailure(error: unknown): void {

@@ -1,12 +1,14 @@
 import type { Socket } from "node:net";
-import { IbackupError } from "../core/errors.js";
+import { hasCode, IbackupError } from "../core/errors.js";
 import { protocolError } from "../core/sockets.js";
+import type { TraceFile } from "../core/trace-file.js";
 import { asArray, asBuffer, asNumber, asString, type PlistDict } from "../plist/values.js";
 import { type UsbmuxAddress, usbmuxAddress } from "./address.js";
 import { type Attachment, onePerPhone, parseAttachment } from "./attachments.js";
 import { UsbmuxConnection } from "./connection.js";
 
 const RESULT = { ok: 0, notFound: 2, refused: 3 } as const;
+const DELETE_TIMEOUT_MS = 2000;
 
 export interface UsbmuxOptions {
   /** Where usbmuxd is, such as `UNIX:/path` or `host:port`. Default: USBMUXD_SOCKET_ADDRESS, else the platform's. */
@@ -21,9 +23,15 @@ export class Usbmux {
   readonly address: UsbmuxAddress;
   /** Whether this is the system's own daemon, and not one at a chosen address. */
   readonly isDefault: boolean;
+  readonly trace: TraceFile | undefined;
   readonly #signal: AbortSignal | undefined;
 
-  constructor({ usbmuxd, signal }: UsbmuxOptions & { signal?: AbortSignal | undefined } = {}) {
+  constructor({
+    usbmuxd,
+    signal,
+    trace,
+  }: UsbmuxOptions & { signal?: AbortSignal | undefined; trace?: TraceFile | undefined } = {}) {
+    this.trace = trace;
     const chosen = usbmuxd?.trim() || process.env.USBMUXD_SOCKET_ADDRESS?.trim();
     this.address = usbmuxAddress(chosen);
     this.isDefault = !chosen;
@@ -31,10 +39,14 @@ export class Usbmux {
   }
 
   async listPhones(): Promise<Attachment[]> {
+    return onePerPhone(await this.listAttachments());
+  }
+
+  async listAttachments(): Promise<Attachment[]> {
     const reply = await this.#ask("ListDevices");
     const list = asArray(reply.DeviceList);
     if (!list) throw refusal("list the phones", reply);
-    return onePerPhone(list.flatMap((entry) => parseAttachment(entry) ?? []));
+    return list.flatMap((entry) => parseAttachment(entry) ?? []);
   }
 
   /** Yields the phones that are there, then each change, until the daemon goes away or the signal aborts. */
@@ -62,6 +74,7 @@ export class Usbmux {
     try {
       const swappedPort = ((port & 0xff) << 8) | (port >> 8);
       const reply = await connection.request("Connect", { DeviceID: deviceId, PortNumber: swappedPort });
+      this.trace?.add("usbmuxd Connect", asNumber(reply.Number));
       if (reply.Number === RESULT.ok) return connection.intoSocket();
       if (reply.Number === RESULT.notFound) {
         throw new IbackupError("CONNECTION_LOST", "The phone is no longer attached.", {
@@ -85,8 +98,11 @@ export class Usbmux {
     return buid;
   }
 
+  /** netmuxd hangs up when it has no record. A daemon that was going away does not do that twice. */
   async readPairRecord(id: string): Promise<Buffer | undefined> {
-    return asBuffer((await this.#ask("ReadPairRecord", { PairRecordID: id })).PairRecordData);
+    const ask = (): Promise<PlistDict | undefined> =>
+      this.#ask("ReadPairRecord", { PairRecordID: id }).catch(unlessUnanswered);
+    return asBuffer(((await ask()) ?? (await ask()))?.PairRecordData);
   }
 
   async savePairRecord(id: string, data: Buffer, deviceId?: number): Promise<void> {
@@ -105,20 +121,33 @@ export class Usbmux {
     );
   }
 
-  async deletePairRecord(id: string): Promise<void> {
-    const reply = await this.#ask("DeletePairRecord", { PairRecordID: id });
-    if (reply.Number !== RESULT.ok && reply.Number !== RESULT.notFound)
-      throw refusal("delete the pairing", reply);
+  /** Gives whether the record is gone. netmuxd never answers this. */
+  async deletePairRecord(id: string): Promise<boolean> {
+    const reply = await this.#ask("DeletePairRecord", { PairRecordID: id }, DELETE_TIMEOUT_MS).catch(
+      (error: unknown) => (hasCode(error, "TIMEOUT") ? undefined : unlessUnanswered(error)),
+    );
+    if (!reply) return (await this.readPairRecord(id)) === undefined;
+    if (reply.Number === RESULT.ok || reply.Number === RESULT.notFound) return true;
+    throw refusal("delete the pairing", reply);
   }
 
-  async #ask(type: string, fields?: PlistDict): Promise<PlistDict> {
+  async #ask(type: string, fields?: PlistDict, timeoutMs?: number): Promise<PlistDict> {
     const connection = await UsbmuxConnection.open(this.address, this.#signal);
     try {
-      return await connection.request(type, fields);
+      const reply = await connection.request(type, fields, timeoutMs);
+      this.trace?.add(`usbmuxd ${type}`, asNumber(reply.Number));
+      return reply;
+    } catch (error) {
+      this.trace?.add(`usbmuxd ${type}: no answer`);
+      throw error;
     } finally {
       connection.close();
     }
   }
+}
+
+function unlessUnanswered(error: unknown): undefined {
+  if (!hasCode(error, "CONNECTION_LOST")) throw error;
 }
 
 function refusal(task: string, reply: PlistDict): IbackupError {

@@ -44,7 +44,8 @@ export class UsbmuxConnection {
     this.#stopWatching = onAbort(signal, (error) => this.#reader.abort(error));
   }
 
-  async request(type: string, fields: PlistDict = {}): Promise<PlistDict> {
+  async request(type: string, fields: PlistDict = {}, timeoutMs = REPLY_TIMEOUT_MS): Promise<PlistDict> {
+    this.#reader.idleTimeoutMs = timeoutMs;
     trace("> %s", type);
     const body = buildXmlPlist({
       MessageType: type,

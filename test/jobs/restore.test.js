@@ -39,6 +39,12 @@ async function twoPhones(source = {}, target = {}) {
 }
 
 describe("restore", () => {
+  it("leaves a difference in the patch level of iOS to the phone", async () => {
+    const { newPhone, line } = await twoPhones({ iosVersion: "18.5.2" }, { iosVersion: "18.5" });
+    await ibackup(line("--yes"));
+    expect(newPhone.jobs.map(({ name }) => name)).toEqual(["Restore"]);
+  });
+
   it.each([undefined, "pässword"])(
     "gives a second phone the same files, with password %s",
     async (password) => {

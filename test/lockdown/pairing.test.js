@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { withSession } from "../../src/jobs/devices/connect.js";
+import { listDevices } from "../../src/jobs/devices/list.js";
 import { pair, unpair } from "../../src/jobs/devices/trust.js";
 import { LOCKDOWN_ERRORS, lockdownError } from "../../src/lockdown/errors.js";
 import { parsePairRecord } from "../../src/lockdown/pair-record.js";
@@ -10,7 +11,7 @@ import { startTls } from "../../src/lockdown/tls.js";
 import { buildBinaryPlist } from "../../src/plist/build.js";
 import { parsePlist } from "../../src/plist/parse.js";
 import { failure, phoneAndStore } from "../support/pulling.js";
-import { simulate } from "../support/simulator.js";
+import { simulate, simulateWith } from "../support/simulator.js";
 
 const requestsNamed = (phone, wanted) => phone.requests.filter(({ name }) => name === wanted);
 
@@ -77,6 +78,29 @@ describe("pairing", () => {
     const { phone } = await simulate({ paired: false });
     phone.failRequest({ request: "Pair", action: "drop" });
     expect(await pair()).toMatchObject({ paired: true });
+  });
+
+  it("renews a pairing that has no escrow bag, and keeps it if the phone again gives none", async () => {
+    const { phone, sim } = await simulate({ escrowBag: false });
+    const before = sim.pairRecords.get(phone.udid);
+    const events = [];
+    expect(await pair({ onEvent: (event) => events.push(event) })).toMatchObject({ alreadyPaired: true });
+    expect(events).toEqual([{ event: "warning", message: expect.stringMatching(/no escrow bag/) }]);
+    expect(sim.pairRecords.get(phone.udid)).toBe(before);
+    phone.settings.escrowBag = true;
+    expect(await pair()).toMatchObject({ alreadyPaired: false });
+    expect(parsePlist(sim.pairRecords.get(phone.udid)).EscrowBag).toHaveLength(32);
+  });
+
+  it("is listed, made and ended through netmuxd", async () => {
+    const { phone } = await simulateWith({ netmuxd: true, phones: [{ personal: false }] });
+    expect(await listDevices()).toMatchObject([{ name: phone.name, paired: false }]);
+    expect(await unpair()).toMatchObject({ wasPaired: false });
+    expect(await pair()).toMatchObject({ alreadyPaired: false });
+    const events = [];
+    expect(await unpair({ onEvent: (event) => events.push(event) })).toMatchObject({ wasPaired: true });
+    expect(events).toEqual([{ event: "warning", message: expect.stringMatching(/did not delete/) }]);
+    expect(await listDevices()).toMatchObject([{ name: phone.name, paired: false }]);
   });
 
   it("is no success if the record was not kept", async () => {

@@ -16,10 +16,12 @@ const OP = {
 const u64 = (value) => Buffer.from(BigUint64Array.of(BigInt(value)).buffer);
 
 /** Calls give a status or a handle as a number, and data as text. */
-async function openAfc(sim) {
+async function openAfc(sim, pathEnd = "\0") {
   const { socket, reader } = await new Host(sim).service("com.apple.afc");
   return async (operation, values, payload = "") => {
-    const args = Buffer.concat(values.map((v) => (typeof v === "string" ? Buffer.from(`${v}\0`) : u64(v))));
+    const args = Buffer.concat(
+      values.map((v) => (typeof v === "string" ? Buffer.from(v + pathEnd) : u64(v))),
+    );
     const fields = [40 + args.length + payload.length, 40 + args.length, 7, operation].map(u64);
     socket.write(Buffer.concat([Buffer.from("CFA6LPAA"), ...fields, args, Buffer.from(payload)]));
     const header = await reader.read(40);
@@ -48,6 +50,11 @@ describe("AFC", () => {
     expect(await afc(OP.remove, ["/a/b"])).toBe(33);
     expect(await afc(OP.remove, ["/a/b/c"])).toBe(0);
     expect(await afc(OP.info, ["/a/b/c"])).toBe(8);
+  });
+
+  test("takes a path without its closing NUL", async () => {
+    const afc = await openAfc((await simulate()).sim, "");
+    expect(await afc(OP.readDir, ["/Books"])).toBe(".\0..\0iBooksData2.plist\0");
   });
 
   test("gives the sync lock to one host at a time", async () => {

@@ -4,9 +4,9 @@ import { Bonjour } from "bonjour-service";
 import { expect, onTestFinished, test } from "vitest";
 import { loopbackBonjour } from "../../mocks/index.js";
 import { authTag } from "../../mocks/phone/wifi.js";
-import { simulate } from "../support/simulator.js";
+import { simulate, simulateWith } from "../support/simulator.js";
 import { BackupHost } from "./backup-host.js";
-import { Host } from "./host.js";
+import { Host, listDevices } from "./host.js";
 
 test("the phone answers on Wi-Fi only once that is enabled, and never pairs there", async () => {
   const { sim, phone } = await simulate();
@@ -30,6 +30,7 @@ test.runIf(process.platform === "linux")(
     const { sim, phone } = await simulate({ wifi: true, heartbeatMs: 60_000 });
     await phone.wifi.listen({ port: 62078 });
     const host = new BackupHost(sim, phone, { host: phone.wifi.host, port: 62078 });
+    await beating(host);
     expect(await host.backup()).toBe(0);
     expect(host.hashes()).toEqual(phone.expectedBackup());
   },
@@ -40,19 +41,53 @@ test("the phone listens on loopback only", async () => {
   await expect(phone.wifi.listen({ host: "example.invalid" })).rejects.toThrow("loopback only");
 });
 
-test("over the network a service lives as long as the heartbeat is answered", async () => {
-  const { sim, phone } = await simulate({ connection: "both", heartbeatMs: 200 });
-  const network = new Host(sim, phone, "Network");
-  const overUsb = await new Host(sim).service("com.apple.afc");
-  const heartbeat = await network.service("com.apple.mobile.heartbeat");
-  const afc = await network.service("com.apple.afc");
-  for (let beat = 0; beat < 6; beat++) {
-    expect(await heartbeat.receive()).toEqual({ Command: "Marco", Interval: 1 });
-    heartbeat.send({ Command: "Polo" });
-  }
-  expect(afc.socket.destroyed).toBe(false);
-  await afc.closed;
+async function beating(host) {
+  const heartbeat = await host.service("com.apple.mobile.heartbeat");
+  expect(await heartbeat.receive()).toMatchObject({ Command: "Marco" });
+  heartbeat.send({ Command: "Polo" });
+  return heartbeat;
+}
+
+/** A service that has answered, and so is not about to be shut. */
+async function liveService(host) {
+  const syslog = await host.service("com.apple.syslog_relay");
+  await syslog.reader.need(1);
+  return syslog;
+}
+
+test("over the network a service lives as long as the heartbeat that it began under", async () => {
+  const { sim, phone } = await simulate({ wifi: true });
+  const direct = new Host(sim, phone, await phone.wifi.listen());
+  const overUsb = await liveService(new Host(sim));
+  await (await direct.service("com.apple.afc")).closed;
+  const [first, underFirst] = [await beating(direct), await liveService(direct)];
+  const [second, underSecond] = [await beating(direct), await liveService(direct)];
+  await Promise.all([first.closed, underFirst.closed]);
+  second.socket.destroy();
+  await underSecond.closed;
+  phone.settings.heartbeatMs = 50;
+  await (await direct.service("com.apple.mobile.heartbeat")).closed;
   expect(overUsb.socket.destroyed).toBe(false);
+});
+
+test("sleep is announced, and closes every service", async () => {
+  const { sim, phone } = await simulate({ wifi: true });
+  const direct = new Host(sim, phone, await phone.wifi.listen());
+  const [heartbeat, service] = [await beating(direct), await liveService(direct)];
+  phone.power.sleep();
+  expect(await heartbeat.receive()).toEqual({ Command: "SleepyTime" });
+  await service.closed;
+});
+
+test("netmuxd drops a phone whose heartbeat a host takes", async () => {
+  const { sim, phone } = await simulateWith({
+    netmuxd: true,
+    phones: [{ paired: true, connection: "network" }],
+  });
+  const service = await liveService(new Host(sim, phone, "Network"));
+  await beating(new Host(sim, phone, await phone.wifi.listen()));
+  await service.closed;
+  expect(await listDevices(sim)).toEqual([]);
 });
 
 test("a silent phone answers only when it wakes", async () => {
@@ -73,7 +108,7 @@ test("authTag matches a worked example", () => {
 });
 
 test("Bonjour finds the phone at its loopback address, and sees it leave", async () => {
-  const { sim, phone } = await simulate({ wifi: true });
+  const { sim, phone } = await simulate({ wifi: true, iosVersion: "26.4" });
   const network = await loopbackBonjour();
   onTestFinished(network.close);
   const withdraw = await network.publish(phone);

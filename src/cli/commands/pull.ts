@@ -8,6 +8,7 @@ import { JSON_OPTION } from "../options/common.js";
 import { connectOptions, DEVICE_OPTIONS, SILENCE_OPTION, TRUST_OPTION } from "../options/device.js";
 import { RETENTION_DETAILS, RETENTION_OPTIONS, retentionFrom } from "../options/retention.js";
 import { STORE_OPTION, storeFolder } from "../options/store.js";
+import { TRACE_OPTION, withTrace } from "../options/trace.js";
 import { storedPassword } from "../terminal/prompts.js";
 import { JobView } from "../views/job.js";
 import { printPullSummary } from "../views/pull-summary.js";
@@ -39,6 +40,7 @@ export default defineCommand({
     },
     ...SILENCE_OPTION,
     ...TRUST_OPTION,
+    ...TRACE_OPTION,
     ...JSON_OPTION,
   },
   details: `The first backup is a full one, and later ones bring only what changed. The one before is kept as a snapshot, and an interrupted pull goes on where it stopped. An interrupted full one starts over, unless it is unencrypted and --resume-first is given.\n\n${RETENTION_DETAILS}`,
@@ -51,29 +53,35 @@ export default defineCommand({
   ],
   async run(args) {
     const view = new JobView(args.json);
-    const connect = connectOptions(args, view.onEvent);
     const retention = retentionFrom(args);
     const freeBytes =
       args["free-space"] === undefined ? undefined : parseSize(args["free-space"], "--free-space");
     const config = await loadConfig(args.config);
-    const settings = settingsFor(
-      config,
-      args.udid ?? (config.phones.size > 0 ? (await findPhone(connect)).udid : ""),
+    const result = await withTrace(
+      "pull",
+      args.trace,
+      connectOptions(args, view.onEvent),
+      async (connect) => {
+        const settings = settingsFor(
+          config,
+          args.udid ?? (config.phones.size > 0 ? (await findPhone(connect)).udid : ""),
+        );
+        return pull({
+          ...connect,
+          dir: await storeFolder(args, config),
+          full: args.full,
+          resumeFirst: args["resume-first"] ?? settings.resumeFirst,
+          retention: args.prune && (retention ?? settings.retention),
+          index: args.index ?? settings.index,
+          password: await storedPassword({
+            file: args["password-file"] ?? settings.passwordFile,
+            variable: "BACKUP_PASSWORD",
+          }),
+          freeBytes: freeBytes ?? settings.freeBytes,
+          newStore: args["new-store"],
+        });
+      },
     );
-    const result = await pull({
-      ...connect,
-      dir: await storeFolder(args, config),
-      full: args.full,
-      resumeFirst: args["resume-first"] ?? settings.resumeFirst,
-      retention: args.prune && (retention ?? settings.retention),
-      index: args.index ?? settings.index,
-      password: await storedPassword({
-        file: args["password-file"] ?? settings.passwordFile,
-        variable: "BACKUP_PASSWORD",
-      }),
-      freeBytes: freeBytes ?? settings.freeBytes,
-      newStore: args["new-store"],
-    });
     view.finish(result, () => printPullSummary(result));
   },
 });

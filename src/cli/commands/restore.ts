@@ -5,6 +5,7 @@ import { defineCommand } from "../command.js";
 import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../options/backup.js";
 import { JSON_OPTION, PASSWORD_OPTION } from "../options/common.js";
 import { connectOptions, DEVICE_OPTIONS, SILENCE_OPTION, TRUST_OPTION } from "../options/device.js";
+import { TRACE_OPTION, withTrace } from "../options/trace.js";
 import { formatDate, oneLine, print, printJsonLine } from "../terminal/output.js";
 import { backupPassword, canPrompt, confirm } from "../terminal/prompts.js";
 import { JobView } from "../views/job.js";
@@ -41,6 +42,7 @@ export default defineCommand({
     ...DEVICE_OPTIONS,
     ...SILENCE_OPTION,
     ...TRUST_OPTION,
+    ...TRACE_OPTION,
     ...JSON_OPTION,
   },
   details:
@@ -59,18 +61,21 @@ export default defineCommand({
       reboot: args.reboot ?? true,
       copyFirst: args.copy ?? false,
     };
-    const result = await restore((await resolveBackupArgument(args)).path, {
-      ...connectOptions(args, view.onEvent),
-      ...scope,
-      quick: args.quick,
-      allowDamage: args["allow-damage"],
-      password: () => backupPassword(args["password-file"]),
-      async confirm(plan) {
-        if (args.json) printJsonLine({ event: "plan", ...plan });
-        else print(describePlan(plan).map(oneLine).join("\n"));
-        return !args["dry-run"] && (args.yes === true || (await askToGoOn()));
-      },
-    });
+    const { path } = await resolveBackupArgument(args);
+    const result = await withTrace("restore", args.trace, connectOptions(args, view.onEvent), (connect) =>
+      restore(path, {
+        ...connect,
+        ...scope,
+        quick: args.quick,
+        allowDamage: args["allow-damage"],
+        password: () => backupPassword(args["password-file"]),
+        async confirm(plan) {
+          if (args.json) printJsonLine({ event: "plan", ...plan });
+          else print(describePlan(plan).map(oneLine).join("\n"));
+          return !args["dry-run"] && (args.yes === true || (await askToGoOn()));
+        },
+      }),
+    );
     view.finish(result, () => {
       if (!result.restored)
         return print("Every check passed. This was a dry run, so the phone was not changed.");

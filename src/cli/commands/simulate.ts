@@ -25,6 +25,7 @@ export default defineCommand({
     ...PASSWORD_OPTION,
     files: { type: "string", default: "0", describe: "How many generated files to add to each phone" },
     "file-size": { type: "string", default: "4k", describe: "The size of each generated file" },
+    netmuxd: { type: "boolean", describe: "Answer as netmuxd does, where that differs from usbmuxd" },
     ...JSON_OPTION,
   },
   details:
@@ -56,6 +57,7 @@ export default defineCommand({
       phones: Array.from({ length: count }, () => phone),
       socketPath: args.socket === undefined ? undefined : resolve(args.socket),
       tcp: args.tcp || undefined,
+      netmuxd: args.netmuxd,
     });
     const signal = interruptSignal();
     for (const each of simulator.phones) bringToLife(each);

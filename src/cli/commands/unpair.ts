@@ -3,12 +3,13 @@ import { defineCommand } from "../command.js";
 import { JSON_OPTION } from "../options/common.js";
 import { connectOptions, DEVICE_OPTIONS } from "../options/device.js";
 import { print, printResult } from "../terminal/output.js";
+import { showStates } from "../views/job.js";
 
 export default defineCommand({
   options: { ...DEVICE_OPTIONS, ...JSON_OPTION },
   details: "All tools on this computer share the pairing, so it ends for them too. Backups stay as they are.",
   async run(args) {
-    const result = await unpair(connectOptions(args));
+    const result = await unpair(connectOptions(args, showStates()));
     printResult(args.json, result, () =>
       print(`${result.udid} ${result.wasPaired ? "is unpaired" : "was not paired"}.`),
     );

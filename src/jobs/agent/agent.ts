@@ -5,6 +5,7 @@ import type { IbackupError } from "../../core/errors.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import { WorkerClient } from "../../core/worker.js";
 import type { MdnsOptions } from "../../lockdown/discovery.js";
+import { Pairings } from "../../lockdown/pairings.js";
 import { phoneLayout } from "../../store/layout.js";
 import { Usbmux, type UsbmuxOptions } from "../../usbmux/client.js";
 import { type AttachedDevice, type DeviceWatcher, watchDevices } from "../../usbmux/watcher.js";
@@ -17,6 +18,8 @@ import type { StatusWorker } from "./status-worker.js";
 
 const CHECK_EVERY_MS = 1000;
 const PROBE_EVERY_MS = 15_000;
+/** A phone that is due and out of reach may be asleep. It is kept awake until a probe has had its turn. */
+const WAKE = { everyMs: 5 * 60_000, forMs: PROBE_EVERY_MS + 5000 };
 const REFRESH_EVERY_MS = 10 * 60_000;
 const COMPLAIN_EVERY_MS = 24 * 3_600_000;
 
@@ -47,6 +50,9 @@ class Agent {
   readonly #notifier: Notifier;
   readonly #network: NetworkPresence;
   readonly #watcher: DeviceWatcher;
+  /** Where a daemon last listed each phone on the network. */
+  readonly #listedAt = new Map<string, string>();
+  readonly #wakingSince = new Map<string, number>();
   #refreshedAt = 0;
   #complainedAt: number | undefined;
 
@@ -85,6 +91,10 @@ class Agent {
         if (address !== undefined) this.#network.watch(address, udid);
       }
       for (const address of addresses) this.#network.watch(address);
+      if (addresses.length > 0 || config.general.discover) {
+        for (const udid of new Pairings(new Usbmux(this.#options)).knownUdids())
+          this.#keeper(canonicalUdid(udid));
+      }
       await this.#refresh();
       if (config.general.discover)
         stopDiscovering = await this.#network.discover(() => [...this.#keepers.keys()], mdns);
@@ -118,9 +128,19 @@ class Agent {
 
   #check(udid: string): void {
     if (this.#options.signal.aborted) return;
-    const listed = this.#watcher.devices.some((device) => device.udid === udid);
+    const listed = this.#watcher.attachments.find((attachment) => attachment.udid === udid);
+    if (listed?.host !== undefined) this.#listedAt.set(udid, listed.host);
     const address = this.#network.addressOf(udid);
     this.#keeper(udid).check(listed ? {} : address === undefined ? undefined : { address });
+    if (!listed && address === undefined && this.#keeper(udid).wantsPhone) this.#wake(udid);
+    else this.#wakingSince.delete(udid);
+  }
+
+  #wake(udid: string): void {
+    const now = this.#context.now();
+    const since = this.#wakingSince.get(udid) ?? now;
+    this.#wakingSince.set(udid, since);
+    if ((now - since) % WAKE.everyMs < WAKE.forMs) this.#network.wake(udid, this.#listedAt.get(udid));
   }
 
   /** With no phone in reach and none known, nothing else would ever tell the owner. */

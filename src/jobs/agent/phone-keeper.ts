@@ -9,7 +9,7 @@ import { recordFailure } from "../../store/last-attempt.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import type { ConnectionKind } from "../../usbmux/attachments.js";
 import type { EffectiveSettings } from "../config/settings.js";
-import { type ConnectOptions, withSession } from "../devices/connect.js";
+import { type ConnectOptions, withBriefSession } from "../devices/connect.js";
 import { findPhone } from "../devices/find.js";
 import type { JobEvent } from "../events.js";
 import { pull } from "../pull/pull.js";
@@ -73,6 +73,10 @@ export class PhoneKeeper {
     }
   }
 
+  get wantsPhone(): boolean {
+    return !this.running && this.#settings.enabled !== false && this.schedule.isDue(this.#context.now());
+  }
+
   get #name(): string {
     return this.deviceName ?? this.#layout.udid;
   }
@@ -111,7 +115,7 @@ export class PhoneKeeper {
       return "is not paired, so it is left alone. Run `ibackup pair` to add it";
     this.known = true;
     const { minBattery = 0 } = this.#settings;
-    return withSession(connect, async (session) => {
+    return withBriefSession(connect, async (session) => {
       this.deviceName = asString(session.values.DeviceName) ?? this.deviceName;
       const percent = minBattery > 0 ? (await readBattery(session)).percent : null;
       return percent !== null && percent < minBattery

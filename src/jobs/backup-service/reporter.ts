@@ -23,6 +23,10 @@ export class Reporter implements ExchangeObserver {
     this.#emit = emit;
   }
 
+  get state(): JobState | undefined {
+    return this.#state;
+  }
+
   get heardFromPhone(): boolean {
     return this.#heardFromPhone;
   }

@@ -1,4 +1,4 @@
-import { hasCode, IbackupError, throwIfCancelled } from "../../core/errors.js";
+import { IbackupError, throwIfCancelled } from "../../core/errors.js";
 import type { Session } from "../../lockdown/session.js";
 import { DeviceLink } from "../../mobilebackup2/device-link.js";
 import { Exchange } from "../../mobilebackup2/exchange.js";
@@ -7,6 +7,7 @@ import { asString, type PlistDict } from "../../plist/values.js";
 import { Afc } from "../../services/afc.js";
 import { NOTIFICATION, Notifications } from "../../services/notifications.js";
 import { withSyncLock } from "../../services/sync-lock.js";
+import { explainLostLink } from "./lost-link.js";
 import type { Reporter } from "./reporter.js";
 import { compareVersions } from "./versions.js";
 
@@ -61,9 +62,8 @@ export async function requestFromBackupService(session: Session, request: Backup
     const work = (): Promise<void> => around(send, afc);
     await (afc ? withSyncLock(afc, notifications, session.signal, work) : work());
   } catch (error) {
-    // A phone that cancels also drops its connections, and the cancellation is the cause.
-    if (hasCode(error, "CONNECTION_LOST")) throwIfCancelled(session.signal);
-    throw error;
+    clearTimeout(guess);
+    throw await explainLostLink(session, error, reporter.state);
   } finally {
     clearTimeout(guess);
     link?.close();

@@ -1,24 +1,9 @@
 import { sameUdid } from "../../core/device-id.js";
 import { hasCode } from "../../core/errors.js";
-import type { MdnsOptions } from "../../lockdown/discovery.js";
 import { attachedPhone, type Phone } from "../../lockdown/phone.js";
 import { selectPhone } from "../../usbmux/attachments.js";
-import { Usbmux, type UsbmuxOptions } from "../../usbmux/client.js";
-
-export interface SearchOptions extends UsbmuxOptions {
-  /** A paired phone's IP address or host name, to reach it over Wi-Fi without usbmuxd. */
-  address?: string | undefined;
-  /** Also look for paired phones on the local network, by Bonjour. */
-  discover?: boolean | undefined;
-  signal?: AbortSignal | undefined;
-  /** @internal */
-  mdns?: MdnsOptions | undefined;
-}
-
-export interface DeviceOptions extends SearchOptions {
-  /** Optional when there is one phone. Case and the dash do not matter. */
-  udid?: string | undefined;
-}
+import { Usbmux } from "../../usbmux/client.js";
+import type { DeviceOptions } from "./options.js";
 
 export async function findPhone(options: DeviceOptions): Promise<Phone> {
   return selectPhone(await findPhones(options), options.udid);
@@ -30,7 +15,7 @@ export async function findPhones(options: DeviceOptions): Promise<Phone[]> {
   const usbmux = new Usbmux(options);
   if (address !== undefined) {
     const { phoneAtAddress } = await import("./network.js");
-    return [await phoneAtAddress(usbmux, address, udid === undefined ? [] : [udid], signal)];
+    return [await phoneAtAddress(usbmux, address, udid === undefined ? [] : [udid], { signal })];
   }
   const attachments = await usbmux.listPhones().catch((error: unknown) => {
     // On Linux usbmuxd runs only while a phone is plugged in.

@@ -4,7 +4,8 @@ import { withLockdown } from "../../lockdown/client.js";
 import type { Phone } from "../../lockdown/phone.js";
 import { asDict, asString, type PlistDict } from "../../plist/values.js";
 import type { ConnectionKind } from "../../usbmux/attachments.js";
-import { findPhones, type SearchOptions } from "./find.js";
+import { findPhones } from "./find.js";
+import type { SearchOptions } from "./options.js";
 
 /** One phone that hangs must not hide the others. */
 const DESCRIBE_TIMEOUT_MS = 5000;

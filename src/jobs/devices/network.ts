@@ -11,9 +11,18 @@ import { Session } from "../../lockdown/session.js";
 import { asString } from "../../plist/values.js";
 import type { Usbmux } from "../../usbmux/client.js";
 import { LOCKDOWN_PORT, routeOverNetwork } from "../../usbmux/route.js";
-import type { DeviceOptions } from "./find.js";
+import { KNOCK_EVERY_MS, knock } from "../../usbmux/wake.js";
+import type { DeviceOptions } from "./options.js";
 
 const DISCOVERY_MS = 3000;
+
+interface Approach {
+  signal: AbortSignal | undefined;
+  /** Leave the phone asleep if it is. */
+  quiet?: boolean;
+  /** Let the phone's key decide even if there is only one candidate. */
+  prove?: boolean;
+}
 
 export function parsePhoneAddress(text: string): HostAndPort {
   const address = parseHostAndPort(text.trim(), LOCKDOWN_PORT);
@@ -28,9 +37,9 @@ export async function phoneAtAddress(
   usbmux: Usbmux,
   address: string,
   candidates: readonly string[],
-  signal: AbortSignal | undefined,
+  { signal, quiet = false, prove }: Approach,
 ): Promise<Phone> {
-  const route = routeOverNetwork(parsePhoneAddress(address), signal);
+  const route = { ...routeOverNetwork(parsePhoneAddress(address), signal, usbmux.trace), quiet };
   const pairings = new Pairings(usbmux);
   const askUdid = async (): Promise<string[]> => {
     const claimed = await withLockdown(route, signal, (lockdown) =>
@@ -45,7 +54,7 @@ export async function phoneAtAddress(
     .map(canonicalUdid)
     .filter(isPlausibleUdid)
     .map((udid): Phone => ({ udid, route, usbmux, pairings, signal }));
-  if (phones[0] && phones.length === 1) return phones[0];
+  if (phones[0] && phones.length === 1 && !prove) return phones[0];
   for (const phone of phones) if (await isPairedAs(phone)) return phone;
   throw new IbackupError("NOT_PAIRED", `The device at ${address} is not a phone that this computer knows.`, {
     hint: "Connect it by USB once and run `ibackup wifi on`, or name it with --udid.",
@@ -72,7 +81,8 @@ export async function candidatesFor(
   const candidates: string[] = [];
   for (const udid of new Set([...alsoKnown, ...pairings.knownUdids()].map(canonicalUdid))) {
     const record = await pairings.read({ udid });
-    if (record && announcement.knowsHost(record.hostId)) candidates.push(udid);
+    if (record && announcement.mayBe(record.hostId, [record.wifiMac, pairings.whereabouts(udid).mac]))
+      candidates.push(udid);
   }
   return candidates;
 }
@@ -90,7 +100,7 @@ export async function discoverPhones(
   const lookUp = async (announcement: Announcement): Promise<void> => {
     const candidates = await candidatesFor(usbmux, announcement, udid === undefined ? [] : [udid]);
     if (candidates.length === 0) return;
-    const phone = await phoneAtAddress(usbmux, announcement.host, candidates, signal);
+    const phone = await phoneAtAddress(usbmux, announcement.host, candidates, { signal, prove: true });
     phones.set(phone.udid, phone);
     if (udid !== undefined && phone.udid === canonicalUdid(udid)) finish();
   };
@@ -104,7 +114,16 @@ export async function discoverPhones(
     mdns,
   );
   const stopWatching = onAbort(signal, finish);
+  // A sleeping phone does not answer Bonjour.
+  const pairings = new Pairings(usbmux);
+  const wanted = udid === undefined ? pairings.knownUdids() : [canonicalUdid(udid)].filter(isPlausibleUdid);
+  const wakeAll = (): void => {
+    for (const host of wanted.flatMap((each) => pairings.whereabouts(each).host ?? [])) knock(host);
+  };
+  const knocking = setInterval(wakeAll, KNOCK_EVERY_MS);
+  wakeAll();
   await sleep(DISCOVERY_MS, finished.signal).catch(() => {});
+  clearInterval(knocking);
   stopBrowsing();
   stopWatching();
   if (failure) throw failure;

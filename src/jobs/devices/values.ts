@@ -1,7 +1,7 @@
 import { IbackupError } from "../../core/errors.js";
 import { withLockdown } from "../../lockdown/client.js";
 import type { PlistValue } from "../../plist/values.js";
-import { type ConnectOptions, withSession } from "./connect.js";
+import { type ConnectOptions, withBriefSession } from "./connect.js";
 import { findPhone } from "./find.js";
 
 export interface ValueQuery {
@@ -18,7 +18,7 @@ export async function readValue(
 ): Promise<PlistValue> {
   const value = simple
     ? await withLockdown((await findPhone(options)).route, options.signal, (it) => it.getValue(domain, key))
-    : await withSession(options, (session) => session.getValue(domain, key));
+    : await withBriefSession(options, (session) => session.getValue(domain, key));
   if (value !== undefined) return value;
   const wanted = [key && `value "${key}"`, domain && `domain "${domain}"`].filter(Boolean).join(" in ");
   throw new IbackupError("NOT_FOUND", `The phone has no ${wanted || "values"}.`, {

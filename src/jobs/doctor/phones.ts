@@ -6,7 +6,8 @@ import { Session } from "../../lockdown/session.js";
 import { formatAddress } from "../../usbmux/address.js";
 import { selectPhone } from "../../usbmux/attachments.js";
 import { Usbmux } from "../../usbmux/client.js";
-import { type DeviceOptions, findPhones } from "../devices/find.js";
+import { findPhones } from "../devices/find.js";
+import type { DeviceOptions } from "../devices/options.js";
 import { type Finding, ok, problem } from "./finding.js";
 
 const USB_DEVICES = "/sys/bus/usb/devices";
@@ -45,7 +46,7 @@ async function examinePairing(phone: Phone): Promise<Finding> {
     const message = `${session.values.DeviceName ?? "The phone"} (${phone.udid}) trusts this computer.`;
     if (session.record.escrowBag) return ok("pairing", message);
     const hint =
-      "Backups will fail when its screen locks. Unlock it, then run `ibackup unpair` and `ibackup pair`.";
+      "Backups will fail when its screen locks. Connect it by USB, unlock it and run `ibackup pair`.";
     return {
       check: "pairing",
       status: "warning",

@@ -3,6 +3,9 @@ import type { Session } from "../../lockdown/session.js";
 import { asString } from "../../plist/values.js";
 import { compareVersions } from "../backup-service/versions.js";
 
+/** Within one of these the phone has a rule of its own, and is left to decide. */
+const majorMinor = (version: string): string => version.split(".", 2).join(".");
+
 /** Throws if the phone would refuse the restore. Gives whether Find My is known to be off. */
 export async function checkPhone(session: Session, backupVersion: string | null): Promise<boolean> {
   const refuse = (message: string, hint: string): never => {
@@ -12,7 +15,11 @@ export async function checkPhone(session: Session, backupVersion: string | null)
     refuse("The phone is not activated.", 'Go through its setup as far as "Apps & Data", then try again.');
   }
   const version = asString(session.values.ProductVersion);
-  if (version !== undefined && backupVersion !== null && compareVersions(version, backupVersion) < 0) {
+  if (
+    version !== undefined &&
+    backupVersion !== null &&
+    compareVersions(majorMinor(version), majorMinor(backupVersion)) < 0
+  ) {
     refuse(
       `The phone has iOS ${version}, which is older than the backup's ${backupVersion}.`,
       "Update the phone first.",

@@ -1,0 +1,20 @@
+import type { TraceFile } from "../../core/trace-file.js";
+import type { MdnsOptions } from "../../lockdown/discovery.js";
+import type { UsbmuxOptions } from "../../usbmux/client.js";
+
+export interface SearchOptions extends UsbmuxOptions {
+  /** A paired phone's IP address or host name, to reach it over Wi-Fi without usbmuxd. */
+  address?: string | undefined;
+  /** Also look for paired phones on the local network, by Bonjour. */
+  discover?: boolean | undefined;
+  signal?: AbortSignal | undefined;
+  /** @internal */
+  mdns?: MdnsOptions | undefined;
+  /** @internal */
+  trace?: TraceFile | undefined;
+}
+
+export interface DeviceOptions extends SearchOptions {
+  /** Optional when there is one phone. Case and the dash do not matter. */
+  udid?: string | undefined;
+}

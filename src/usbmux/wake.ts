@@ -1,0 +1,48 @@
+import { createSocket } from "node:dgram";
+import { isIPv6 } from "node:net";
+import { sleep } from "../core/abort.js";
+import { hasCode } from "../core/errors.js";
+
+const WAKE_PORT = 9;
+export const KNOCK_EVERY_MS = 1000;
+/** A phone takes about a second to wake, so one that answers sooner was awake. */
+const AWAKE_WITHIN_MS = 800;
+const JUST_WOKEN_MS = 30_000;
+const RETRY = { everyMs: 250, forMs: 4000 };
+
+const wokenAt = new Map<string, number>();
+
+/** Any datagram to this port wakes a sleeping phone for a few seconds. A TCP connection does not. */
+export function knock(host: string): void {
+  const socket = createSocket(isIPv6(host) ? "udp6" : "udp4").on("error", () => {});
+  socket.unref().send(Buffer.of(0), WAKE_PORT, host, () => socket.close());
+}
+
+/** Knocks each second until `contact` has got through, and tries it again for a moment if it finds no phone. */
+export async function whileWaking<Result>(
+  host: string | undefined,
+  signal: AbortSignal | undefined,
+  contact: () => Promise<Result>,
+): Promise<Result> {
+  if (host === undefined) return contact();
+  const startedAt = Date.now();
+  const knocking = setInterval(knock, KNOCK_EVERY_MS, host);
+  knock(host);
+  try {
+    for (; ; await sleep(RETRY.everyMs, signal)) {
+      try {
+        const result = await contact();
+        if (Date.now() - startedAt > AWAKE_WITHIN_MS) wokenAt.set(host, Date.now());
+        return result;
+      } catch (error) {
+        if (!hasCode(error, "NO_DEVICE") || Date.now() - startedAt > RETRY.forMs) throw error;
+      }
+    }
+  } finally {
+    clearInterval(knocking);
+  }
+}
+
+export function wasJustWoken(host: string): boolean {
+  return Date.now() - (wokenAt.get(host) ?? 0) < JUST_WOKEN_MS;
+}
