@@ -1,4 +1,4 @@
-// Holds the import direction that docs/architecture.md describes.
+// Holds the import direction that docs/architecture.md describes, and allows no circle among files.
 import { readdirSync, readFileSync } from "node:fs";
 import { join, posix } from "node:path";
 
@@ -44,12 +44,33 @@ const files = ["src", "mocks"]
   .map((path) => path.replaceAll("\\", "/"))
   .filter((path) => path.endsWith(".ts"));
 
+function complain(text) {
+  console.error(text);
+  process.exitCode = 1;
+}
+
+/** The files that each file imports, be it only for their types. */
+const imports = new Map(files.map((file) => [file, new Set()]));
 for (const file of files) {
   for (const [, specifier] of readFileSync(join(root, file), "utf8").matchAll(SPECIFIER)) {
     const reason = violation(file, specifier);
-    if (!reason) continue;
-    console.error(`${file}: imports ${specifier}, but ${reason}`);
-    process.exitCode = 1;
+    if (reason) complain(`${file}: imports ${specifier}, but ${reason}`);
+    if (specifier.startsWith("."))
+      imports.get(file).add(posix.join(posix.dirname(file), specifier).replace(/\.js$/, ".ts"));
   }
 }
+
+const visited = new Set();
+function findCircles(file, trail) {
+  if (trail.includes(file)) {
+    return complain(
+      `${file}: imports itself, by way of ${[...trail.slice(trail.indexOf(file) + 1), file].join(" → ")}`,
+    );
+  }
+  if (visited.has(file)) return;
+  visited.add(file);
+  for (const next of imports.get(file) ?? []) findCircles(next, [...trail, file]);
+}
+for (const file of files) findCircles(file, []);
+
 if (!process.exitCode) console.log(`Imports point one way in ${files.length} files.`);

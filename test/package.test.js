@@ -73,6 +73,18 @@ describe("the package", () => {
     const { code, stderr } = await run(process.execPath, [join(ROOT, "scripts/check-imports.js"), tree]);
     expect([code, stderr.match(/^[^:\n]+/gm).sort()]).toEqual([1, Object.keys(imports).slice(0, 4).sort()]);
   });
+
+  it("refuses a circle of imports, even of types alone", async () => {
+    const tree = scratch();
+    for (const folder of ["src", "mocks"]) mkdirSync(join(tree, folder));
+    for (const [file, next] of ["ab", "bc", "ca", "da"]) {
+      writeFileSync(join(tree, `mocks/${file}.ts`), `import type { T } from "./${next}.js";`);
+    }
+    expect(await run(process.execPath, [join(ROOT, "scripts/check-imports.js"), tree])).toMatchObject({
+      code: 1,
+      stderr: "mocks/a.ts: imports itself, by way of mocks/b.ts → mocks/c.ts → mocks/a.ts\n",
+    });
+  });
 });
 
 describe("the command line", () => {

@@ -1,4 +1,5 @@
 import { serve } from "../core/worker.js";
+import type { IndexCounts } from "../messages/index/counts.js";
 import {
   explainIndexError,
   isIndexOf,
@@ -8,7 +9,19 @@ import {
 } from "../messages/index/index-file.js";
 import { messagesFingerprint } from "../messages/open/backup-paths.js";
 import type { PhoneLayout } from "../store/layout.js";
-import type { IndexResult } from "./index-messages.js";
+
+export type IndexSkipReason =
+  /** The backup has no messages, and there is no index. */
+  | "no-messages"
+  /** The index is already of these messages. */
+  | "unchanged"
+  /** The backup is encrypted, and the user never asked for a lasting index of it. */
+  | "encrypted"
+  /** The user did ask for one, but this pull has no password. */
+  | "no-password";
+
+export type IndexResult =
+  ({ status: "updated" } & IndexCounts) | { status: "skipped"; reason: IndexSkipReason };
 
 const cancellation = new AbortController();
 

@@ -1,26 +1,12 @@
 import { existsSync } from "node:fs";
 import { throwIfCancelled } from "../core/errors.js";
 import { WorkerClient } from "../core/worker.js";
-import type { IndexCounts } from "../messages/index/counts.js";
 import { hasMessages } from "../messages/open/backup-paths.js";
 import type { PhoneLayout } from "../store/layout.js";
-import type { IndexWorker } from "./index-messages-worker.js";
+import type { IndexResult, IndexWorker } from "./index-messages-worker.js";
 
 /** A small heap is collected sooner, which keeps the whole pull's memory low. */
 const WORKER_LIMITS = { maxYoungGenerationSizeMb: 6, maxOldGenerationSizeMb: 256 };
-
-export type IndexSkipReason =
-  /** The backup has no messages, and there is no index. */
-  | "no-messages"
-  /** The index is already of these messages. */
-  | "unchanged"
-  /** The backup is encrypted, and the user never asked for a lasting index of it. */
-  | "encrypted"
-  /** The user did ask for one, but this pull has no password. */
-  | "no-password";
-
-export type IndexResult =
-  ({ status: "updated" } & IndexCounts) | { status: "skipped"; reason: IndexSkipReason };
 
 /** Brings the lasting index up to the published backup, in a worker thread. If it fails, the index is as it was. */
 export async function indexAfterPull(
