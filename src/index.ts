@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 // The public API. Every name here is kept for good, so each is chosen; docs/library.md describes them.
 
 export {
@@ -7,13 +8,21 @@ export {
   type OpenBackupOptions,
   openBackup,
 } from "./backup/backup.js";
+export type { BackupFileType } from "./backup/entry.js";
 export { type ExtractOptions, type ExtractResult, extractFiles } from "./backup/extract/extract.js";
-export type { BackupProblem } from "./backup/problems.js";
-export type { VerifyReport } from "./backup/verify/verify-report.js";
+export type { ReadProgress } from "./backup/job.js";
+export type { PasswordSource } from "./backup/keys/unlocker.js";
+export type { Preset } from "./backup/presets.js";
+export type { BackupProblem, ProblemKind } from "./backup/problems.js";
+export type { BackupSummary } from "./backup/summary.js";
+export type { VerifyCheck, VerifyReport } from "./backup/verify/verify-report.js";
+export type { ErrorDetails, IbackupErrorOptions } from "./core/errors.js";
 export { type ErrorCode, IbackupError } from "./core/errors.js";
 export { type Device, listDevices } from "./jobs/devices/list.js";
+export type { DeviceOptions, SearchOptions } from "./jobs/devices/options.js";
+export type { PairOptions } from "./jobs/devices/trust.js";
 export { pair, unpair } from "./jobs/devices/trust.js";
-export type { JobEvent } from "./jobs/events.js";
+export type { JobEvent, JobState } from "./jobs/events.js";
 export { type FindBackupsOptions, type FoundBackup, findBackups } from "./jobs/find-backups.js";
 export { listSnapshots } from "./jobs/list-snapshots.js";
 export { type PullOptions, type PullResult, pull } from "./jobs/pull/pull.js";
@@ -24,11 +33,61 @@ export {
   restore,
 } from "./jobs/restore/restore.js";
 export { type VerifyOptions, verifyBackup } from "./jobs/verify.js";
-export type { ExportOptions, ExportResult } from "./messages/export/types.js";
+export type {
+  ExportFormat,
+  ExportOptions,
+  ExportResult,
+  ExportWarning,
+  MissingAttachment,
+} from "./messages/export/types.js";
 export { type Messages, openMessages } from "./messages/library/messages.js";
-export type { MessageQuery, OpenMessagesOptions } from "./messages/library/options.js";
-export type { Attachment, Chat, Message, MessagePart, Person, Reaction } from "./messages/model.js";
+export type {
+  AttachmentQuery,
+  ChatQuery,
+  MessageQuery,
+  MessageTree,
+  OpenMessagesOptions,
+  SearchQuery,
+} from "./messages/library/options.js";
+export type {
+  Attachment,
+  AttachmentKind,
+  AttachmentPart,
+  CardKind,
+  CardPart,
+  Chat,
+  ChatDay,
+  ChatEvent,
+  ChatEventKind,
+  Message,
+  MessageEdit,
+  MessageFlag,
+  MessagePart,
+  MessageStats,
+  MessageWarning,
+  MissingReason,
+  OrphanedReaction,
+  Person,
+  PollOption,
+  PollPart,
+  Reaction,
+  ReactionKind,
+  SketchPart,
+  TextPart,
+  TextRun,
+  TextStyle,
+  Translation,
+  UnsentPart,
+} from "./messages/model.js";
+export type { MessageFilter } from "./messages/source.js";
+export type { SnapshotOrigin } from "./store/records.js";
+export type { RetentionPolicy } from "./store/retention.js";
 export type { Snapshot } from "./store/snapshots.js";
+export type { ConnectionKind } from "./usbmux/attachments.js";
+export type { UsbmuxOptions } from "./usbmux/client.js";
+export type { RelayConnection, RelayEvents, RelayPort } from "./usbmux/relay.js";
 export { createRelay, type Relay, type RelayOptions } from "./usbmux/relay.js";
+export type { TunnelOptions } from "./usbmux/tunnel.js";
 export { openTunnel } from "./usbmux/tunnel.js";
+export type { AttachedDevice, DeviceWatcherEvents } from "./usbmux/watcher.js";
 export { type DeviceWatcher, watchDevices } from "./usbmux/watcher.js";
