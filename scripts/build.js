@@ -2,10 +2,16 @@
 import { spawnSync } from "node:child_process";
 import { cpSync, existsSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { npm, root, typescriptInstalled } from "./npm.js";
+import { checkNode, refuse } from "../bin/check-node.js";
+import { installPackages, preparingGitInstall, root } from "./npm.js";
 
-// npm runs this as `prepare` without development packages for a global install from git.
-if (!typescriptInstalled()) npm(["ci", "--global=false", "--include=dev", "--ignore-scripts"]);
+checkNode();
+// npm 10 and 11 have just linked that clone into the global folder, and would leave a broken install.
+if (preparingGitInstall && process.env.npm_config_global && !process.env.npm_config_install_links) {
+  refuse("This npm cannot install globally from git as asked.", "Add --install-links to the command.");
+}
+// npm runs this as `prepare` without packages for `npm pack` in a fresh clone, and for a global install from git.
+if (!existsSync(join(root, "node_modules/typescript"))) installPackages();
 
 // Only what has lost its source is removed, so that a running command keeps finding its files.
 const dist = join(root, "dist");

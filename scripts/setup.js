@@ -1,7 +1,8 @@
 // Makes a checkout ready to run: installs the packages if they are missing or outdated, then builds.
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { npm, root } from "./npm.js";
+import { checkNode } from "../bin/check-node.js";
+import { installPackages, root } from "./npm.js";
 
 function packagesAreCurrent() {
   const installedLock = join(root, "node_modules/.package-lock.json");
@@ -13,10 +14,7 @@ function packagesAreCurrent() {
   );
 }
 
-if (packagesAreCurrent()) {
-  await import("./build.js");
-} else {
-  console.error("Installing packages. Compiling SQLite can take a few minutes.");
-  // npm builds afterwards, through the `prepare` script.
-  npm(["ci", "--include=dev"]);
-}
+checkNode();
+if (!packagesAreCurrent()) installPackages();
+await import("./sqlite.js");
+await import("./build.js");

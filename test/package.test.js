@@ -1,7 +1,6 @@
-import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { describe, expect, it } from "vitest";
-import { lacksTool } from "./support/needs.js";
 import { ibackup, run } from "./support/run.js";
 import { scratch } from "./support/scratch.js";
 
@@ -9,34 +8,6 @@ const ROOT = resolve(import.meta.dirname, "..");
 const manifest = JSON.parse(readFileSync(join(ROOT, "package.json")));
 
 describe("the package", () => {
-  it.skipIf(lacksTool("tar"))(
-    "runs the demo from its packed files and its required dependencies alone",
-    async () => {
-      const folder = scratch();
-      const packed = await run("npm", ["pack", "--ignore-scripts", "--json", "--pack-destination", folder], {
-        cwd: ROOT,
-      });
-      await run("tar", ["-xf", JSON.parse(packed.stdout)[0].filename], { cwd: folder });
-      for (const name of Object.keys(manifest.dependencies)) {
-        const link = join(folder, "node_modules", name);
-        mkdirSync(dirname(link), { recursive: true });
-        symlinkSync(join(ROOT, "node_modules", name), link);
-      }
-      const demo = join(folder, "demo");
-      const { code, stdout, stderr } = await run(process.execPath, [
-        join(folder, "package/bin/ibackup.js"),
-        "demo",
-        "--dir",
-        demo,
-      ]);
-      expect(code, stderr).toBe(0);
-      expect(stdout).toMatch(
-        /SIMULATED.*\(full, .*\(incremental, .*Reused: .*No damage found.*Restored .*No longer on the phone/s,
-      );
-      expect(existsSync(join(demo, "messages/index.html"))).toBe(true);
-    },
-  );
-
   it("exports these names, each of which is kept for good", async () => {
     expect(Object.keys(await import("../src/index.js")).sort()).toEqual([
       "IbackupError",

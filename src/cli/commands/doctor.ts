@@ -1,4 +1,5 @@
 import { loadConfig } from "../../jobs/config/load.js";
+import { examineDatabase } from "../../jobs/doctor/database.js";
 import { type Finding, ok, problem } from "../../jobs/doctor/finding.js";
 import { examinePhones } from "../../jobs/doctor/phones.js";
 import { examineStore } from "../../jobs/doctor/store.js";
@@ -12,12 +13,13 @@ import { oneLine, print, printResult } from "../terminal/output.js";
 export default defineCommand({
   options: { ...DEVICE_OPTIONS, ...STORE_OPTION, ...JSON_OPTION },
   details:
-    "Checks usbmuxd, each phone's pairing, the config file and the store, and changes nothing. Exits with 5 if it finds a problem.",
+    "Checks usbmuxd, each phone's pairing, the config file, the store and SQLite, and changes nothing. Exits with 5 if it finds a problem.",
   async run(args) {
     const { udid, address, discover } = args;
     const findings = [
       ...(await examinePhones({ udid, address, discover })),
       ...(await examineSettings(args)),
+      examineDatabase(),
     ];
     printResult(args.json, findings, () => {
       for (const { status, message, hint } of findings) {

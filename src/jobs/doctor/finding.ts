@@ -1,7 +1,7 @@
 import { toIbackupError } from "../../core/system-errors.js";
 
 export interface Finding {
-  check: "usbmuxd" | "phone" | "pairing" | "config" | "store";
+  check: "database" | "usbmuxd" | "phone" | "pairing" | "config" | "store";
   status: "ok" | "warning" | "problem";
   message: string;
   /** How to mend it. */
