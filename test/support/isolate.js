@@ -1,11 +1,24 @@
 // Runs before every test file, so that no test can reach the real usbmuxd, store or config.
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync, statfsSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import fc from "fast-check";
 import { afterAll } from "vitest";
+import { THOROUGH } from "./pace.js";
 
-const home = mkdtempSync(join(tmpdir(), "ib-home-"));
+const MEMORY = "/dev/shm";
+const ROOM_BYTES = 8 * 1024 ** 3;
+
+function memoryServes() {
+  if (process.platform !== "linux") return false;
+  const mount = readFileSync("/proc/mounts", "utf8").match(/^\S+ \/dev\/shm tmpfs (\S+)/m);
+  if (!mount || mount[1].includes("noexec")) return false;
+  const { bavail, bsize } = statfsSync(MEMORY);
+  return bavail * bsize >= ROOM_BYTES;
+}
+
+// Each pull flushes its whole disk. The slow suites wait for a real one.
+const home = mkdtempSync(join(!THOROUGH && memoryServes() ? MEMORY : tmpdir(), "ib-home-"));
 Object.assign(process.env, {
   HOME: home,
   XDG_CONFIG_HOME: join(home, "config"),
