@@ -1,12 +1,10 @@
 import { serve } from "../core/worker.js";
+import { indexForPruning, type Unindexed } from "../messages/index/before-pruning.js";
+import { check, type IndexCheck, repair } from "../messages/index/check.js";
 import type { IndexCounts } from "../messages/index/counts.js";
-import {
-  explainIndexError,
-  isIndexOf,
-  LONG_WAIT_MS,
-  openIndex,
-  readState,
-} from "../messages/index/index-file.js";
+import { consultIndex, isIndexOf, readState } from "../messages/index/index-file.js";
+import { hasIndex, isSealed } from "../messages/index/seal.js";
+import { writeIndex } from "../messages/index/write-index.js";
 import { messagesFingerprint } from "../messages/open/backup-paths.js";
 import type { PhoneLayout } from "../store/layout.js";
 
@@ -20,46 +18,47 @@ export type IndexSkipReason =
   /** The user did ask for one, but this pull has no password. */
   | "no-password";
 
-export type IndexResult =
-  ({ status: "updated" } & IndexCounts) | { status: "skipped"; reason: IndexSkipReason };
+export type IndexResult = (
+  | ({ status: "updated" } & IndexCounts)
+  | { status: "skipped"; reason: IndexSkipReason }
+) & { warning?: string | undefined };
 
 const cancellation = new AbortController();
+const { signal } = cancellation;
 
 async function update(layout: PhoneLayout, password: string | undefined): Promise<IndexResult> {
-  const { isCurrent, keepsEncrypted } = inspectIndex(layout);
-  if (isCurrent) return { status: "skipped", reason: "unchanged" };
+  const { messageIndex, published } = layout;
+  let warning: string | undefined;
+  const onWarning = (message: string): void => {
+    warning = message;
+  };
+  // Even if there is nothing to add, this finds out whether the index is damaged, and else seals it.
+  if (hasIndex(messageIndex) && !isSealed(messageIndex))
+    await writeIndex(layout, async () => {}, { signal, onWarning });
+  const { isCurrent, keepsEncrypted } =
+    consultIndex(messageIndex, (index) => ({
+      isCurrent: isIndexOf(index, messagesFingerprint(published)),
+      keepsEncrypted: readState(index, "keeps-encrypted") !== undefined,
+    })) ?? {};
+  if (isCurrent) return { status: "skipped", reason: "unchanged", warning };
   // Loaded only now, since most of the cost of having nothing to do would be loading them.
   const { readBackupSummary } = await import("../backup/summary.js");
-  if (readBackupSummary(layout.published).encrypted) {
-    if (!keepsEncrypted) return { status: "skipped", reason: "encrypted" };
-    if (!password) return { status: "skipped", reason: "no-password" };
+  if (readBackupSummary(published).encrypted) {
+    if (!keepsEncrypted) return { status: "skipped", reason: "encrypted", warning };
+    if (!password) return { status: "skipped", reason: "no-password", warning };
   }
   const { updateIndex } = await import("../messages/index/update.js");
-  const { skippedSnapshots: _, ...counts } = await updateIndex(layout, {
-    password,
-    signal: cancellation.signal,
-  });
-  return { status: "updated", ...counts };
+  const { skippedSnapshots: _, ...counts } = await updateIndex(layout, { password, signal, onWarning });
+  return { status: "updated", ...counts, warning };
 }
 
-function inspectIndex({ messageIndex, published }: PhoneLayout): {
-  isCurrent: boolean;
-  keepsEncrypted: boolean;
-} {
-  let index: ReturnType<typeof openIndex>;
-  try {
-    index = openIndex(messageIndex, LONG_WAIT_MS);
-    return {
-      isCurrent: index !== undefined && isIndexOf(index, messagesFingerprint(published)),
-      keepsEncrypted: index !== undefined && readState(index, "keeps-encrypted") !== undefined,
-    };
-  } catch (error) {
-    throw explainIndexError(error, messageIndex);
-  } finally {
-    index?.close();
-  }
-}
-
-const api = { update, cancel: (): void => cancellation.abort() };
+const api = {
+  update,
+  repair,
+  check: (layout: PhoneLayout): Promise<IndexCheck> => check(layout, signal),
+  beforePruning: (layout: PhoneLayout, ids: readonly string[], password?: string): Promise<Unindexed[]> =>
+    indexForPruning(layout, ids, { password, signal }),
+  cancel: (): void => cancellation.abort(),
+};
 export type IndexWorker = typeof api;
 serve(api);

@@ -1,6 +1,8 @@
-import { existsSync } from "node:fs";
 import { throwIfCancelled } from "../core/errors.js";
 import { WorkerClient } from "../core/worker.js";
+import type { Unindexed } from "../messages/index/before-pruning.js";
+import type { IndexCheck } from "../messages/index/check.js";
+import { hasIndex } from "../messages/index/seal.js";
 import { hasMessages } from "../messages/open/backup-paths.js";
 import type { PhoneLayout } from "../store/layout.js";
 import type { IndexResult, IndexWorker } from "./index-messages-worker.js";
@@ -8,20 +10,61 @@ import type { IndexResult, IndexWorker } from "./index-messages-worker.js";
 /** A small heap is collected sooner, which keeps the whole pull's memory low. */
 const WORKER_LIMITS = { maxYoungGenerationSizeMb: 6, maxOldGenerationSizeMb: 256 };
 
-/** Brings the lasting index up to the published backup, in a worker thread. If it fails, the index is as it was. */
+interface IndexOptions {
+  password?: string | undefined;
+  signal?: AbortSignal | undefined;
+}
+
+/** Brings the lasting index up to the published backup. If it fails, the index is as it was. */
 export async function indexAfterPull(
   layout: PhoneLayout,
-  { password, signal }: { password?: string | undefined; signal?: AbortSignal | undefined } = {},
+  { password, signal }: IndexOptions = {},
 ): Promise<IndexResult> {
   throwIfCancelled(signal);
-  if (!hasMessages(layout.published) && !existsSync(layout.messageIndex))
+  if (!hasMessages(layout.published) && !hasIndex(layout.messageIndex))
     return { status: "skipped", reason: "no-messages" };
+  return inWorker(signal, (worker) => worker.call("update", [layout, password]));
+}
+
+/**
+ * Takes in the messages of snapshots that are about to be pruned, and gives those for which that failed.
+ * One with `hold` must not be pruned yet. One without may be, but its reason is to be told.
+ */
+export async function indexBeforePruning(
+  layout: PhoneLayout,
+  snapshotIds: readonly string[],
+  { password, signal }: IndexOptions = {},
+): Promise<Unindexed[]> {
+  if (snapshotIds.length === 0) return [];
+  return inWorker(signal, (worker) => worker.call("beforePruning", [layout, snapshotIds, password]));
+}
+
+/** Reads the whole index. Damage is remembered for `knownIndexDamage`, until a check finds none. */
+export async function checkIndex(
+  layout: PhoneLayout,
+  { signal }: Pick<IndexOptions, "signal"> = {},
+): Promise<IndexCheck> {
+  if (!hasIndex(layout.messageIndex)) return { status: "none" };
+  return inWorker(signal, (worker) => worker.call("check", [layout]));
+}
+
+/** Mends the index or its seal from copies of the phone's `.ibackup/<udid>`. Says whether it is sound now. */
+export async function repairIndex(layout: PhoneLayout, stateFolders: readonly string[]): Promise<boolean> {
+  if (!hasIndex(layout.messageIndex)) return false;
+  return inWorker(undefined, (worker) => worker.call("repair", [layout, stateFolders]));
+}
+
+async function inWorker<T>(
+  signal: AbortSignal | undefined,
+  use: (worker: WorkerClient<IndexWorker>) => Promise<T>,
+): Promise<T> {
+  throwIfCancelled(signal);
   const worker = new WorkerClient<IndexWorker>("jobs/index-messages-worker.js", WORKER_LIMITS);
   // Asked and not terminated, so that it rolls back and removes its decrypted copies.
   const cancel = (): void => void worker.call("cancel", []).catch(() => {});
   signal?.addEventListener("abort", cancel);
   try {
-    return await worker.call("update", [layout, password]);
+    return await use(worker);
   } catch (error) {
     throwIfCancelled(signal);
     throw error;

@@ -50,7 +50,7 @@ test("once the phone encrypts, nothing new is stored in the clear until the user
   });
   expect(await indexAfterPull(layout, { password })).toMatchObject({ added: 1, history: 2 });
 
-  removeIndex(layout.messageIndex);
+  await removeIndex(layout);
   expect([await indexAfterPull(layout, { password }), existsSync(layout.messageIndex)]).toEqual([
     skipped("encrypted"),
     false,

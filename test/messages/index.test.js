@@ -351,14 +351,20 @@ test.each([
   ]);
   await expect(store.search("hello", { history: true })).rejects.toEqual(code(expected));
   await expect(store.pull(numbered({ 2: "More" }))).rejects.toEqual(code(expected));
-  await expect(forget(store.path, undefined)).rejects.toEqual(code(expected));
+  await expect(forget(store.layout, undefined)).rejects.toEqual(code(expected));
   expect(readFileSync(store.path).equals(before)).toBe(true);
 });
 
-test.skipIf(process.platform === "win32")("the index is one private file", async () => {
-  const { path, layout } = await indexedStore(numbered({ 1: "Hello" }));
-  expect([statSync(path).mode & 0o777, readdirSync(layout.state)]).toEqual([0o600, ["messages.db"]]);
-});
+test.skipIf(process.platform === "win32")(
+  "the index is a private file, with its seal and its lock",
+  async () => {
+    const { path, layout } = await indexedStore(numbered({ 1: "Hello" }));
+    expect([statSync(path).mode & 0o777, readdirSync(layout.state).sort()]).toEqual([
+      0o600,
+      ["messages.db", "messages.db.seal", "messages.lock"],
+    ]);
+  },
+);
 
 describe("forgetting", () => {
   const filler = Object.fromEntries(Array.from({ length: 300 }, (_, i) => [i + 10, `Filler ${i}`]));
@@ -378,7 +384,7 @@ describe("forgetting", () => {
         readFileSync(store.path).includes(word),
       );
     expect(traces()).toHaveLength(6);
-    expect(await forget(store.path, undefined)).toEqual({ gone: 2, present: 0, lostVersions: 1 });
+    expect(await forget(store.layout, undefined)).toEqual({ gone: 2, present: 0, lostVersions: 1 });
     expect([traces(), existsSync(join(store.layout.state, "messages.db-journal"))]).toEqual([[], false]);
     expect(await updateIndex(store.layout, { snapshotIds: [store.snapshotId(1)] })).toMatchObject({
       added: 0,
@@ -390,7 +396,7 @@ describe("forgetting", () => {
   test("can pick messages, and those still on the phone are found as before", async () => {
     const store = await indexedStore(first, second);
     expect(
-      await forget(store.path, { filter: { chat: "Mum", until: minute(11) }, terms: undefined }),
+      await forget(store.layout, { filter: { chat: "Mum", until: minute(11) }, terms: undefined }),
     ).toEqual({ gone: 1, present: 2, lostVersions: 0 });
     expect(await store.search("filler")).toHaveLength(300);
     expect(await updateIndex(store.layout, {})).toMatchObject({ added: 2, history: 1 });

@@ -1,4 +1,6 @@
-import { hasCode, messageOf } from "../../core/errors.js";
+import { hasCode } from "../../core/errors.js";
+import { toIbackupError } from "../../core/system-errors.js";
+import { inFull } from "../../messages/index/seal.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import type { JobOptions } from "../events.js";
 import { indexAfterPull } from "../index-messages.js";
@@ -17,10 +19,15 @@ export async function updateIndex(
   try {
     if (!encrypted || password) onEvent?.({ event: "state", state: "indexing" });
     const result = await indexAfterPull(layout, { password, signal });
+    if (result.warning) onEvent?.({ event: "notice", message: result.warning });
     if (result.status === "skipped" && result.reason === "no-password") {
       warn("it needs the backup password, from BACKUP_PASSWORD or a password file.");
     }
   } catch (error) {
-    warn(hasCode(error, "CANCELLED") ? "it was cancelled. The next pull catches up." : messageOf(error));
+    warn(
+      hasCode(error, "CANCELLED")
+        ? "it was cancelled. The next pull catches up."
+        : inFull(toIbackupError(error)),
+    );
   }
 }

@@ -1,13 +1,21 @@
-import { rmSync } from "node:fs";
+import { unlinkSync } from "node:fs";
+import { flushFolder, isPresent, makePrivateFolder } from "../../core/files.js";
 import type { Database } from "../../core/sqlite.js";
+import type { PhoneLayout } from "../../store/layout.js";
+import { listSnapshots } from "../../store/snapshots.js";
 import { pastWordsOf } from "../search/words.js";
 import { select } from "../selection.js";
 import type { MessageFilter } from "../source.js";
-import { explainIndexError, LONG_WAIT_MS, openIndex, writeIndex, writeState } from "./index-file.js";
+import { makeWayFor } from "./checked-file.js";
+import { addToForgotten } from "./forgotten.js";
+import { consultIndex, writeState } from "./index-file.js";
+import { lockIndex } from "./index-lock.js";
 import { padded } from "./message-writer.js";
 import { findStored, storedCatalogue } from "./queries.js";
+import { draftPath, journalPath, notePath, sealPath } from "./seal.js";
 import { guidHash, OWNER, STORED_COLUMNS, type StoredMessage, unpack } from "./stored-message.js";
 import { pruneChats } from "./sync.js";
+import { writeIndex } from "./write-index.js";
 
 /** Without a request, the whole history is meant: every message that is gone, and every lost version. */
 export interface ForgetRequest {
@@ -26,45 +34,41 @@ export interface Forgotten {
 
 /** What `forget` would erase; undefined if there is no index. */
 export function countForgettable(path: string, request: ForgetRequest | undefined): Forgotten | undefined {
-  let index: Database | undefined;
-  try {
-    index = openIndex(path, LONG_WAIT_MS);
-    return (
-      index &&
-      visit(
-        index,
-        request,
-        () => {},
-        () => {},
-      )
-    );
-  } catch (error) {
-    throw explainIndexError(error, path);
-  } finally {
-    index?.close();
-  }
+  const leave = (): void => {};
+  return consultIndex(path, (index) => visit(index, request, leave, leave));
 }
 
 /** Erases messages so that no trace of them is left in the file. Older snapshots never bring them back. */
-export async function forget(path: string, request: ForgetRequest | undefined): Promise<Forgotten> {
-  try {
-    const forgotten = await writeIndex(path, async (index) => erase(index, request));
-    // Pages that stay in use can have old bytes in their unused space.
-    const index = openIndex(path, LONG_WAIT_MS);
-    try {
-      index?.exec("VACUUM");
-    } finally {
-      index?.close();
-    }
+export function forget(
+  layout: PhoneLayout,
+  request: ForgetRequest | undefined,
+  onWarning?: (message: string) => void,
+): Promise<Forgotten> {
+  const write = async (index: Database): Promise<Forgotten> => {
+    const forgotten = erase(index, request);
+    const hashes = index.prepare<[], string>("SELECT hex(hash) FROM forgotten").pluck().all();
+    const older = request ? [] : listSnapshots(layout).filter(({ path }) => path !== layout.published);
+    addToForgotten(layout, { messages: hashes, snapshots: older.map(({ id }) => id) });
     return forgotten;
-  } catch (error) {
-    throw explainIndexError(error, path);
-  }
+  };
+  return writeIndex(layout, write, { vacuum: true, onWarning });
 }
 
 /** Also takes back the leave to index encrypted backups. Works on an index that cannot be opened. */
-export function removeIndex(path: string): void {
-  for (const suffix of ["", "-journal"]) rmSync(path + suffix, { force: true });
+export async function removeIndex(layout: PhoneLayout): Promise<void> {
+  const path = layout.messageIndex;
+  makePrivateFolder(layout.state);
+  const unlock = await lockIndex(layout);
+  try {
+    addToForgotten(layout, { messages: [], snapshots: listSnapshots(layout).map(({ id }) => id) }, true);
+    for (const ours of [path, journalPath(path), draftPath(path), notePath(path), sealPath(path)]) {
+      makeWayFor(ours);
+      if (isPresent(ours)) unlinkSync(ours);
+    }
+    flushFolder(layout.state);
+  } finally {
+    unlock();
+  }
 }
 
 function erase(index: Database, request: ForgetRequest | undefined): Forgotten {

@@ -1,11 +1,10 @@
-import { closeSync, existsSync, openSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { isCorruption } from "../../backup/sqlite-file.js";
 import { IbackupError } from "../../core/errors.js";
-import { PRIVATE_FILE } from "../../core/files.js";
 import { type Database, openDatabase } from "../../core/sqlite.js";
 import { errnoOf, toIbackupError } from "../../core/system-errors.js";
-
 import { packageVersion } from "../../core/version.js";
+import { CORRUPT, damageError, knownDamage } from "./seal.js";
 
 /** The index holds messages that exist nowhere else, so every later release must open this format. */
 const FORMAT_VERSION = 1;
@@ -42,14 +41,25 @@ type StateName =
   /** The release that last wrote it. */
   | "version"
   | "people"
+  /** Set once it has a seal, so that a lost seal is not taken for an index of an earlier release. */
+  | "sealed"
+  /** With the fingerprint of each backup whose messages it has. */
+  | `took ${string}`
   /** Set once the user has asked for an index of an encrypted backup. */
   | "keeps-encrypted";
 
+/** Opens an index for reading, unless it is known to be lost or damaged; undefined if there is none. */
+export function openIndex(path: string, waitMs: number): Database | undefined {
+  const damage = knownDamage(path);
+  if (damage) throw damage;
+  return openTables(path, waitMs);
+}
+
 /**
- * Opens an index that has been written; undefined if there is none. It keeps SQLite's rollback journal,
+ * Opens an index that has been written, whatever its seal says. It keeps SQLite's rollback journal,
  * which unlike a WAL works on network shares and read-only disks and keeps no old pages around.
  */
-export function openIndex(path: string, waitMs: number): Database | undefined {
+export function openTables(path: string, waitMs: number): Database | undefined {
   if (!existsSync(path)) return undefined;
   // Not read-only, so that SQLite can undo an update that was killed. It falls back by itself.
   const database = openDatabase(path, { fileMustExist: true, timeout: waitMs });
@@ -63,21 +73,21 @@ export function openIndex(path: string, waitMs: number): Database | undefined {
   return undefined;
 }
 
-/** Runs `write` in one transaction, on the index or on a new one. */
-export async function writeIndex<T>(path: string, write: (database: Database) => Promise<T>): Promise<T> {
-  closeSync(openSync(path, "a", PRIVATE_FILE));
-  const database = openDatabase(path, { timeout: LONG_WAIT_MS });
+/** What `read` finds in the index; undefined if there is none. */
+export function consultIndex<T>(path: string, read: (index: Database) => T): T | undefined {
+  let index: Database | undefined;
   try {
-    database.exec(
-      "PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY; PRAGMA cache_size = -8192; BEGIN IMMEDIATE",
-    );
-    if (!hasTables(database, path)) database.exec(TABLES);
-    const result = await write(database);
-    database.exec("COMMIT");
-    return result;
+    index = openIndex(path, LONG_WAIT_MS);
+    return index && read(index);
+  } catch (error) {
+    throw explainIndexError(error, path);
   } finally {
-    database.close();
+    index?.close();
   }
+}
+
+export function ensureTables(database: Database, path: string): void {
+  if (!hasTables(database, path)) database.exec(TABLES);
 }
 
 export function readState(database: Database, name: StateName): string | undefined {
@@ -100,15 +110,26 @@ export function isIndexOf(database: Database, fingerprint: string | undefined): 
   );
 }
 
+/** Whether the index has taken in the messages of the backup with this fingerprint. */
+export function hasTakenIn(database: Database, fingerprint: string): boolean {
+  return (
+    readState(database, `took ${fingerprint}`) !== undefined ||
+    readState(database, "fingerprint") === fingerprint
+  );
+}
+
+export function busy(path: string, cause: unknown): IbackupError {
+  return new IbackupError("STORE_LOCKED", `Another command is using the message index ${path}.`, {
+    hint: "Try again when it has finished.",
+    cause,
+  });
+}
+
 export function explainIndexError(error: unknown, path: string): IbackupError {
-  if (errnoOf(error)?.startsWith("SQLITE_BUSY") && !(error instanceof IbackupError)) {
-    return new IbackupError("STORE_LOCKED", `Another command is updating the message index ${path}.`, {
-      hint: "Try again when it has finished.",
-      cause: error,
-    });
-  }
+  if (error instanceof IbackupError) return error;
+  if (errnoOf(error)?.startsWith("SQLITE_BUSY")) return busy(path, error);
   return isCorruption(error) || error instanceof SyntaxError
-    ? damaged(path, error)
+    ? damageError(path, CORRUPT, error)
     : toIbackupError(error, path);
 }
 
@@ -120,13 +141,6 @@ function hasTables(database: Database, path: string): boolean {
     });
   }
   if (database.pragma("application_id", { simple: true }) === APPLICATION_ID) return true;
-  if (database.prepare("SELECT 1 FROM sqlite_master").get()) throw damaged(path, undefined);
+  if (database.prepare("SELECT 1 FROM sqlite_master").get()) throw damageError(path, CORRUPT);
   return false;
-}
-
-function damaged(path: string, cause: unknown): IbackupError {
-  return new IbackupError("MALFORMED_DATA", `The message index ${path} is damaged.`, {
-    hint: "It may hold messages that no backup has, so it was left as it is. Move it away, then run `ibackup messages index --all-snapshots`.",
-    cause,
-  });
 }

@@ -1,21 +1,23 @@
 import { type PasswordSource, Unlocker } from "../../backup/keys/unlocker.js";
 import { readBackupSummary } from "../../backup/summary.js";
-import { hasCode } from "../../core/errors.js";
+import { hasCode, IbackupError } from "../../core/errors.js";
 import type { Database } from "../../core/sqlite.js";
+import { errnoOf, toIbackupError } from "../../core/system-errors.js";
 import type { PhoneLayout } from "../../store/layout.js";
-import { listSnapshots } from "../../store/snapshots.js";
+import { listSnapshots, type Snapshot } from "../../store/snapshots.js";
 import { messagesFingerprint } from "../open/backup-paths.js";
 import { type Origin, openBackupOrigin } from "../open/origin.js";
 import { type IndexCounts, totalsOf } from "./counts.js";
-import { explainIndexError, isIndexOf, writeIndex, writeState } from "./index-file.js";
+import { readForgotten } from "./forgotten.js";
+import { isIndexOf, readState, writeState } from "./index-file.js";
 import { OWNER } from "./stored-message.js";
 import { addFromOlder, type SyncContext, syncWithNewest } from "./sync.js";
+import { type WriteOptions, writeIndex } from "./write-index.js";
 
-export interface UpdateOptions {
+export interface UpdateOptions extends Omit<WriteOptions, "vacuum"> {
   password?: PasswordSource | undefined;
   /** Older snapshots to take in as well. */
   snapshotIds?: readonly string[] | undefined;
-  signal?: AbortSignal | undefined;
   /** Hears how many messages have been read so far. */
   onProgress?: ((messages: number) => void) | undefined;
 }
@@ -26,62 +28,128 @@ export interface IndexUpdate extends IndexCounts {
 }
 
 /** Brings a phone's index up to its newest backup, all or nothing. The caller has leave to store plaintext. */
-export async function updateIndex(layout: PhoneLayout, options: UpdateOptions): Promise<IndexUpdate> {
-  const { snapshotIds = [], signal } = options;
-  const unlocker = new Unlocker(options.password);
-  let read = 0;
-  const onProgress = (messages: number): void => {
-    read += messages;
-    options.onProgress?.(read);
+export function updateIndex(layout: PhoneLayout, options: UpdateOptions): Promise<IndexUpdate> {
+  const { snapshotIds = [] } = options;
+  const update = async (index: Database): Promise<IndexUpdate> => {
+    const intake = new Intake(layout, index, options);
+    await intake.newest();
+    if (readBackupSummary(layout.published).encrypted) writeState(index, "keeps-encrypted", "yes");
+    const failures = snapshotIds.length > 0 ? await intake.older(({ id }) => snapshotIds.includes(id)) : [];
+    const skippedSnapshots = [...failures].map(([id, error]) => ({ id, reason: error.message }));
+    return { ...intake.counts, ...totalsOf(index), skippedSnapshots };
   };
-  const withBackup = async <T>(
-    index: Database,
+  return writeIndex(layout, update, options);
+}
+
+/** Takes in those of these snapshots that can be read, even if the newest cannot. Gives why the others failed. */
+export function takeIn(
+  layout: PhoneLayout,
+  snapshots: readonly Snapshot[],
+  options: UpdateOptions,
+): Promise<Failures> {
+  const update = async (index: Database): Promise<Failures> => {
+    const intake = new Intake(layout, index, options);
+    const failures: Failures = new Map();
+    const newest = snapshots.find(({ path }) => path === layout.published);
+    if (newest) {
+      index.exec("SAVEPOINT newest");
+      await intake.newest().catch((error: unknown) => {
+        failures.set(newest.id, failureOfBackup(error));
+        index.exec("ROLLBACK TO newest");
+      });
+    }
+    return new Map([
+      ...failures,
+      ...(await intake.older(({ id }) => snapshots.some((one) => one.id === id))),
+    ]);
+  };
+  return writeIndex(layout, update, options);
+}
+
+/** By the snapshot's id. */
+type Failures = Map<string, IbackupError>;
+
+/** Reads backups into an index, within one transaction. */
+class Intake {
+  counts = { added: 0, changed: 0, gone: 0 };
+  readonly #layout: PhoneLayout;
+  readonly #index: Database;
+  readonly #options: UpdateOptions;
+  readonly #unlocker: Unlocker;
+  /** The fingerprints of the backups that this update has read. */
+  readonly #seen = new Set<string | undefined>();
+  #read = 0;
+
+  constructor(layout: PhoneLayout, index: Database, options: UpdateOptions) {
+    this.#layout = layout;
+    this.#index = index;
+    this.#options = options;
+    this.#unlocker = new Unlocker(options.password);
+    // An earlier release names only the last backup that it took in.
+    this.#record(readState(index, "fingerprint"));
+  }
+
+  async newest(): Promise<void> {
+    const { published } = this.#layout;
+    if (!isIndexOf(this.#index, messagesFingerprint(published))) {
+      const date = readBackupSummary(published).date ?? new Date();
+      this.counts = await this.#withBackup(published, (context, { fingerprint }) => {
+        writeState(this.#index, "fingerprint", fingerprint);
+        return syncWithNewest(context, date.toISOString());
+      });
+    }
+    this.#seen.add(readState(this.#index, "fingerprint"));
+  }
+
+  async older(isWanted: (snapshot: Snapshot) => boolean): Promise<Failures> {
+    const remember = this.#index.prepare("INSERT OR IGNORE INTO forgotten VALUES (unhex(?))");
+    for (const hash of readForgotten(this.#layout).messages) remember.run(hash);
+    const failures: Failures = new Map();
+    // Newest first, so that a message comes in its last version, and is gone at the date of the backup after.
+    const snapshots = listSnapshots(this.#layout);
+    for (const [i, snapshot] of snapshots.entries()) {
+      if (snapshot.path === this.#layout.published || !isWanted(snapshot)) continue;
+      const goneAt = (snapshots[i - 1] ?? snapshot).date.toISOString();
+      try {
+        if (this.#seen.has(messagesFingerprint(snapshot.path))) continue;
+        const added = await this.#withBackup(snapshot.path, (context) => addFromOlder(context, goneAt));
+        this.counts.added += added;
+        this.counts.gone += added;
+      } catch (error) {
+        failures.set(snapshot.id, failureOfBackup(error));
+      }
+    }
+    return failures;
+  }
+
+  async #withBackup<T>(
     folder: string,
     use: (context: SyncContext, origin: Origin) => Promise<T>,
-  ): Promise<T> => {
-    const origin = await openBackupOrigin(folder, unlocker, { ownerName: OWNER, contacts: [] });
+  ): Promise<T> {
+    const { signal } = this.#options;
+    const onProgress = (messages: number): void => {
+      this.#read += messages;
+      this.#options.onProgress?.(this.#read);
+    };
+    const origin = await openBackupOrigin(folder, this.#unlocker, { ownerName: OWNER, contacts: [] });
     try {
-      return await use({ index, reader: origin.reader, signal, onProgress }, origin);
+      const result = await use({ index: this.#index, reader: origin.reader, signal, onProgress }, origin);
+      this.#record(origin.fingerprint);
+      this.#seen.add(origin.fingerprint);
+      return result;
     } finally {
       origin.close();
     }
-  };
+  }
 
-  const update = async (index: Database): Promise<IndexUpdate> => {
-    const { date, encrypted } = readBackupSummary(layout.published);
-    let counts = { added: 0, changed: 0, gone: 0 };
-    if (!isIndexOf(index, messagesFingerprint(layout.published))) {
-      counts = await withBackup(index, layout.published, (context, { fingerprint }) => {
-        writeState(index, "fingerprint", fingerprint);
-        return syncWithNewest(context, (date ?? new Date()).toISOString());
-      });
-    }
-    if (encrypted) writeState(index, "keeps-encrypted", "yes");
+  #record(fingerprint: string | undefined): void {
+    if (fingerprint !== undefined) writeState(this.#index, `took ${fingerprint}`, "yes");
+  }
+}
 
-    const skippedSnapshots: IndexUpdate["skippedSnapshots"] = [];
-    const seen = new Set([messagesFingerprint(layout.published)]);
-    // Newest first, so that a message comes in its last version, and is gone at the date of the backup after.
-    const snapshots = snapshotIds.length > 0 ? listSnapshots(layout) : [];
-    for (const [i, { id, path }] of snapshots.entries()) {
-      const next = snapshots[i - 1];
-      const fingerprint = messagesFingerprint(path);
-      if (!next || !snapshotIds.includes(id) || seen.has(fingerprint)) continue;
-      seen.add(fingerprint);
-      try {
-        const added = await withBackup(index, path, (context) =>
-          addFromOlder(context, next.date.toISOString()),
-        );
-        counts = { ...counts, added: counts.added + added, gone: counts.gone + added };
-      } catch (error) {
-        if (!hasCode(error, "WRONG_PASSWORD", "PASSWORD_REQUIRED", "BACKUP_DAMAGED", "MALFORMED_DATA"))
-          throw error;
-        skippedSnapshots.push({ id, reason: error.message });
-      }
-    }
-    return { ...counts, ...totalsOf(index), skippedSnapshots };
-  };
-
-  return writeIndex(layout.messageIndex, update).catch((error: unknown) => {
-    throw explainIndexError(error, layout.messageIndex);
-  });
+/** Throws what ends the whole update. The reader explains its own errors, so SQLite's are the index's. */
+function failureOfBackup(error: unknown): IbackupError {
+  const isOfIndex = !(error instanceof IbackupError) && errnoOf(error)?.startsWith("SQLITE_");
+  if (isOfIndex || hasCode(error, "CANCELLED")) throw error;
+  return toIbackupError(error);
 }

@@ -1,14 +1,14 @@
-import { existsSync } from "node:fs";
 import { IbackupError } from "../../../core/errors.js";
 import { formatCount } from "../../../core/units.js";
 import { countForgettable, type Forgotten, forget, removeIndex } from "../../../messages/index/forget.js";
+import { hasIndex } from "../../../messages/index/seal.js";
 import { searchTerms } from "../../../messages/search/words.js";
 import { defineCommand } from "../../command.js";
 import { BACKUP_POSITIONAL } from "../../options/backup.js";
 import { JSON_OPTION } from "../../options/common.js";
 import { FILTER_OPTIONS, indexedPhone, messageFilter, TIME_ZONE_OPTION } from "../../options/messages.js";
 import { STORE_OPTION } from "../../options/store.js";
-import { note, print, printJson } from "../../terminal/output.js";
+import { note, print, printJson, warn } from "../../terminal/output.js";
 import { canPrompt, confirm } from "../../terminal/prompts.js";
 
 const NOTHING: Forgotten = { gone: 0, present: 0, lostVersions: 0 };
@@ -56,17 +56,18 @@ export default defineCommand({
         { hint: "Leave out one or the other." },
       );
     }
-    const path = (await indexedPhone(args)).layout.messageIndex;
+    const { layout } = await indexedPhone(args);
+    const path = layout.messageIndex;
     const dryRun = args["dry-run"] ?? false;
     const report = (result: object, text: string): void =>
       args.json ? printJson({ ...result, dryRun }) : print(text);
 
     if (args.all) {
-      const removed = existsSync(path);
-      if (removed && !dryRun) {
+      const removed = hasIndex(path);
+      if (removed && !dryRun)
         await approve(args.yes, "Remove the index, with the messages that only it has?");
-        removeIndex(path);
-      }
+      // Also without an index, or pruning would make one of the snapshots that there are now.
+      if (!dryRun) await removeIndex(layout);
       return report(
         { removed },
         removed ? `${dryRun ? "Would remove" : "Removed"} ${path}.` : "There is no index.",
@@ -76,7 +77,7 @@ export default defineCommand({
     if (summarise(forgotten) === "") return report(forgotten, "There is nothing to forget.");
     if (dryRun) return report(forgotten, `Would erase ${summarise(forgotten)}.`);
     await approve(args.yes, `Erase ${summarise(forgotten)} from the index?`);
-    forgotten = await forget(path, request);
+    forgotten = await forget(layout, request, warn);
     report(forgotten, `Erased ${summarise(forgotten)}.`);
     if (forgotten.present > 0)
       note("What is still on the phone returns to the index with the next pull. Delete it there first.");

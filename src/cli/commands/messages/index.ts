@@ -1,6 +1,6 @@
-import { existsSync } from "node:fs";
 import { IbackupError } from "../../../core/errors.js";
 import { formatCount } from "../../../core/units.js";
+import { hasIndex } from "../../../messages/index/seal.js";
 import { updateIndex } from "../../../messages/index/update.js";
 import { hasMessages } from "../../../messages/open/backup-paths.js";
 import { listSnapshots } from "../../../store/snapshots.js";
@@ -29,17 +29,14 @@ export default defineCommand({
     "The index makes searches fast, and keeps the messages that later disappear from the phone. `ibackup pull` updates it by itself, except for encrypted backups: the index is not encrypted, so it is kept for those only after you have run this command, and only by pulls that have the password. `ibackup messages forget BACKUP --all` removes it again.",
   examples: [
     ["ibackup messages index 'My iPhone'", "Index the newest backup"],
-    [
-      "ibackup messages index 'My iPhone' --all-snapshots",
-      "Save the messages of old snapshots before pruning them",
-    ],
+    ["ibackup messages index 'My iPhone' --all-snapshots", "Take in the messages of old snapshots too"],
   ],
   async run(args) {
     const { layout, snapshot } = await indexedPhone(args);
     const [newest = snapshot, ...older] = listSnapshots(layout);
     const wanted = older.filter(({ id }) => args["all-snapshots"] || id === snapshot.id);
     const read = [newest, ...wanted];
-    if (!read.some(({ path }) => hasMessages(path)) && !existsSync(layout.messageIndex)) {
+    if (!read.some(({ path }) => hasMessages(path)) && !hasIndex(layout.messageIndex)) {
       throw new IbackupError("NOT_FOUND", "The backup has no messages (it has no Library/SMS/sms.db).", {
         hint: "Try --all-snapshots.",
       });
@@ -51,6 +48,8 @@ export default defineCommand({
     const result = await updateIndex(layout, {
       password,
       snapshotIds: wanted.map(({ id }) => id),
+      mayStartOver: true,
+      onWarning: warn,
       signal: interruptSignal(),
       onProgress: (messages) => progress.update({ detail: formatCount(messages, "message") }),
     }).finally(() => progress.stop());

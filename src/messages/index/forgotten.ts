@@ -1,0 +1,33 @@
+import { join } from "node:path";
+import { IbackupError } from "../../core/errors.js";
+import type { PhoneLayout } from "../../store/layout.js";
+import { readChecked, writeChecked } from "./checked-file.js";
+
+/** What the owner had erased. It lies beside the index, so that it outlasts one that is removed or lost. */
+export interface ForgottenList {
+  /** Hashes of guids. */
+  messages: string[];
+  /** The ids of the snapshots that pruning does not take in. */
+  snapshots: string[];
+}
+
+const NOTHING: ForgottenList = { messages: [], snapshots: [] };
+
+const listPath = ({ state }: PhoneLayout): string => join(state, "messages.forgotten");
+
+export function readForgotten(layout: PhoneLayout): ForgottenList {
+  const list = readChecked<ForgottenList>(listPath(layout));
+  if (list !== "garbled") return list ?? NOTHING;
+  throw new IbackupError("MALFORMED_DATA", `The list of forgotten messages ${listPath(layout)} is damaged.`, {
+    hint: "Put back a copy of it, or delete it and run `ibackup messages forget` again.",
+  });
+}
+
+/** With `coversAll`, `more` names every snapshot, so that a damaged list can be done without. */
+export function addToForgotten(layout: PhoneLayout, more: ForgottenList, coversAll = false): void {
+  const old = coversAll && readChecked(listPath(layout)) === "garbled" ? NOTHING : readForgotten(layout);
+  writeChecked(listPath(layout), {
+    messages: [...new Set([...old.messages, ...more.messages])],
+    snapshots: [...new Set([...old.snapshots, ...more.snapshots])],
+  });
+}
