@@ -80,7 +80,7 @@ export type {
   UnsentPart,
 } from "./messages/model.js";
 export type { MessageFilter } from "./messages/source.js";
-export type { SnapshotOrigin } from "./store/records.js";
+export type { SnapshotOrigin } from "./store/record-file.js";
 export type { RetentionPolicy } from "./store/retention.js";
 export type { Snapshot } from "./store/snapshots.js";
 export type { ConnectionKind } from "./usbmux/attachments.js";

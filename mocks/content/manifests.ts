@@ -114,6 +114,7 @@ export class Manifests {
       BackupKeyBag: this.lockedKeybag,
       Version: "10.0",
       Date: clock,
+      RequiredProductVersion: String(root.ProductVersion).split(".", 2).join("."),
       SystemDomainsVersion: "24.0",
       ManifestKey: keybag?.wrappedKey(MANIFEST_KEY.label, MANIFEST_KEY.protectionClass),
       WasPasscodeSet: settings.passcode !== "none",

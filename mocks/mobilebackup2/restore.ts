@@ -84,12 +84,15 @@ export class RestoreRun {
     if ((await this.#source.readStatus())?.state !== "finished") {
       throw new JobFailure(MB_ERROR.unfinished, "No finished backup to restore");
     }
-    await this.#source.read("Manifest.plist");
+    const manifest = await this.#source.readPlist("Manifest.plist");
     await this.#source.read("Manifest.db", () => {});
     const info = await this.#source.readPlist("Info.plist");
     if (!info) throw corrupt("Info.plist is missing");
     const own = String(this.#context.phone.values.get("", "ProductVersion"));
-    if ((asString(info["Product Version"]) ?? "").localeCompare(own, "en", { numeric: true }) > 0) {
+    const made = asString(info["Product Version"]) ?? "";
+    const release = (version: string): string => version.split(".", 2).join();
+    const needed = (release(made) === release(own) && asString(manifest?.RequiredProductVersion)) || made;
+    if (needed.localeCompare(own, "en", { numeric: true }) > 0) {
       throw new JobFailure(MB_ERROR.tooNew, "The backup was made by a newer version of iOS");
     }
   }

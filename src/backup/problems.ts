@@ -18,7 +18,13 @@ const FILE_PROBLEMS = {
 
 export type FileProblemKind = keyof typeof FILE_PROBLEMS;
 export type ProblemKind =
-  FileProblemKind | "unfinished" | "bad-plist" | "bad-manifest" | "unpadded-manifest" | "unchecked";
+  | FileProblemKind
+  | "unfinished"
+  | "bad-plist"
+  | "bad-manifest"
+  | "unpadded-manifest"
+  | "unchecked"
+  | "bad-store";
 
 /** Something wrong with a backup. `domain`, `path` and `id` are null unless they are known for one file. */
 export interface BackupProblem {

@@ -58,6 +58,16 @@ export function ifPresent<T>(read: () => T): T | undefined {
   }
 }
 
+/** As `ifPresent`, for a reader to whom a file that the disk refuses or fails to give is as good as gone. */
+export function ifReadable<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (errnoOf(error) === undefined) throw error;
+    return undefined;
+  }
+}
+
 /** Unlike `existsSync`, it throws when the disk fails to answer, which must never be taken for "not there". */
 export function isPresent(path: string): boolean {
   return ifPresent(() => lstatSync(path)) !== undefined;

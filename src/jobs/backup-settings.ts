@@ -117,8 +117,11 @@ async function throughStore(
 ): Promise<string | null> {
   const staged = new StagedBackup(options.signal);
   try {
-    await openStore(staged, layout, options);
-    await staged.stage({ encrypted: true });
+    const { needsFullBackup } = await openStore(staged, layout, options);
+    // A damaged Manifest.plist would come back from the phone with a new checksum.
+    const { found } = await staged.call("stage", { encrypted: true, full: needsFullBackup });
+    if (found !== "nothing-arrived")
+      options.onEvent?.({ event: "notice", message: "The files of the interrupted backup are deleted." });
     await request(staged);
     try {
       if (!(await staged.isStaged(`${layout.udid}/Manifest.plist`))) return null;

@@ -1,8 +1,9 @@
 import { canonicalUdid } from "../core/device-id.js";
 import { type FailedAttempt, readFailure } from "../store/last-attempt.js";
 import { phoneLayout } from "../store/layout.js";
-import { listSnapshots } from "../store/snapshots.js";
+import { knownDamage, listSnapshots } from "../store/snapshots.js";
 import { type Config, settingsFor } from "./config/settings.js";
+import { knownIndexDamage } from "./index-damage.js";
 import { storedPhones } from "./list-snapshots.js";
 
 export interface PhoneStatus {
@@ -16,6 +17,8 @@ export interface PhoneStatus {
   /** The last failure, unless a backup has succeeded since. */
   lastError: FailedAttempt | null;
   overdue: boolean;
+  /** The damage that is known, without reading any backup. */
+  damage: string[];
 }
 
 /** Each phone that the store or the config knows. A phone without any backup is overdue. */
@@ -24,7 +27,8 @@ export function readStatus(store: string, config: Config, now: Date): PhoneStatu
   const isStored = (udid: string): boolean => stored.some((layout) => canonicalUdid(layout.udid) === udid);
   const onlyConfigured = [...config.phones.keys()].filter((udid) => !isStored(udid));
   return [...stored, ...onlyConfigured.map((udid) => phoneLayout(store, udid))].map((layout) => {
-    const snapshots = listSnapshots(layout).filter(({ finished }) => finished);
+    const all = listSnapshots(layout);
+    const snapshots = all.filter(({ finished }) => finished);
     const [last] = snapshots;
     const { enabled, overdueAfterMs } = settingsFor(config, layout.udid);
     return {
@@ -35,6 +39,7 @@ export function readStatus(store: string, config: Config, now: Date): PhoneStatu
       size: last?.size ?? null,
       snapshots: snapshots.length,
       lastError: readFailure(layout, last) ?? null,
+      damage: [...knownDamage(layout, all), knownIndexDamage(layout) ?? []].flat(),
       overdue: enabled !== false && (!last || now.getTime() - last.date.getTime() > overdueAfterMs),
     };
   });

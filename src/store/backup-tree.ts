@@ -1,36 +1,43 @@
 // What the store needs to know of a backup folder on disk, whoever wrote it.
 import { createHash } from "node:crypto";
-import { closeSync, type Dirent, openSync, readdirSync, readSync, statSync } from "node:fs";
+import { closeSync, type Dirent, openSync, readdirSync, readFileSync, readSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { belongsToBackup } from "../backup/shape.js";
 import { type BackupTop, topFile } from "../backup/summary.js";
-import { ifPresent, readIfPresent } from "../core/files.js";
+import { ifPresent, ifReadable } from "../core/files.js";
 
 export interface FileFacts {
   size: number;
   /** Whole milliseconds, as the disk reports them. */
   modifiedMs: number;
   sha256: string;
+  /** No pull received it: the checksum is only of what another tool left. */
+  inherited?: boolean | undefined;
 }
 
-/** Left by file managers and SQLite readers. They change at will and are no part of the backup. */
-const LITTER = /^(\.DS_Store|\._.*|Thumbs\.db|desktop\.ini|Manifest\.db-(wal|shm|journal))$/;
 const readBlock = Buffer.allocUnsafe(1024 * 1024);
-
-export const isLitter = (name: string): boolean => LITTER.test(name);
 
 /** Paths inside a backup always use `/`, and its top is "". */
 export const childPath = (folder: string, name: string): string =>
   folder === "" ? name : `${folder}/${name}`;
 
-/** The files and folders in one folder of a backup. Links are never followed. */
-export function entriesOf(folder: string): Dirent[] {
-  const entries = ifPresent(() => readdirSync(folder, { withFileTypes: true })) ?? [];
-  return entries.filter((entry) => (entry.isFile() || entry.isDirectory()) && !isLitter(entry.name));
+export function splitPath(path: string): [folder: string, name: string] {
+  const slash = path.lastIndexOf("/");
+  return [path.slice(0, Math.max(0, slash)), path.slice(slash + 1)];
+}
+
+/** What belongs to a backup in one of its folders. Links are never followed. */
+export function entriesOf(root: string, folder: string): Dirent[] {
+  const entries = ifPresent(() => readdirSync(join(root, folder), { withFileTypes: true })) ?? [];
+  return entries.filter(
+    (entry) =>
+      (entry.isFile() || entry.isDirectory()) && belongsToBackup(folder, entry.name, entry.isDirectory()),
+  );
 }
 
 /** Each folder of a backup with the names of its files, the top first. */
 export function* walkFolders(root: string, folder = ""): Generator<{ folder: string; files: string[] }> {
-  const entries = entriesOf(join(root, folder));
+  const entries = entriesOf(root, folder);
   yield { folder, files: entries.filter((entry) => entry.isFile()).map((entry) => entry.name) };
   for (const entry of entries) {
     if (entry.isDirectory()) yield* walkFolders(root, childPath(folder, entry.name));
@@ -65,9 +72,12 @@ export function examineFile(path: string): FileFacts {
   return { size, modifiedMs: Math.floor(mtimeMs), sha256: hash.digest("hex") };
 }
 
+/** Nothing if the file is missing or cannot be read. */
+export const sha256Of = (path: string): string | undefined => ifReadable(() => examineFile(path))?.sha256;
+
 /** Whether a file still has the size and time that were recorded, so that nobody has rewritten it. */
 export function isUntouched(path: string, recorded: FileFacts): boolean {
-  const stats = ifPresent(() => statSync(path));
+  const stats = ifReadable(() => statSync(path));
   return stats?.size === recorded.size && Math.floor(stats.mtimeMs) === recorded.modifiedMs;
 }
 
@@ -80,9 +90,9 @@ export interface Fingerprint {
 }
 
 export function fingerprintOf(folder: BackupTop): Fingerprint {
+  const contentOf = (name: string): Buffer | "" =>
+    ifReadable(() => readFileSync(topFile(folder, name))) ?? "";
   const digest = (...names: string[]): string =>
-    names
-      .reduce((hash, name) => hash.update(readIfPresent(topFile(folder, name)) ?? ""), createHash("sha256"))
-      .digest("hex");
+    names.reduce((hash, name) => hash.update(contentOf(name)), createHash("sha256")).digest("hex");
   return { status: digest("Status.plist"), plists: digest("Status.plist", "Manifest.plist", "Info.plist") };
 }

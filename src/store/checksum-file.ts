@@ -1,4 +1,6 @@
 // A snapshot's checksums.txt: one line `sha256 size modifiedMs path` per file, a folder's files together.
+// A `+` before the time marks a file that no pull received.
+import { createHash } from "node:crypto";
 import { closeSync, openSync, readSync } from "node:fs";
 import { ifPresent, PRIVATE_FILE, writeFully } from "../core/files.js";
 import { readLines } from "../core/lines.js";
@@ -29,6 +31,7 @@ function parseLine(line: string, pathOffset = 0): FileChecksum | undefined {
     size,
     modifiedMs,
     sha256: line.slice(0, SIZE_START - 1),
+    inherited: line[sizeEnd + 1] === "+",
   };
 }
 
@@ -42,9 +45,11 @@ export function* readChecksumFile(file: string): Generator<FileChecksum> {
 
 /** Writes the file one folder at a time and counts what it lists. The caller flushes it. */
 export class ChecksumWriter {
-  files = 0;
-  size = 0;
+  #files = 0;
+  #size = 0;
   readonly #fd: number;
+  readonly #hash = createHash("sha256");
+  #bytes = 0;
 
   constructor(file: string) {
     this.#fd = openSync(file, "w", PRIVATE_FILE);
@@ -52,12 +57,21 @@ export class ChecksumWriter {
 
   addFolder(folder: string, files: Iterable<readonly [name: string, facts: FileFacts]>): void {
     let text = "";
-    for (const [name, { sha256, size, modifiedMs }] of files) {
-      text += `${sha256} ${size} ${modifiedMs} ${escapePath(childPath(folder, name))}\n`;
-      this.files++;
-      this.size += size;
+    for (const [name, { sha256, size, modifiedMs, inherited }] of files) {
+      text += `${sha256} ${size} ${inherited ? "+" : ""}${modifiedMs} ${escapePath(childPath(folder, name))}\n`;
+      this.#files++;
+      this.#size += size;
     }
-    writeFully(this.#fd, Buffer.from(text));
+    const bytes = Buffer.from(text);
+    writeFully(this.#fd, bytes);
+    this.#hash.update(bytes);
+    this.#bytes += bytes.length;
+  }
+
+  /** What the snapshot's record says of the finished list. */
+  summary(): { files: number; size: number; checksums: { sha256: string; size: number } } {
+    const checksums = { sha256: this.#hash.digest("hex"), size: this.#bytes };
+    return { files: this.#files, size: this.#size, checksums };
   }
 
   close(): void {
@@ -74,6 +88,10 @@ export class ChecksumLookup {
   constructor(file: string) {
     this.#file = file;
     ifPresent(() => this.#indexFolders());
+  }
+
+  get folders(): string[] {
+    return [...this.#ranges.keys()].map(unescapePath);
   }
 
   folder(folder: string): Map<string, FileFacts> {

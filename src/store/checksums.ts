@@ -1,41 +1,165 @@
-import { existsSync } from "node:fs";
+import { statSync } from "node:fs";
 import { join } from "node:path";
-import { readBackupSummary } from "../backup/summary.js";
-import { type FileFacts, fingerprintOf, isUntouched } from "./backup-tree.js";
-import { type FileChecksum, readChecksumFile } from "./checksum-file.js";
+import { belongsToBackup } from "../backup/shape.js";
+import { plistIfReadable } from "../backup/summary.js";
+import { IbackupError } from "../core/errors.js";
+import { ifReadable } from "../core/files.js";
+import { asDate } from "../plist/values.js";
+import { childPath, examineFile, type FileFacts, isUntouched, sha256Of } from "./backup-tree.js";
+import { ChecksumLookup, type FileChecksum, readChecksumFile } from "./checksum-file.js";
 import type { PhoneLayout } from "./layout.js";
-import { checksumFileIn, readRecords, recordFolder, type SnapshotRecord } from "./records.js";
-import type { Snapshot } from "./snapshots.js";
+import type { SnapshotRecord } from "./record-file.js";
+import {
+  checksumFileIn,
+  classKeysOf,
+  listedSha256,
+  readRecords,
+  recordFolder,
+  wasOverwritten,
+} from "./records.js";
 
-/** The SHA-256 that each file of a snapshot must have, or `undefined` if the store has none for it. */
+const TIME_SAMPLE = 100;
+
+/** A snapshot's record, and the folder that its backup lies in. */
+export interface Recorded {
+  record: SnapshotRecord;
+  path: string;
+}
+
+/** Why a snapshot's checksums.txt is not the list that was written. A quick look goes by its size. */
+export function listFault(layout: PhoneLayout, record: SnapshotRecord, quick = false): string | undefined {
+  const file = checksumFileIn(recordFolder(layout, record.id));
+  const stats = ifReadable(() => statSync(file));
+  const isSound = (): boolean => {
+    if (!stats?.isFile() || stats.size === 0 || stats.size !== (record.checksums?.size ?? stats.size))
+      return false;
+    if (quick) return true;
+    if (record.checksums) return sha256Of(file) === record.checksums.sha256;
+    let [files, size] = [0, 0];
+    for (const listed of readChecksumFile(file)) [files, size] = [files + 1, size + listed.size];
+    const isOfThisBackup = listedSha256(layout, record.id, "Status.plist") === record.fingerprint.status;
+    return files === record.files && size === record.size && isOfThisBackup;
+  };
+  return ifReadable(isSound) ? undefined : "Its checksums.txt is missing or damaged.";
+}
+
+/** Nothing for a backup that the store has no record of. */
+export function recordedAt(
+  layout: PhoneLayout,
+  { id, path }: { id: string; path: string },
+): Recorded | undefined {
+  const { kept, published } = readRecords(layout);
+  const record = path === layout.published ? published : kept.find((each) => each.id === id);
+  return record && { record, path };
+}
+
+/** The SHA-256 that each file of a snapshot must have. Going through them throws if the list is damaged. */
 export function recordedChecksums(
   layout: PhoneLayout,
-  snapshot: Snapshot,
+  snapshot: { id: string; path: string },
 ): Iterable<FileChecksum> | undefined {
-  const { kept, published } = readRecords(layout);
-  const record = snapshot.path === layout.published ? published : kept.find(({ id }) => id === snapshot.id);
-  const file = record && checksumFileIn(recordFolder(layout, record.id));
-  if (!file || !existsSync(file)) return undefined;
-  const stillHolds = checksumJudge(snapshot.path, record);
+  const recorded = recordedAt(layout, snapshot);
+  if (!recorded) return undefined;
   return {
     *[Symbol.iterator]() {
-      for (const checksum of readChecksumFile(file)) if (stillHolds(checksum.path, checksum)) yield checksum;
+      const fault = listFault(layout, recorded.record);
+      if (fault === undefined) return yield* new Checksums(layout, recorded).all();
+      throw new IbackupError("BACKUP_DAMAGED", `Snapshot ${recorded.record.id} is damaged. ${fault}`, {
+        hint: "`ibackup verify --repair --from DIR` takes it from a copy of the store.",
+      });
     },
   };
 }
 
-/**
- * Tells whether a recorded checksum still applies to a file of `folder`. It does unless another
- * tool has had reason to rewrite that file and did: decay leaves a file's size and time alone.
- */
-export function checksumJudge(
-  folder: string,
-  record: SnapshotRecord,
-): (path: string, facts: FileFacts) => boolean {
-  const untouched = (path: string, facts: FileFacts): boolean => isUntouched(join(folder, path), facts);
-  if (fingerprintOf(folder).status !== record.fingerprint.status) return untouched;
-  // Short of a backup, tools rewrite Info.plist when they start, and Manifest.plist for a new password.
-  const rewritable = readBackupSummary(folder).encrypted ? ["Info.plist", "Manifest.plist"] : ["Info.plist"];
-  return (path, facts) =>
-    !rewritable.includes(path) || !existsSync(join(folder, path)) || untouched(path, facts);
+export const rewrittenWarning = (name: string): string =>
+  `Another tool has rewritten ${name}, so its checksum no longer applies.`;
+
+/** What the files of one snapshot must be, a folder at a time. The caller has seen that the list is sound. */
+export class Checksums {
+  readonly #record: SnapshotRecord;
+  readonly #root: string;
+  readonly #lookup: ChecksumLookup;
+  /** Set if another tool has run a backup in the folder: files changed before this time are not its work. */
+  readonly #otherToolFromMs: number | undefined;
+
+  constructor(layout: PhoneLayout, { record, path }: Recorded) {
+    this.#record = record;
+    this.#root = path;
+    this.#lookup = new ChecksumLookup(checksumFileIn(recordFolder(layout, record.id)));
+    if (path === layout.published && wasOverwritten(layout, record))
+      this.#otherToolFromMs = this.#findOtherToolsStart();
+  }
+
+  get folders(): string[] {
+    return this.#lookup.folders;
+  }
+
+  /** As they were recorded, whatever has happened to the files. */
+  listed(folder: string): Map<string, FileFacts> {
+    const files = this.#lookup.folder(folder);
+    const { origin, checksums, rewritten } = this.#record;
+    const inheritedUpToMs =
+      this.#record.inheritedUpToMs ?? (origin === "other-tool" && !checksums ? Infinity : 0);
+    for (const [name, facts] of files) {
+      if (!belongsToBackup(folder, name, false)) files.delete(name);
+      else if (facts.modifiedMs <= inheritedUpToMs) facts.inherited = true;
+    }
+    for (const [name, facts] of folder === "" ? Object.entries(rewritten ?? {}) : []) files.set(name, facts);
+    return files;
+  }
+
+  /** Those that still apply: all but the ones that another tool has had reason to change, and did. */
+  folder(folder: string): Map<string, FileFacts> {
+    const files = this.listed(folder);
+    const fromMs = this.#otherToolFromMs;
+    if (fromMs === undefined)
+      return folder === "" ? new Map([...files, ...this.rewrittenPlists(files)]) : files;
+    for (const [name, facts] of files) {
+      const path = join(this.#root, folder, name);
+      const isOlder = folder !== "" && (ifReadable(() => statSync(path))?.mtimeMs ?? Infinity) < fromMs;
+      if (!isOlder && !isUntouched(path, facts)) files.delete(name);
+    }
+    return files;
+  }
+
+  *all(): Generator<FileChecksum> {
+    for (const folder of this.folders)
+      for (const [name, facts] of this.folder(folder)) yield { ...facts, path: childPath(folder, name) };
+  }
+
+  /** Short of a backup, tools rewrite Info.plist when they start, and Manifest.plist for a new password. */
+  rewrittenPlists(listed = this.listed("")): Map<string, FileFacts> {
+    const { classKeys, date } = this.#record;
+    const isRewritten = {
+      "Info.plist": (): boolean =>
+        (asDate(plistIfReadable(this.#root, "Info.plist")?.["Last Backup Date"]) ?? date) > date,
+      "Manifest.plist": (): boolean =>
+        classKeys !== undefined && classKeysOf(this.#root)?.every((key) => !classKeys.includes(key)) === true,
+    };
+    const rewritten = new Map<string, FileFacts>();
+    for (const [name, test] of Object.entries(isRewritten)) {
+      const found = ifReadable(() => examineFile(join(this.#root, name)));
+      const before = listed.get(name);
+      // Decay leaves a file's time alone.
+      if (found && found.sha256 !== before?.sha256 && found.modifiedMs !== before?.modifiedMs && test())
+        rewritten.set(name, { ...found, inherited: true });
+    }
+    return rewritten;
+  }
+
+  /**
+   * A file with a new time is normally the other tool's. Not in a copy of the store that lost its times,
+   * which shows in unchanged files with new times from before that tool wrote Info.plist.
+   */
+  #findOtherToolsStart(): number {
+    const startedMs = ifReadable(() => statSync(join(this.#root, "Info.plist")))?.mtimeMs ?? 0;
+    for (const folder of this.folders.filter((name) => name !== "").slice(0, TIME_SAMPLE)) {
+      const [name, facts] = this.listed(folder).entries().next().value ?? [];
+      const path = join(this.#root, folder, name ?? "");
+      if (!facts || isUntouched(path, facts)) continue;
+      const found = ifReadable(() => examineFile(path));
+      if (found?.sha256 === facts.sha256 && found.modifiedMs < startedMs) return startedMs;
+    }
+    return 0;
+  }
 }

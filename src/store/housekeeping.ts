@@ -1,20 +1,33 @@
 import { renameSync, rmdirSync, rmSync } from "node:fs";
-import { join } from "node:path";
-import { flushFolder, isPresent, makePrivateFolder, namesIn, removeTree } from "../core/files.js";
+import { basename, join } from "node:path";
+import { messageOf } from "../core/errors.js";
+import { flushFolder, ifReadable, isPresent, makePrivateFolder, namesIn, removeTree } from "../core/files.js";
 import type { PhoneLayout } from "./layout.js";
+import { idOf } from "./record-file.js";
 import { keptBackup, readRecords, recordFolder, SNAPSHOT_ID, unusedId } from "./records.js";
 
-/** Removes a snapshot. It first leaves the list in one step, so that a crash never shows half of one. */
-export function deleteSnapshot(layout: PhoneLayout, id: string): void {
-  removeTree(layout.trash);
-  renameSync(recordFolder(layout, id), layout.trash);
+/** Takes a snapshot out of the list in one step, so that a crash never shows half of one. */
+export function moveToTrash(layout: PhoneLayout, id: string): void {
+  renameSync(recordFolder(layout, id), `${layout.trash}-${id}`);
   flushFolder(layout.snapshots);
-  removeTree(layout.trash);
+}
+
+/** Gives a sentence for each folder that could not be deleted. None stops the others. */
+export function emptyTrash(layout: PhoneLayout): string[] {
+  const trashed = namesIn(layout.state).filter((name) => name.startsWith(basename(layout.trash)));
+  return trashed.flatMap((name) => {
+    try {
+      removeTree(join(layout.state, name));
+      return [];
+    } catch (error) {
+      return `${join(layout.state, name)} is pruned, but could not be deleted (${messageOf(error)}).`;
+    }
+  });
 }
 
 /** Moves a folder that is not ours to judge out of the way, and gives its new path. Nothing ever prunes it. */
 export function setAside(layout: PhoneLayout, folder: string): string {
-  const parent = join(layout.setAside, unusedId(new Date(), new Set(namesIn(layout.setAside))));
+  const parent = join(layout.setAside, unusedId(idOf(new Date()), new Set(namesIn(layout.setAside))));
   makePrivateFolder(parent);
   renameSync(folder, join(parent, layout.udid));
   flushFolder(parent);
@@ -23,13 +36,17 @@ export function setAside(layout: PhoneLayout, folder: string): string {
 
 /** Removes the records that describe no backup, as a crash or another tool leaves them. */
 export function sweepRecords(layout: PhoneLayout): void {
-  const current = isPresent(layout.published) ? readRecords(layout).published?.id : undefined;
-  for (const id of namesIn(layout.snapshots)) {
-    if (!SNAPSHOT_ID.test(id) || id === current || isPresent(keptBackup(layout, id))) continue;
-    const folder = recordFolder(layout, id);
-    // Only our own files: someone may have renamed the backup beside them.
-    const ours = namesIn(folder).filter((name) => /^(snapshot\.json|checksums\.txt)/.test(name));
-    for (const name of ours) rmSync(join(folder, name));
-    if (namesIn(folder).length === 0) rmdirSync(folder);
+  const current = readRecords(layout).published?.id;
+  for (const id of namesIn(layout.snapshots).filter((name) => SNAPSHOT_ID.test(name) && name !== current)) {
+    ifReadable(() => {
+      if (isPresent(keptBackup(layout, id))) return;
+      const folder = recordFolder(layout, id);
+      // Only our own files: someone may have renamed the backup beside them.
+      const ours = namesIn(folder).filter((name) =>
+        /^(snapshot\.json|checksums\.txt|damage\.json)/.test(name),
+      );
+      for (const name of ours) rmSync(join(folder, name));
+      if (namesIn(folder).length === 0) rmdirSync(folder);
+    });
   }
 }

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { IbackupError } from "../core/errors.js";
 import { typedPath } from "../core/typed-path.js";
@@ -28,7 +29,9 @@ export interface PhoneLayout {
   staging: string;
   snapshots: string;
   setAside: string;
+  /** The start of the names of snapshots that are being deleted. */
   trash: string;
+  newest: string;
   publishIntent: string;
   messageIndex: string;
 }
@@ -45,7 +48,15 @@ export function phoneLayout(store: string, udid: string): PhoneLayout {
     snapshots: join(state, "snapshots"),
     setAside: join(state, "set-aside"),
     trash: join(state, "trash"),
+    newest: join(state, "newest.json"),
     publishIntent: join(state, "publishing.json"),
     messageIndex: join(state, "messages.db"),
   };
 }
+
+export const nextFolder = (layout: PhoneLayout): string => join(layout.staging, "next");
+export const planFile = (layout: PhoneLayout): string => join(layout.staging, "plan");
+
+/** Whether a new backup is being published, or was when a crash came. */
+export const isPublishing = (layout: PhoneLayout): boolean =>
+  [nextFolder(layout), planFile(layout), layout.publishIntent].some(existsSync);

@@ -1,19 +1,20 @@
 import { lstatSync, rmdirSync, statSync } from "node:fs";
 import { isBackupFolder } from "../backup/folder.js";
-import { whyUnfinished } from "../backup/summary.js";
+import { plistIfReadable, readBackupSummary, whyUnfinished } from "../backup/summary.js";
+import { sameUdid } from "../core/device-id.js";
 import { IbackupError } from "../core/errors.js";
-import { ifPresent, isPresent, makePrivateFolder, namesIn } from "../core/files.js";
+import { ifPresent, ifReadable, isPresent, makePrivateFolder, namesIn } from "../core/files.js";
 import { toIbackupError } from "../core/system-errors.js";
-import { adopt, currentRecord } from "./adopt.js";
+import { adopt, adoptPlists, sealOldRecords } from "./adopt.js";
+import { type AutoPins, pinEarlier } from "./auto-pin.js";
 import { checkDiskPresent, rememberDisk } from "./disk/mounts.js";
 import { checkFormat, writeFormat } from "./format.js";
-import { deleteSnapshot, setAside, sweepRecords } from "./housekeeping.js";
+import { setAside, sweepRecords } from "./housekeeping.js";
 import { type PhoneLayout, PRIVATE_NAME } from "./layout.js";
 import { lockPhone } from "./lock.js";
 import { recover } from "./publishing/commit.js";
-import { readRecords, recordFolder, type SnapshotRecord, writeRecord } from "./records.js";
-import { applyRetention, type RetentionPolicy, type Verdict } from "./retention.js";
-import { pinIfShrunk, type Shrinkage } from "./shrinkage.js";
+import { type SnapshotRecord, writeRecord } from "./record-file.js";
+import { readRecords, recordFolder, wasOverwritten } from "./records.js";
 import { findSnapshot, listSnapshots, type Snapshot } from "./snapshots.js";
 
 export interface BrokenBackup {
@@ -36,6 +37,8 @@ export class PhoneWriter {
     try {
       checkPublishedIsOurs(layout);
       await recover(layout);
+      // A full disk must not keep anyone from pruning.
+      ifReadable(() => sealOldRecords(layout));
       return writer;
     } catch (error) {
       writer.close();
@@ -48,38 +51,36 @@ export class PhoneWriter {
     this.#unlock = unlock;
   }
 
-  /** Moves `DIR/<udid>` away if it is not a finished backup. */
+  /** Moves `DIR/<udid>` away if another tool left something there that is not a finished backup of this phone. */
   setAsideIfBroken(): BrokenBackup | undefined {
-    const { published } = this.layout;
+    const { published, udid } = this.layout;
     if (isPresent(published) && namesIn(published).length === 0) rmdirSync(published);
-    const reason = isPresent(published) ? whyUnfinished(published) : undefined;
-    const broken = reason === undefined ? undefined : { reason, movedTo: setAside(this.layout, published) };
+    if (!this.needsAdopting()) return undefined;
+    const owner = readBackupSummary(published, plistIfReadable).udid ?? udid;
+    const reason = sameUdid(owner, udid) ? whyUnfinished(published) : `it is of another phone, ${owner}`;
+    if (reason === undefined) return undefined;
+    const movedTo = setAside(this.layout, published);
     sweepRecords(this.layout);
-    return broken;
+    return { reason, movedTo };
   }
 
   /** Whether `publishedRecord` will have to read another tool's files. */
   needsAdopting(): boolean {
-    return isPresent(this.layout.published) && !currentRecord(this.layout);
+    const { published } = readRecords(this.layout);
+    return published ? wasOverwritten(this.layout, published) : isPresent(this.layout.published);
   }
 
   publishedRecord(): SnapshotRecord | undefined {
-    return isPresent(this.layout.published) ? (currentRecord(this.layout) ?? adopt(this.layout)) : undefined;
+    if (this.needsAdopting()) return adopt(this.layout);
+    const { published } = readRecords(this.layout);
+    return published && adoptPlists(this.layout, published);
   }
 
   /** Another tool may have backed up a wiped phone over our newest snapshot. */
-  pinIfOtherToolShrank(): Shrinkage | undefined {
-    const [newest] = listSnapshots(this.layout);
-    const { published, kept } = readRecords(this.layout);
-    const foreign = newest?.path === this.layout.published && newest.finished && newest.id !== published?.id;
-    return foreign ? pinIfShrunk(this.layout, kept[0], newest) : undefined;
-  }
-
-  prune(policy: RetentionPolicy): Verdict<Snapshot>[] {
-    this.pinIfOtherToolShrank();
-    const verdicts = applyRetention(listSnapshots(this.layout), policy);
-    for (const { id, keep } of verdicts.toReversed()) if (!keep) deleteSnapshot(this.layout, id);
-    return verdicts;
+  pinBeforeOtherTool(): AutoPins {
+    const [newest] = this.needsAdopting() ? listSnapshots(this.layout) : [];
+    if (newest?.path !== this.layout.published || !newest.finished) return {};
+    return pinEarlier(this.layout, readRecords(this.layout).kept, { ...newest, sequence: 0 });
   }
 
   /** A reason pins the snapshot, and null unpins it. */
@@ -94,6 +95,7 @@ export class PhoneWriter {
         hint: "The next pull sets it aside, where nothing prunes it.",
       });
     }
+    makePrivateFolder(recordFolder(this.layout, record.id));
     writeRecord(recordFolder(this.layout, record.id), { ...record, pinReason });
     return { ...snapshot, pinned: pinReason !== null, pinReason };
   }

@@ -19,6 +19,7 @@ export interface Candidate {
   date: Date;
   pinned: boolean;
   finished: boolean;
+  damage?: string | null;
 }
 
 export type Verdict<Snapshot> = Snapshot & { keep: boolean; reasons: string[] };
@@ -38,6 +39,13 @@ const RULES = [
   },
 ] as const;
 
+/** The policy that keeps all that either keeps. */
+export function widest(a: RetentionPolicy, b: RetentionPolicy): RetentionPolicy {
+  return Object.fromEntries(
+    RULES.map(({ setting }) => [setting, Math.max(a[setting] ?? 0, b[setting] ?? 0)]),
+  );
+}
+
 /** Decides for each snapshot, given newest first, whether it stays and why. */
 export function applyRetention<Snapshot extends Candidate>(
   snapshots: readonly Snapshot[],
@@ -49,9 +57,11 @@ export function applyRetention<Snapshot extends Candidate>(
     periods: new Set<string>(),
   }));
   const newest = snapshots.find((snapshot) => snapshot.finished);
+  const lastGood = snapshots.find((snapshot) => snapshot.finished && !snapshot.damage);
   return snapshots.map((snapshot, position) => {
     if (!snapshot.finished) return { ...snapshot, keep: true, reasons: ["left unfinished by another tool"] };
     const reasons = [...(snapshot === newest ? ["newest"] : []), ...(snapshot.pinned ? ["pinned"] : [])];
+    if (snapshot === lastGood && snapshot !== newest) reasons.push("the last without damage");
     for (const { name, period, limit, periods } of rules) {
       const key = period(snapshot.date, position);
       if (periods.size >= limit || periods.has(key)) continue;

@@ -1,13 +1,16 @@
 import { join } from "node:path";
 import { isBackupFolder } from "../backup/folder.js";
-import { whyUnfinished } from "../backup/summary.js";
-import { isPlausibleUdid } from "../core/device-id.js";
+import { plistIfReadable, readBackupSummary, whyUnfinished } from "../backup/summary.js";
+import { isPlausibleUdid, sameUdid } from "../core/device-id.js";
 import { IbackupError } from "../core/errors.js";
 import { isPresent, namesIn } from "../core/files.js";
-import { fingerprintOf, measureTree } from "./backup-tree.js";
+import { measureTree, sha256Of } from "./backup-tree.js";
+import { listFault } from "./checksums.js";
 import { checkFormat } from "./format.js";
-import { type PhoneLayout, PRIVATE_NAME, phoneLayout } from "./layout.js";
-import { keptBackup, newRecord, readRecords, type SnapshotOrigin, type SnapshotRecord } from "./records.js";
+import { describeNote, readNote } from "./health/notes.js";
+import { isPublishing, type PhoneLayout, PRIVATE_NAME, phoneLayout } from "./layout.js";
+import type { SnapshotOrigin, SnapshotRecord } from "./record-file.js";
+import { allOf, keptBackup, newRecord, readRecords, wasOverwritten } from "./records.js";
 
 /** One backup that a store keeps of a phone. */
 export interface Snapshot {
@@ -29,17 +32,27 @@ export interface Snapshot {
   addedBytes: number;
   pinned: boolean;
   pinReason: string | null;
+  /** What is known to be wrong with it. Null is no proof: only `verify` reads every file. */
+  damage: string | null;
 }
 
 /** The phones that have, or began, a backup in a store. */
 export function phonesIn(store: string): PhoneLayout[] {
   checkFormat(store);
-  // Finder and phones name their archived copies `<udid>-<date>-<time>`; those are no further phones.
-  const adoptable = namesIn(store).filter(
-    (name) => !/-\d{8}-\d{6}$/.test(name) && isBackupFolder(join(store, name)),
+  const begun = namesIn(join(store, PRIVATE_NAME));
+  const isPhone = (name: string): boolean => {
+    const folder = join(store, name);
+    const looksLikeUdid = /^([0-9a-f]{8}-?[0-9a-f]{16}|[0-9a-f]{40})$/i.test(name);
+    if (begun.includes(name) && (looksLikeUdid || !isPresent(folder))) return true;
+    if (!isBackupFolder(folder)) return false;
+    // Under any other name it is a copy, such as those that Finder archives.
+    const { udid } = readBackupSummary(folder, plistIfReadable);
+    return udid === null ? looksLikeUdid : sameUdid(udid, name);
+  };
+  const names = [...new Set([...begun, ...namesIn(store)])].filter(
+    (name) => isPlausibleUdid(name) && isPhone(name),
   );
-  const udids = new Set([...namesIn(join(store, PRIVATE_NAME)), ...adoptable].filter(isPlausibleUdid));
-  return [...udids].sort().map((udid) => phoneLayout(store, udid));
+  return names.sort().map((udid) => phoneLayout(store, udid));
 }
 
 /** A phone's snapshots, newest first. Reads only, so it may run beside a pull. */
@@ -48,17 +61,37 @@ export function listSnapshots(layout: PhoneLayout): Snapshot[] {
   const records = readRecords(layout);
   const older = records.kept.map((record) => toSnapshot(layout, record, keptBackup(layout, record.id)));
   const { published: folder } = layout;
-  if (!isPresent(folder)) return older;
-  if (records.published?.fingerprint.status === fingerprintOf(folder).status) {
+  if (records.published && !wasOverwritten(layout, records.published))
     return [toSnapshot(layout, records.published, folder), ...older];
-  }
-  if (!isBackupFolder(folder)) return older;
+  if (!isPresent(folder) || !isBackupFolder(folder)) return older;
   const { files, size } = measureTree(folder);
-  const foreign = { ...newRecord(folder, "other-tool", records), files, size, addedBytes: size };
-  return [
-    { ...toSnapshot(layout, foreign, folder), finished: whyUnfinished(folder) === undefined },
-    ...older,
-  ];
+  const foreign = { ...newRecord(folder, "other-tool", allOf(records)), files, size, addedBytes: size };
+  const finished = whyUnfinished(folder, plistIfReadable) === undefined;
+  // It still has whatever damaged files the other tool left alone.
+  const damage = (records.published && describeNote(readNote(layout, records.published.id))) ?? null;
+  return [{ ...toSnapshot(layout, foreign, folder), finished, damage }, ...older];
+}
+
+/** Snapshots of which only the record is left, each as a sentence. */
+export function lostSnapshots(layout: PhoneLayout): string[] {
+  const { stray } = readRecords(layout);
+  // Read twice, since a pull that ends meanwhile leaves no sign of having been under way.
+  const lost = stray.length > 0 && !isPublishing(layout) ? readRecords(layout).stray : [];
+  return lost
+    .filter(({ id }) => stray.some((record) => record.id === id))
+    .map(({ id }) => `The backup folder of snapshot ${id} is gone, though it was not pruned.`);
+}
+
+/** The damage that is known without reading a backup, each as a few sentences. */
+export function knownDamage(layout: PhoneLayout, snapshots = listSnapshots(layout)): string[] {
+  const damaged = snapshots.flatMap(({ id, damage, finished }) =>
+    !finished
+      ? `Another tool left the newest backup unfinished. The next pull sets it aside.`
+      : damage === null
+        ? []
+        : `Snapshot ${id} is damaged. ${damage}`,
+  );
+  return [...damaged, ...lostSnapshots(layout)];
 }
 
 export function findSnapshot(snapshots: readonly Snapshot[], id: string): Snapshot {
@@ -73,6 +106,7 @@ export function findSnapshot(snapshots: readonly Snapshot[], id: string): Snapsh
 export function toSnapshot(layout: PhoneLayout, record: SnapshotRecord, path: string): Snapshot {
   const { id, date, origin, deviceName, productType, iosVersion, encrypted, files, size, addedBytes } =
     record;
+  const pinReason = record.pinReason ?? (record.fault ? "its record is damaged" : null);
   return {
     id,
     udid: layout.udid,
@@ -87,7 +121,15 @@ export function toSnapshot(layout: PhoneLayout, record: SnapshotRecord, path: st
     files,
     size,
     addedBytes,
-    pinned: record.pinReason !== null,
-    pinReason: record.pinReason,
+    pinned: pinReason !== null,
+    pinReason,
+    damage: damageOf(layout, record, path) ?? null,
   };
+}
+
+function damageOf(layout: PhoneLayout, record: SnapshotRecord, path: string): string | undefined {
+  const damage = describeNote(readNote(layout, record.id)) ?? record.fault ?? listFault(layout, record, true);
+  if (damage !== undefined || sha256Of(join(path, "Status.plist")) === record.fingerprint.status)
+    return damage;
+  return "Its Status.plist is missing or damaged.";
 }

@@ -3,14 +3,10 @@ import { readAhead } from "../core/read-ahead.js";
 import { WorkerClient } from "../core/worker.js";
 import type { PhoneLayout } from "./layout.js";
 import type { Published } from "./publishing/publish.js";
-import type { SnapshotOrigin } from "./records.js";
-import type { RetentionPolicy, Verdict } from "./retention.js";
+import type { SnapshotOrigin } from "./record-file.js";
 import { SharedSink } from "./shared-sink.js";
-import type { Snapshot } from "./snapshots.js";
-import type { Arrivals } from "./staging/arrivals.js";
-import type { StagingPlan, Started } from "./staging/resume.js";
 import type { Listing } from "./staging/staging.js";
-import type { FailureCause, StoreState, StoreWorker } from "./worker.js";
+import type { StoreWorker } from "./worker.js";
 
 /** V8 lets a heap with a lower ceiling grow in smaller steps. This one holds about six million files. */
 const WORKER_LIMITS = { maxYoungGenerationSizeMb: 6, maxOldGenerationSizeMb: 900 };
@@ -34,16 +30,17 @@ export class StagedBackup {
     });
   }
 
-  open(layout: PhoneLayout, newStore = false): Promise<StoreState> {
+  /** Takes the lock, and finishes what a crash left. */
+  open(layout: PhoneLayout, newStore = false): Promise<void> {
     return this.#worker.call("open", [layout, newStore, this.#sink.memory]);
   }
 
-  stage(plan: StagingPlan): Promise<Started> {
-    return this.#worker.call("stage", [plan]);
-  }
-
-  checkArrivals(password: string | undefined): Promise<Arrivals> {
-    return this.#worker.call("checkArrivals", [password]);
+  /** Any of the worker's calls. Those below are what the phone can ask for, and those that need more. */
+  call<Name extends keyof StoreWorker>(
+    name: Name,
+    ...args: Parameters<StoreWorker[Name]>
+  ): Promise<Awaited<ReturnType<StoreWorker[Name]>>> {
+    return this.#worker.call(name, args);
   }
 
   list(folder: string): Promise<Listing> {
@@ -97,17 +94,24 @@ export class StagedBackup {
     }
   }
 
-  prune(policy: RetentionPolicy): Promise<Verdict<Snapshot>[]> {
-    return this.#worker.call("prune", [policy]);
-  }
-
-  leaveStaging(cause: FailureCause): Promise<ReturnType<StoreWorker["leaveStaging"]>> {
-    return this.#worker.call("leaveStaging", [cause]);
-  }
-
   async close(): Promise<void> {
     await this.#worker.call("close", []).catch(() => {});
     this.#stopWatching();
     await this.#worker.stop();
+  }
+}
+
+/** Runs `work` on a phone's part of the store, under its lock. */
+export async function withStore<Result>(
+  layout: PhoneLayout,
+  signal: AbortSignal | undefined,
+  work: (store: StagedBackup) => Promise<Result>,
+): Promise<Result> {
+  const store = new StagedBackup(signal);
+  try {
+    await store.open(layout);
+    return await work(store);
+  } finally {
+    await store.close();
   }
 }

@@ -6,34 +6,62 @@ import { IbackupError } from "../core/errors.js";
 import { isPresent } from "../core/files.js";
 import { serve } from "../core/worker.js";
 import { plistPackage } from "../plist/packages.js";
+import type { AutoPins } from "./auto-pin.js";
 import { freeBytes, supportsHardLinks } from "./disk/features.js";
+import { canBuildOn } from "./health/base.js";
+import type { Copies } from "./health/copies.js";
+import { type Repaired, repair } from "./health/repair.js";
+import { type Scrubbed, scrub } from "./health/scrub.js";
+import { emptyTrash, sweepRecords } from "./housekeeping.js";
 import { readFailure } from "./last-attempt.js";
 import type { PhoneLayout } from "./layout.js";
 import { type BrokenBackup, PhoneWriter } from "./phone-writer.js";
+import { findPlaintext, type Plaintext } from "./plaintext.js";
+import {
+  checkedVerdicts,
+  type PruneRequest,
+  reclaimableBytes,
+  storePolicy,
+  trashSnapshots,
+} from "./pruning.js";
 import { type Published, publish } from "./publishing/publish.js";
-import type { SnapshotOrigin } from "./records.js";
+import type { SnapshotOrigin, SnapshotRecord } from "./record-file.js";
 import type { RetentionPolicy, Verdict } from "./retention.js";
-import type { Shrinkage } from "./shrinkage.js";
-import { listSnapshots, type Snapshot } from "./snapshots.js";
+import { knownDamage, listSnapshots, type Snapshot } from "./snapshots.js";
 import { type Arrivals, checkArrivals } from "./staging/arrivals.js";
 import { Intake, type IntakeStep } from "./staging/intake.js";
-import { type Prospect, prospectOf, type StagingPlan, type Started, startStaging } from "./staging/resume.js";
+import {
+  isUploading,
+  type Prospect,
+  prospectOf,
+  type StagingPlan,
+  type Started,
+  startStaging,
+} from "./staging/resume.js";
 import type { Listing, Staging } from "./staging/staging.js";
+
+/** What other tools have left in `DIR/<udid>`. */
+export interface Foreign {
+  setAside: BrokenBackup | undefined;
+  needsAdopting: boolean;
+  pins: AutoPins;
+}
 
 export interface StoreState {
   hardLinks: boolean;
-  setAside: BrokenBackup | undefined;
-  needsAdopting: boolean;
-  /** Another tool's backup is so much smaller than our last that the latter was pinned. */
-  shrinkage: Shrinkage | undefined;
+  newest: Snapshot | undefined;
+  damage: string[];
+  /** The published backup is too damaged for the phone to build on. */
+  needsFullBackup: boolean;
   /** The phone has rejected the published backup before. */
   rejectedBefore: boolean;
 }
 
-export type FailureCause = "rejected" | "no-room" | "phone" | "other";
+export type FailureCause = "rejected" | "refused-for-room" | "no-room" | "phone" | "other";
 
 let openWriter: PhoneWriter | undefined;
 let openStaging: Staging | undefined;
+let base: SnapshotRecord | undefined;
 let intake: Intake | undefined;
 let shared: Uint8Array = new Uint8Array();
 let hardLinks = false;
@@ -42,6 +70,8 @@ function opened<T>(value: T | undefined): T {
   if (value === undefined) throw new IbackupError("INTERNAL", "The store was used before it was opened.");
   return value;
 }
+
+const openLayout = (): PhoneLayout => opened(openWriter).layout;
 
 /** Saves what did change also when a later step of the same message fails. */
 function changing(change: (staging: Staging) => void): void {
@@ -54,23 +84,35 @@ function changing(change: (staging: Staging) => void): void {
 }
 
 const api = {
-  async open(layout: PhoneLayout, newStore: boolean, sharedMemory: SharedArrayBuffer): Promise<StoreState> {
+  async open(layout: PhoneLayout, newStore: boolean, sharedMemory: SharedArrayBuffer): Promise<void> {
     shared = new Uint8Array(sharedMemory);
     openWriter = await PhoneWriter.open(layout, { newStore });
+  },
+
+  findForeign(): Foreign {
+    const writer = opened(openWriter);
+    const setAside = writer.setAsideIfBroken();
+    return { setAside, needsAdopting: writer.needsAdopting(), pins: writer.pinBeforeOtherTool() };
+  },
+
+  /** Adopts and checks the published backup, for `stage` to build on. */
+  prepare(): StoreState {
+    const layout = openLayout();
     hardLinks = supportsHardLinks(layout.state);
-    return {
-      hardLinks,
-      setAside: openWriter.setAsideIfBroken(),
-      needsAdopting: openWriter.needsAdopting(),
-      shrinkage: openWriter.pinIfOtherToolShrank(),
-      rejectedBefore: readFailure(layout, listSnapshots(layout)[0])?.code === "BACKUP_DAMAGED",
-    };
+    base = opened(openWriter).publishedRecord();
+    const needsFullBackup = base !== undefined && !canBuildOn(layout, base);
+    const snapshots = listSnapshots(layout);
+    const damage = knownDamage(layout, snapshots);
+    // The owner is about to be told of the snapshots that are gone.
+    sweepRecords(layout);
+    const rejectedBefore = readFailure(layout, snapshots[0])?.code === "BACKUP_DAMAGED";
+    return { hardLinks, newest: snapshots[0], damage, needsFullBackup, rejectedBefore };
   },
 
   async stage(plan: StagingPlan): Promise<Started> {
-    const writer = opened(openWriter);
     openStaging?.close();
-    const { staging, ...started } = await startStaging(writer.layout, writer.publishedRecord(), plan);
+    openStaging = undefined;
+    const { staging, ...started } = await startStaging(openLayout(), base, plan);
     openStaging = staging;
     return started;
   },
@@ -80,7 +122,7 @@ const api = {
 
   list: (path: string): Listing => opened(openStaging).list(path),
   locate: (path: string): string => opened(openStaging).locate(path),
-  freeBytes: (): number => freeBytes(opened(openWriter).layout.state),
+  freeBytes: (): number => freeBytes(openLayout().state),
   isStaged: (path: string): boolean => typeof opened(openStaging).view.find(path) === "number",
   writeFile: (path: string, bytes: Uint8Array): void =>
     changing((staging) => staging.writeFile(path, [bytes])),
@@ -111,20 +153,41 @@ const api = {
     finished?.finish();
   },
 
-  publish: (origin: SnapshotOrigin, date: Date): Promise<Published> =>
-    publish(opened(openStaging), { origin, date, hardLinks }),
-  prune: (policy: RetentionPolicy): Verdict<Snapshot>[] => opened(openWriter).prune(policy),
+  async publish(origin: SnapshotOrigin, date: Date): Promise<Published> {
+    const published = await publish(opened(openStaging), { origin, date, hardLinks });
+    openStaging = undefined;
+    return published;
+  },
+
+  storePolicy: (request: PruneRequest): void => storePolicy(openLayout(), request),
+  planPruning(request: PruneRequest): Verdict<Snapshot>[] {
+    opened(openWriter).pinBeforeOtherTool();
+    return checkedVerdicts(openLayout(), request);
+  },
+  trashSnapshots: (ids: readonly string[]): { id: string; reason: string }[] =>
+    trashSnapshots(openLayout(), ids),
+  emptyTrash: (): string[] => emptyTrash(openLayout()),
+  reclaimableBytes: (policy: RetentionPolicy): number => reclaimableBytes(openLayout(), policy),
+  findPlaintext: (): Plaintext => findPlaintext(openLayout()),
+  knownDamage: (): string[] => knownDamage(openLayout()),
+  listSnapshots: (): Snapshot[] => listSnapshots(openLayout()),
+  repair: (copies?: Copies): Repaired => repair(openLayout(), copies),
+  scrub: (periodMs: number, nowMs: number): Scrubbed => scrub(openLayout(), periodMs, nowMs),
 
   /** After a failure: gives what the next pull will find, and whether there is a finished backup. */
   leaveStaging(cause: FailureCause): { prospect: Prospect; hasBackup: boolean } | undefined {
     // Once publishing has begun, staging may hold the only whole backup.
     if (!openStaging || isPresent(openStaging.layout.publishIntent)) return undefined;
     const hasBackup = openStaging.base !== undefined;
-    const prospect = cause === "rejected" ? "nothing-arrived" : prospectOf(openStaging);
+    const prospect = prospectOf(openStaging);
     const isWorthItsRoom = prospect === "resumes" || (prospect === "resumes-on-request" && !hasBackup);
+    // A phone forgets a run that it ends itself, and would find the files in the way of its next try.
+    const isForgotten = cause === "refused-for-room" && isUploading(openStaging);
+    const isOfNoUse = cause === "rejected" || isForgotten || (cause === "no-room" && !isWorthItsRoom);
     if (cause === "phone") changing((staging) => staging.change(["failed"]));
-    if (cause !== "rejected" && (cause !== "no-room" || isWorthItsRoom)) return { prospect, hasBackup };
+    if (!isOfNoUse) return { prospect, hasBackup };
     openStaging.discard();
+    openStaging = undefined;
     return { prospect: "nothing-arrived", hasBackup };
   },
 

@@ -51,7 +51,7 @@ describe("ibackup pull", () => {
     pull.child.kill("SIGINT");
     expect(await pull.finished).toMatchObject({
       code: 130,
-      stderr: expect.stringMatching(/Cancelled\. \[CANCELLED\]\nThe last finished backup is untouched/),
+      stderr: expect.stringMatching(/Cancelled\. \[CANCELLED\]\n$/),
     });
     await expect.poll(() => phone.notifications.posted.at(-1)).toMatch(/syncDidFinish/);
   });

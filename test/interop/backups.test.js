@@ -111,7 +111,7 @@ describe.skipIf(lacksTool("idevicebackup2", "idevicepair", "ideviceinfo"))(
 
     it("set aside a backup whose Manifest.plist was emptied", async () => {
       const world = await phoneAndStore();
-      await world.pull();
+      await theirs(world, "backup", world.dir);
       truncateSync(join(world.folder, "Manifest.plist"));
       expect(await world.pull()).toMatchObject({ full: true });
       expect(readdirSync(world.layout.setAside)).toHaveLength(1);

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { buildBinaryPlist } from "../../src/plist/build.js";
@@ -72,6 +72,7 @@ describe("a pull", () => {
     await world.pull();
     const status = { ...plistIn(world.folder, "Status.plist"), Version: "2.4" };
     writeFileSync(join(world.folder, "Status.plist"), buildBinaryPlist(status));
+    rmSync(join(world.dir, ".ibackup"), { recursive: true });
     const old = hashBackup(world.folder);
     await world.pull();
     world.expectCurrent();

@@ -41,8 +41,8 @@ async function twoPhones(source = {}, target = {}) {
 describe("restore", () => {
   it("leaves a difference in the patch level of iOS to the phone", async () => {
     const { newPhone, line } = await twoPhones({ iosVersion: "18.5.2" }, { iosVersion: "18.5" });
-    await ibackup(line("--yes"));
-    expect(newPhone.jobs.map(({ name }) => name)).toEqual(["Restore"]);
+    expect((await ibackup(line("--yes"))).code).toBe(0);
+    expect(newPhone.jobs).toMatchObject([{ name: "Restore", outcome: "finished" }]);
   });
 
   it.each([undefined, "pässword"])(

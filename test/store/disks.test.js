@@ -80,7 +80,7 @@ describe.skipIf(lacksTmpfs())("a store on a disk of its own", () => {
 
   it("hangs up when the disk fills up in mid-file, and frees what it cannot resume", async () => {
     const { path } = mountTmpfs("4m");
-    const world = await phoneAndStore({ bulk: { count: 1, size: 20_000_000 } }, path);
+    const world = await phoneAndStore({ password: "secret", bulk: { count: 1, size: 20_000_000 } }, path);
     await expect(world.pull({ freeBytes: 2 ** 40 })).rejects.toEqual(
       failure("DISK_FULL", /The disk is full/),
     );

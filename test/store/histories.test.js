@@ -1,11 +1,12 @@
 // Random lives of a phone and its store, with every kind of interruption.
-import { existsSync, readdirSync, rmSync, statSync, truncateSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync, statSync, truncateSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { seededNumbers } from "../../mocks/seeded.js";
+import { lacksTool } from "../support/needs.js";
 import { THOROUGH } from "../support/pace.js";
 import { phoneAndStore } from "../support/pulling.js";
-import { startIbackup } from "../support/run.js";
+import { IBACKUP, start } from "../support/run.js";
 
 const SEED = process.env.IBACKUP_TEST_SEED ?? 1;
 const HISTORIES = Array.from({ length: THOROUGH ? 200 : 8 }, (_, number) => number);
@@ -24,7 +25,7 @@ const PLACES = [
   { step: "remove-staging", within: 2 },
   { step: "check", within: 200 },
 ];
-const KINDS = ["drop", "drop", "drop", "stall", "error", "cancel", "kill", "power cut"];
+const KINDS = ["drop", "drop", "drop", "stall", "error", "cancel", "kill", "power cut", "write failure"];
 
 class History {
   log = [];
@@ -60,9 +61,8 @@ class History {
       phone.inject({ step: "upload-files", midFile: true, action });
     }
     const ended = phone.jobs.length;
-    const cut =
-      kind === "kill" || kind === "power cut" ? this.#kill(fault, full) : this.#cut(fault, kind, full);
-    const finished = await cut;
+    const isOwnProcess = ["kill", "power cut", "write failure"].includes(kind);
+    const finished = await (isOwnProcess ? this.#kill(fault, kind, full) : this.#cut(fault, kind, full));
     await expect.poll(() => phone.jobs.slice(ended).some(({ outcome }) => outcome === "running")).toBe(false);
     phone.agent.faults.clear();
     if (finished) this.expectCurrent();
@@ -80,16 +80,24 @@ class History {
     });
   }
 
-  async #kill(fault, full) {
+  async #kill(fault, kind, full) {
     const flags = [...(full ? ["--full"] : []), ...(this.resumeFirst ? ["--resume-first"] : [])];
-    const running = startIbackup(["pull", "--dir", this.dir, "--no-index", ...flags]);
+    const limit = kind === "write failure" ? 20 + this.random(200) : "unlimited";
+    const command = [process.execPath, IBACKUP, "pull", "--dir", this.dir, "--no-index", ...flags];
+    const running = start("bash", ["-c", `ulimit -f ${limit}; exec "$@"`, "bash", ...command]);
     this.phone.inject({ ...fault, action: () => running.child.kill("SIGKILL") && running.finished });
     const { code, signal } = await running.finished;
-    expect(signal ?? code).toBeOneOf(["SIGKILL", 0]);
+    expect(signal ?? code).toBeOneOf(["SIGKILL", 0, ...(kind === "write failure" ? [32] : [])]);
     return code === 0;
   }
 
   #loseUnflushedFiles() {
+    const journal = join(this.layout.staging, "journal");
+    const lines = existsSync(journal) ? readFileSync(journal, "utf8") : "";
+    // It is flushed when a run begins, and when the phone has scanned.
+    const flushed =
+      lines.indexOf("\n", Math.max(lines.lastIndexOf("Status.plist"), lines.lastIndexOf("Info.plist"))) + 1;
+    if (lines) truncateSync(journal, flushed + this.random(lines.length - flushed + 1));
     const folder = join(this.layout.staging, "files/0");
     for (const name of existsSync(folder) ? readdirSync(folder).sort() : []) {
       const path = join(folder, name);
@@ -99,30 +107,34 @@ class History {
   }
 }
 
-describe("after any history of changes and interruptions, a pull publishes the phone's own bytes", () => {
-  it.each(HISTORIES)("history %i", async (number) => {
-    const random = seededNumbers("history", SEED, number);
-    const password = random(2) === 0 ? "one" : undefined;
-    const history = new History(
-      await phoneAndStore({ password, bulk: { count: 24, size: [1, 3000] } }),
-      random,
-    );
-    const { phone, sim } = history;
-    try {
-      if (!history.chance(4)) await history.pull();
-      for (let left = 1 + random(MAX_INTERRUPTIONS); left > 0; left--) {
-        history.live();
-        await history.interrupt();
+describe.skipIf(lacksTool("bash"))(
+  "after any history of changes and interruptions, a pull publishes the phone's own bytes",
+  () => {
+    it.each(HISTORIES)("history %i", async (number) => {
+      const random = seededNumbers("history", SEED, number);
+      const password = random(2) === 0 ? "one" : undefined;
+      const history = new History(
+        await phoneAndStore({ password, bulk: { count: 24, size: [1, 3000] } }),
+        random,
+      );
+      const { phone, sim } = history;
+      try {
+        if (!history.chance(4)) await history.pull();
+        for (let left = 1 + random(MAX_INTERRUPTIONS); left > 0; left--) {
+          history.live();
+          await history.interrupt();
+        }
+        if (history.chance(2)) history.live();
+        const known = history.chance(2) ? phone.settings.password : undefined;
+        await history.pull({ resumeFirst: history.resumeFirst, password: known });
+        history.expectCurrent();
+        // Neither the phone nor the host's own last check had anything to reject.
+        expect(phone.jobs.filter(({ errorCode }) => errorCode === 205)).toEqual([]);
+        expect(history.said("notice").filter((text) => /Starting again/.test(text))).toEqual([]);
+        expect(sim.violations).toEqual([]);
+      } catch (cause) {
+        throw new Error(`In the history ${JSON.stringify(history.log, null, 1)}`, { cause });
       }
-      if (history.chance(2)) history.live();
-      await history.pull({ resumeFirst: history.resumeFirst });
-      history.expectCurrent();
-      // Neither the phone nor the host's own last check had anything to reject.
-      expect(phone.jobs.filter(({ errorCode }) => errorCode === 205)).toEqual([]);
-      expect(history.said("notice").filter((text) => /Starting again/.test(text))).toEqual([]);
-      expect(sim.violations).toEqual([]);
-    } catch (cause) {
-      throw new Error(`In the history ${JSON.stringify(history.log, null, 1)}`, { cause });
-    }
-  });
-});
+    });
+  },
+);

@@ -215,6 +215,28 @@ describe("the pull after an interrupted one", () => {
     world.expectCurrent();
   });
 
+  it("keeps nothing for the next pull once it has found the resumed backup wrong", async () => {
+    const world = await phoneAndStore({ password: "secret", bulk: { count: 20, size: 500 } });
+    await world.pull();
+    world.phone.change({ modify: 1 });
+    await cut(world, midUpload(5, { undelivered: 1 }));
+    const ids = world.phone.expectedFiles().map(({ id }) => id);
+    for (const working of world.phone.agent.working.values()) working.recall([], ids);
+    const stop = new AbortController();
+    const onEvent = ({ message }) => message?.includes("once more") && stop.abort();
+    await expect(world.pull({ password: "secret", signal: stop.signal, onEvent })).rejects.toEqual(
+      failure("CANCELLED"),
+    );
+    await world.pull();
+    world.expectCurrent();
+  });
+
+  it("frees the files of a run that the phone has ended for lack of room, and so forgotten", async () => {
+    const world = await interrupted();
+    await expect(world.pull({ freeBytes: 1 })).rejects.toEqual(failure("DISK_FULL"));
+    expect(readdirSync(world.layout.staging)).toEqual([]);
+  });
+
   it("can be cancelled while it waits for a phone that rejected the interrupted backup", async () => {
     const world = await interrupted();
     world.phone.inject({ step: "read-manifest", action: { error: 205 } });

@@ -1,21 +1,34 @@
+import { IbackupError } from "../../core/errors.js";
 import { formatCount } from "../../core/units.js";
 import { loadConfig } from "../../jobs/config/load.js";
 import { settingsFor } from "../../jobs/config/settings.js";
 import { storedPhones } from "../../jobs/list-snapshots.js";
-import { applyRetention, type Verdict } from "../../store/retention.js";
-import { listSnapshots, type Snapshot } from "../../store/snapshots.js";
+import { prune } from "../../jobs/prune.js";
+import { verdictsOf } from "../../store/pruning.js";
+import type { Verdict } from "../../store/retention.js";
+import type { Snapshot } from "../../store/snapshots.js";
+import { withStore } from "../../store/staged-backup.js";
 import { defineCommand } from "../command.js";
+import { OUTCOME } from "../exit-codes.js";
 import { JSON_OPTION } from "../options/common.js";
 import { RETENTION_DETAILS, RETENTION_OPTIONS, retentionFrom } from "../options/retention.js";
 import { storeFolder } from "../options/store.js";
-import { PHONE_POSITIONAL, STORED_PHONE_OPTIONS, withWriter } from "../options/stored-phones.js";
-import { formatDate, print, printResult } from "../terminal/output.js";
+import { PHONE_POSITIONAL, STORED_PHONE_OPTIONS } from "../options/stored-phones.js";
+import { interruptSignal } from "../terminal/interrupt.js";
+import { formatDate, print, printResult, warn } from "../terminal/output.js";
+import { storedPassword } from "../terminal/prompts.js";
 import { printTable } from "../terminal/table.js";
 
 export default defineCommand({
   positionals: PHONE_POSITIONAL,
   options: {
     ...RETENTION_OPTIONS,
+    unencrypted: {
+      type: "boolean",
+      describe: "In place of a policy, remove the snapshots that are not encrypted",
+    },
+    index: { type: "boolean", describe: "Put a snapshot's messages in the index first; --no-index does not" },
+    "password-file": { type: "string", describe: "Only for a lasting message index of an encrypted backup" },
     "dry-run": { type: "boolean", alias: "n", describe: "Only show what would stay and go" },
     ...STORED_PHONE_OPTIONS,
     ...JSON_OPTION,
@@ -24,14 +37,40 @@ export default defineCommand({
   examples: [["ibackup prune --keep-last 3 --keep-monthly 6 --dry-run", "See what a policy would do"]],
   async run(args) {
     const given = retentionFrom(args);
+    const { unencrypted } = args;
+    if (unencrypted && given) {
+      throw new IbackupError("INVALID_ARGUMENT", "--unencrypted and the --keep options exclude each other.", {
+        hint: "Run them one after the other.",
+      });
+    }
     const config = await loadConfig(args.config);
     const verdicts: Verdict<Snapshot>[] = [];
+    const warnings: string[] = [];
     for (const layout of storedPhones(await storeFolder(args, config), args.phone ?? args.udid)) {
-      const policy = given ?? settingsFor(config, layout.udid).retention;
-      if (args["dry-run"]) verdicts.push(...applyRetention(listSnapshots(layout), policy));
-      else verdicts.push(...(await withWriter(layout, (writer) => writer.prune(policy))));
+      const settings = settingsFor(config, layout.udid);
+      const request = { given, configured: settings.retention, unencrypted };
+      if (args["dry-run"]) {
+        verdicts.push(...verdictsOf(layout, request));
+        continue;
+      }
+      const signal = interruptSignal();
+      const file = args["password-file"] ?? settings.passwordFile;
+      const password = await storedPassword({ file, variable: "BACKUP_PASSWORD" });
+      // Whoever removes what is not encrypted does not want it copied into an index that is not either.
+      const index = args.index ?? (unencrypted ? false : settings.index);
+      const pruned = await withStore(layout, signal, (store) =>
+        prune(store, layout, { ...request, index, password, signal }),
+      );
+      verdicts.push(...pruned.verdicts);
+      warnings.push(...pruned.warnings);
     }
+    const plain = unencrypted ? verdicts.filter(({ keep, encrypted }) => keep && !encrypted) : [];
+    warnings.push(
+      ...plain.map(({ id, reasons }) => `Snapshot ${id} is not encrypted, and stays: ${reasons.join(", ")}.`),
+    );
     printResult(args.json, verdicts, () => printVerdicts(verdicts, args["dry-run"] === true));
+    for (const warning of warnings) warn(warning);
+    return warnings.length > 0 ? OUTCOME.partial : 0;
   },
 });
 

@@ -71,7 +71,8 @@ export default defineCommand({
           dir: await storeFolder(args, config),
           full: args.full,
           resumeFirst: args["resume-first"] ?? settings.resumeFirst,
-          retention: args.prune && (retention ?? settings.retention),
+          retention: args.prune && retention,
+          policy: settings.retention,
           index: args.index ?? settings.index,
           password: await storedPassword({
             file: args["password-file"] ?? settings.passwordFile,

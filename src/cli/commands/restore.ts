@@ -62,6 +62,7 @@ export default defineCommand({
       copyFirst: args.copy ?? false,
     };
     const { path } = await resolveBackupArgument(args);
+    let verdict = "Every check passed.";
     const result = await withTrace("restore", args.trace, connectOptions(args, view.onEvent), (connect) =>
       restore(path, {
         ...connect,
@@ -70,6 +71,8 @@ export default defineCommand({
         allowDamage: args["allow-damage"],
         password: () => backupPassword(args["password-file"]),
         async confirm(plan) {
+          if (plan.warnings.length > 0)
+            verdict = `It can be restored, with ${formatCount(plan.warnings.length, "warning")}.`;
           if (args.json) printJsonLine({ event: "plan", ...plan });
           else print(describePlan(plan).map(oneLine).join("\n"));
           return !args["dry-run"] && (args.yes === true || (await askToGoOn()));
@@ -77,8 +80,7 @@ export default defineCommand({
       }),
     );
     view.finish(result, () => {
-      if (!result.restored)
-        return print("Every check passed. This was a dry run, so the phone was not changed.");
+      if (!result.restored) return print(`${verdict} This was a dry run, so the phone was not changed.`);
       print(`Restored ${formatCount(result.sentFiles, "file")} (${formatBytes(result.sentBytes)}).`);
       print(
         scope.reboot

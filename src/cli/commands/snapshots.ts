@@ -38,9 +38,10 @@ function printSnapshots(snapshots: readonly Snapshot[], afterAnother: boolean): 
   ]);
 }
 
-function notesOn({ finished, encrypted, origin, pinReason }: Snapshot, isNewest: boolean): string[] {
+function notesOn({ finished, encrypted, origin, pinReason, damage }: Snapshot, isNewest: boolean): string[] {
   return [
     isNewest && (finished ? "newest" : "UNFINISHED"),
+    damage !== null && "DAMAGED",
     encrypted && "encrypted",
     origin === "other-tool" && "by another tool",
     origin === "password-change" && "new password",

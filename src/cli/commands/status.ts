@@ -15,7 +15,7 @@ export default defineCommand({
   positionals: PHONE_POSITIONAL,
   options: { ...SCHEDULE_OPTIONS, ...STORED_PHONE_OPTIONS, ...JSON_OPTION },
   details:
-    "For monitoring: exits with 0 if all is well, and with 5 if a phone is overdue or there is no phone at all.",
+    "For monitoring: exits with 0 if all is well, and with 5 if a phone is overdue, its store is damaged, or there is no phone at all.",
   async run(args) {
     const config = await configWithFlags(args);
     const store = await storeFolder(args, config);
@@ -28,7 +28,9 @@ export default defineCommand({
       if (phones.length > 0) printStatus(phones, now);
       else note(`${store} has no backups yet.`);
     });
-    return phones.length === 0 || phones.some(({ overdue }) => overdue) ? OUTCOME.attention : 0;
+    return phones.length === 0 || phones.some(({ overdue, damage }) => overdue || damage.length > 0)
+      ? OUTCOME.attention
+      : 0;
   },
 });
 
@@ -47,11 +49,20 @@ function printStatus(phones: readonly PhoneStatus[], now: Date): void {
     { title: "SNAPSHOTS", cell: ({ snapshots }) => String(snapshots), alignRight: true },
     {
       title: "STATE",
-      cell: ({ overdue, lastError }) => (overdue ? "OVERDUE" : lastError ? "last try failed" : "ok"),
+      cell: ({ overdue, lastError, damage }) =>
+        [damage.length > 0 && "DAMAGED", overdue ? "OVERDUE" : lastError && "last try failed"]
+          .filter(Boolean)
+          .join(", ") || "ok",
     },
   ]);
-  for (const { deviceName, udid, lastError } of phones) {
+  for (const { deviceName, udid, lastError, damage } of phones) {
+    if (damage.length > 0)
+      print(`\n${damage.map((text) => oneLine(`${deviceName ?? udid}: ${text}`)).join("\n")}`);
     if (lastError)
       print(`\n${oneLine(`${deviceName ?? udid}, ${formatDate(lastError.date)}: ${lastError.message}`)}`);
   }
+  if (phones.some(({ damage }) => damage.length > 0))
+    print(
+      "Run `ibackup verify --all --repair`, with --from if you have a copy of the store, or `ibackup pull --full`.",
+    );
 }

@@ -1,27 +1,41 @@
+import { listFolder } from "../../backup/folder.js";
 import { Unlocker } from "../../backup/keys/unlocker.js";
-import type { VerifyReport } from "../../backup/verify/verify-report.js";
 import { IbackupError } from "../../core/errors.js";
+import { typedPath } from "../../core/typed-path.js";
 import { formatCount } from "../../core/units.js";
-import { verifyResolved, verifySnapshots } from "../../jobs/verify.js";
-import { recordedChecksums } from "../../store/checksums.js";
+import { storedPhones } from "../../jobs/list-snapshots.js";
+import { verifyResolved } from "../../jobs/verify.js";
+import { repairStore } from "../../jobs/verify-store.js";
+import { recordedAt } from "../../store/checksums.js";
+import { type Copies, findCopies } from "../../store/health/copies.js";
 import type { PhoneLayout } from "../../store/layout.js";
-import { phonesIn } from "../../store/snapshots.js";
+import type { ResolvedBackup } from "../../store/resolve.js";
 import { defineCommand } from "../command.js";
 import { OUTCOME } from "../exit-codes.js";
 import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../options/backup.js";
 import { JSON_OPTION, PASSWORD_OPTION } from "../options/common.js";
 import { storeFolder } from "../options/store.js";
 import { withProgress } from "../shared/reading.js";
-import { print, printJson, warn } from "../terminal/output.js";
+import { type Outcome, verifyAll } from "../shared/verify-all.js";
+import { interruptSignal } from "../terminal/interrupt.js";
+import { note, printJson, warn } from "../terminal/output.js";
 import { askHidden, canPrompt, storedPassword } from "../terminal/prompts.js";
 import { printVerifyReport } from "../views/verify-report.js";
+
+/** A mended list of checksums can bring damaged files to light, which the next round mends. */
+const MAX_REPAIR_ROUNDS = 3;
 
 export default defineCommand({
   positionals: { backup: { ...BACKUP_POSITIONAL.backup, demandOption: false } },
   options: {
     all: {
       type: "boolean",
-      describe: "Check every snapshot of BACKUP's phone, or of every phone in the store",
+      describe: "Check every snapshot and the message index of BACKUP's phone, or of every phone",
+    },
+    repair: { type: "boolean", describe: "Replace each damaged file, in every snapshot, by a good copy" },
+    from: {
+      type: "string",
+      describe: "With --repair: also take copies from this folder, such as an off-site one",
     },
     ...BACKUP_OPTIONS,
     ...PASSWORD_OPTION,
@@ -32,63 +46,90 @@ export default defineCommand({
   examples: [
     ["ibackup verify 'My iPhone'", "The newest backup of a phone in the store"],
     ["ibackup verify --all", "Every snapshot in the store"],
+    ["ibackup verify --all --repair --from /mnt/copy", "Mend what is damaged from a second copy"],
   ],
   async run({ backup, ...args }) {
-    if (args.all ? args.snapshot !== undefined : backup === undefined) {
+    const repairs = args.repair || args.from !== undefined;
+    if (args.all && args.snapshot !== undefined) throw misuse("--all and --snapshot exclude each other.");
+    if (backup === undefined && !args.all && !repairs) throw misuse("BACKUP is missing.");
+    if (!args.repair && repairs) throw misuse("--from goes with --repair.");
+    const copies = args.from === undefined ? undefined : copiesIn(typedPath(args.from));
+    const password = await storedPassword({ file: args["password-file"], variable: "BACKUP_PASSWORD" });
+    const resolved = backup === undefined ? undefined : await resolveBackupArgument({ ...args, backup });
+    const phones = resolved
+      ? resolved.inStore
+        ? [resolved.inStore.layout]
+        : []
+      : storedPhones(await storeFolder(args));
+    if (repairs && resolved && !resolved.inStore) {
       throw new IbackupError(
-        "INVALID_ARGUMENT",
-        args.all ? "--all and --snapshot exclude each other." : "BACKUP is missing.",
+        "UNSUPPORTED",
+        `${resolved.path} is in no ibackup store, so it has no checksums to repair it by.`,
         {
-          hint: "Name one backup, or pass --all. `ibackup backups` lists them.",
+          hint: "Run `ibackup verify` on it without --repair.",
         },
       );
     }
-    const password = await storedPassword({ file: args["password-file"], variable: "BACKUP_PASSWORD" });
-    const resolved = backup === undefined ? undefined : await resolveBackupArgument({ ...args, backup });
-    if (!resolved) return verifyAll(phonesIn(await storeFolder(args)), password, args.json);
-    const { inStore } = resolved;
-    if (args.all && inStore) return verifyAll([inStore.layout], password, args.json);
+    const isOne = resolved && !(args.all && resolved.inStore);
+    const unlocker = new Unlocker(password ?? (isOne ? promptFor(resolved) : undefined));
+    const check = (quiet: boolean): Promise<Outcome> =>
+      isOne ? verifyOne(resolved, unlocker, args) : verifyAll(phones, unlocker, args.json, quiet);
 
-    const hasChecksums = inStore && recordedChecksums(inStore.layout, inStore.snapshot);
-    const ask =
-      canPrompt() && !hasChecksums ? () => askHidden("Backup password (Enter to check without):") : undefined;
-    const report = await withProgress("Verifying", (job) =>
-      verifyResolved(resolved, new Unlocker(password ?? ask), job),
-    );
-    if (args.json) printJson(args.all ? [{ udid: null, snapshot: null, ...report }] : report);
-    else await printVerifyReport(report, report.path);
-    return report.ok ? 0 : OUTCOME.damaged;
+    let outcome = await check(repairs);
+    for (let round = 0; repairs && round < MAX_REPAIR_ROUNDS; round++) {
+      if ((await repairPhones(phones, copies, round === 0 && !outcome.ok)) === 0) break;
+      outcome = await check(true);
+    }
+    await outcome.print();
+    return outcome.ok ? 0 : OUTCOME.damaged;
   },
 });
 
-async function verifyAll(
-  phones: PhoneLayout[],
-  password: string | undefined,
-  json: boolean | undefined,
-): Promise<number> {
-  const reports: ({ udid: string; snapshot: string } & VerifyReport)[] = [];
-  await withProgress("Verifying", async (job) => {
-    for await (const { snapshot, report, wrongPassword } of verifySnapshots(
-      phones,
-      new Unlocker(password),
-      job,
-    )) {
-      const title = `${snapshot.deviceName ?? snapshot.udid}, snapshot ${snapshot.id}`;
-      reports.push({ udid: snapshot.udid, snapshot: snapshot.id, ...report });
-      if (wrongPassword) warn(`The password does not open ${title}, so that is checked without one.`);
-      if (json) continue;
-      if (process.stderr.isTTY) process.stderr.write("\r\x1b[K");
-      await printVerifyReport(report, title);
-      print();
-    }
+const misuse = (message: string): IbackupError =>
+  new IbackupError("INVALID_ARGUMENT", message, {
+    hint: "Name one backup, or pass --all. `ibackup backups` lists them.",
   });
-  if (reports.length === 0) {
-    throw new IbackupError("NOT_FOUND", "The store has no backup to check.", {
-      hint: "Check --dir, or make one with `ibackup pull`.",
-    });
+
+function copiesIn(folder: string): Copies {
+  listFolder(folder);
+  const copies = findCopies(folder);
+  if (copies.backups.length + copies.states.length > 0) return copies;
+  throw new IbackupError("NOT_FOUND", `There is no backup in or below ${folder}.`, {
+    hint: "--from takes a copy of the store, a backup, or a folder above either. An archive must be unpacked first.",
+  });
+}
+
+/** A backup with checksums needs no password. */
+function promptFor({ inStore }: ResolvedBackup): (() => Promise<string>) | undefined {
+  if (!canPrompt() || (inStore && recordedAt(inStore.layout, inStore.snapshot))) return undefined;
+  return () => askHidden("Backup password (Enter to check without):");
+}
+
+async function verifyOne(
+  backup: ResolvedBackup,
+  unlocker: Unlocker,
+  { json, all }: { json?: boolean | undefined; all?: boolean | undefined },
+): Promise<Outcome> {
+  const report = await withProgress("Verifying", (job) => verifyResolved(backup, { ...job, unlocker }));
+  const print = async (): Promise<void> =>
+    json
+      ? printJson(all ? [{ udid: null, snapshot: null, ...report }] : report)
+      : printVerifyReport(report, report.path);
+  return { ok: report.ok, print };
+}
+
+async function repairPhones(
+  phones: PhoneLayout[],
+  copies: Copies | undefined,
+  isNeeded: boolean,
+): Promise<number> {
+  let total = 0;
+  for (const layout of phones) {
+    const { files, failures } = await repairStore(layout, copies, interruptSignal());
+    for (const failure of failures) warn(failure);
+    total += files;
   }
-  const damaged = reports.filter(({ ok }) => !ok).length;
-  if (json) printJson(reports);
-  else print(`Checked ${formatCount(reports.length, "snapshot")}: ${damaged || "none"} with damage.`);
-  return damaged > 0 ? OUTCOME.damaged : 0;
+  if (total > 0) note(`Repaired ${formatCount(total, "file")}. Checking again.`);
+  else if (isNeeded) note("Nothing was repaired: no copy with the recorded checksum was found.");
+  return total;
 }

@@ -10,7 +10,7 @@ export const RETENTION_OPTIONS = {
 } as const;
 
 export const RETENTION_DETAILS =
-  "Without any --keep option the config file's policy applies, or else: last 10, 7 daily, 4 weekly, 12 monthly. The newest snapshot and pinned ones always stay.";
+  "Without any --keep option the config file's policy applies, or else the one that the store remembers, at first: last 10, 7 daily, 4 weekly, 12 monthly. The newest snapshot and pinned ones always stay.";
 
 /** The policy that the command line gives, if it gives one. */
 export function retentionFrom(

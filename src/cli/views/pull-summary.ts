@@ -22,5 +22,6 @@ export function printPullSummary(result: PullResult): void {
     ["  Folder", result.path],
     ["  Snapshot", result.snapshotId],
     ["  Pruned", pruned.length > 0 ? pruned.join(", ") : null],
+    ["  DAMAGE", result.damage[0] === undefined ? null : oneLine(result.damage[0])],
   ]);
 }

@@ -133,7 +133,7 @@ export class PhoneKeeper {
 
   async #backUp(connect: ConnectOptions, progress: { prompted: boolean; answered: boolean }): Promise<void> {
     const { now, log, timeoutMs } = this.#context;
-    const { retention, index, freeBytes, resumeFirst } = this.#settings;
+    const { retention: policy, index, freeBytes, resumeFirst } = this.#settings;
     const warnings: string[] = [];
     let announced = false;
     const onEvent = (event: JobEvent): void => {
@@ -150,7 +150,7 @@ export class PhoneKeeper {
       this.#tell("waiting", `Enter the passcode on ${this.#name} to let its backup start.`);
     };
     const password = await this.#indexPassword();
-    const options = { dir: this.#layout.store, retention, index, freeBytes, password, timeoutMs, onEvent };
+    const options = { dir: this.#layout.store, policy, index, freeBytes, password, timeoutMs, onEvent };
     const result = await pull({ ...connect, ...options, resumeFirst, now: () => new Date(now()) });
     this.schedule.succeeded(now());
     if (result.pruned.length > 0) log("notice", `Pruned ${result.pruned.join(", ")}.`, connect.udid);

@@ -1,5 +1,5 @@
 import { canonicalUdid } from "../../core/device-id.js";
-import { DEFAULT_RETENTION, type RetentionPolicy } from "../../store/retention.js";
+import type { RetentionPolicy } from "../../store/retention.js";
 
 const DEFAULT_INTERVAL_MS = 12 * 3_600_000;
 const OVERDUE_AFTER_INTERVALS = 4;
@@ -46,7 +46,8 @@ export interface Config {
 export type EffectiveSettings = PhoneSettings & {
   intervalMs: number;
   overdueAfterMs: number;
-  retention: RetentionPolicy;
+  /** Missing if the config has no rule. */
+  retention: RetentionPolicy | undefined;
 };
 
 export function withoutUndefined<T extends object>(values: T): Partial<T> {
@@ -61,7 +62,7 @@ export function settingsFor(config: Config, udid: string): EffectiveSettings {
     ...settings,
     intervalMs,
     overdueAfterMs: settings.overdueAfterMs ?? intervalMs * OVERDUE_AFTER_INTERVALS,
-    retention: retentionOf({ keepLast, keepDaily, keepWeekly, keepMonthly }) ?? DEFAULT_RETENTION,
+    retention: retentionOf({ keepLast, keepDaily, keepWeekly, keepMonthly }),
   };
 }
 

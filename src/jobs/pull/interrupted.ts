@@ -3,23 +3,26 @@ import type { StagedBackup } from "../../store/staged-backup.js";
 import type { Prospect } from "../../store/staging/resume.js";
 import type { FailureCause } from "../../store/worker.js";
 
-const OUTLOOK: Readonly<Record<Prospect, string | undefined>> = {
-  resumes: "The next pull reuses what arrived.",
-  "resumes-on-request":
-    "What arrived is kept: `ibackup pull --resume-first` goes on from it (untried on a real phone), and any other pull starts over.",
-  "starts-over": "A phone cannot resume an encrypted full backup, so the next pull starts over.",
-  "nothing-arrived": undefined,
-};
+function outlook(prospect: Prospect, hasBackup: boolean): string | undefined {
+  const resume = `\`ibackup pull ${hasBackup ? "--full " : ""}--resume-first\``;
+  const otherwise = hasBackup ? "; one without --full builds on the last backup if the phone can" : "";
+  if (prospect === "resumes") return "The next pull reuses what arrived, where that is safe.";
+  if (prospect === "resumes-on-request")
+    return `What arrived is kept: ${resume} goes on from it (untried on a real phone). Any other pull drops it${otherwise}.`;
+  if (prospect === "starts-over")
+    return `A phone cannot resume an encrypted full backup, so the next pull starts over${otherwise}.`;
+  return undefined;
+}
 
 /** Keeps staging for the next pull if it is of use, and adds to the error what that pull will do. */
 export async function leaveInterrupted(staged: StagedBackup, error: IbackupError): Promise<IbackupError> {
-  const left = await staged.leaveStaging(causeOf(error)).catch(() => undefined);
+  const left = await staged.call("leaveStaging", causeOf(error)).catch(() => undefined);
   const { code, message, details, cause } = error;
   const advice = [
     error.hint,
     code === "CANCELLED" && left?.hasBackup && "The last finished backup is untouched.",
     // A phone that ends a run itself forgets it.
-    left && details.backupErrorCode === undefined && OUTLOOK[left.prospect],
+    left && details.backupErrorCode === undefined && outlook(left.prospect, left.hasBackup),
   ];
   const hint = advice.filter(Boolean).join(" ");
   return hint === (error.hint ?? "") ? error : new IbackupError(code, message, { hint, details, cause });
@@ -27,6 +30,7 @@ export async function leaveInterrupted(staged: StagedBackup, error: IbackupError
 
 function causeOf(error: IbackupError): FailureCause {
   if (hasCode(error, "BACKUP_DAMAGED")) return "rejected";
+  if (error.code === "DISK_FULL" && error.details.backupErrorCode) return "refused-for-room";
   if (hasCode(error, "DISK_FULL", "FILE_TOO_LARGE")) return "no-room";
   return error.code === "PROTOCOL_ERROR" || (error.code === "DEVICE_ERROR" && error.details.backupErrorCode)
     ? "phone"

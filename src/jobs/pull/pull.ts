@@ -1,24 +1,17 @@
-import { hasCode, messageOf, throwIfCancelled } from "../../core/errors.js";
+import { hasCode, IbackupError, throwIfCancelled } from "../../core/errors.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import type { Session } from "../../lockdown/session.js";
 import { recordFailure } from "../../store/last-attempt.js";
 import { chosenStore, type PhoneLayout, phoneLayout } from "../../store/layout.js";
-import { DEFAULT_RETENTION, type RetentionPolicy } from "../../store/retention.js";
 import { StagedBackup } from "../../store/staged-backup.js";
-import { openStore, type StoreOptions, shrinkageWarning } from "../backup-service/open-store.js";
+import { describeDamage, openStore, type StoreOptions } from "../backup-service/open-store.js";
 import { type ConnectOptions, withSession } from "../devices/connect.js";
+import { Aftercare, type AftercareOptions } from "./aftercare.js";
 import { leaveInterrupted } from "./interrupted.js";
 import { type Transfer, type TransferOptions, transfer } from "./transfer.js";
 import { updateIndex } from "./update-index.js";
 
-const UNENCRYPTED_NOTICE =
-  "An unencrypted backup leaves out saved passwords, Wi-Fi settings, Health data, calls and Safari history. `ibackup encryption on` adds them.";
-
-export interface PullOptions extends ConnectOptions, StoreOptions, TransferOptions {
-  /** Which snapshots to keep afterwards; false keeps all. Default: last 10, 7 daily, 4 weekly, 12 monthly. */
-  retention?: RetentionPolicy | false | undefined;
-  /** Whether to update the message index. Default: true. */
-  index?: boolean | undefined;
+export interface PullOptions extends ConnectOptions, StoreOptions, TransferOptions, AftercareOptions {
   /** Tell the phone that this many bytes are free, when its estimate of what it needs is too high. */
   freeBytes?: number | undefined;
   /** Start a new store even if the disk that held one at this path seems to be away. */
@@ -46,8 +39,10 @@ export interface PullResult {
   reusedBytes: number;
   /** The ids of the snapshots that were removed afterwards. */
   pruned: string[];
-  /** The snapshot that was pinned because this backup is so much smaller. */
+  /** The snapshot that was pinned because this backup is so much smaller, or no longer encrypted. */
   pinnedSnapshotId: string | null;
+  /** The damage that is known in the phone's snapshots, this one included. */
+  damage: string[];
   durationMs: number;
 }
 
@@ -79,37 +74,54 @@ export async function pull(options: PullOptions = {}): Promise<PullResult> {
   return { ...result, durationMs: Date.now() - startedAt };
 }
 
+interface Received extends Transfer {
+  aftercare: Aftercare;
+  /** What the owner has been told of before the transfer. */
+  damage: string[];
+}
+
 async function receive(
   session: Session,
   staged: StagedBackup,
   layout: PhoneLayout,
   options: PullOptions,
-): Promise<Transfer> {
+): Promise<Received> {
   const { onEvent } = options;
-  const { hardLinks, rejectedBefore } = await openStore(staged, layout, options);
-  if (!hardLinks) {
-    const message =
-      "This disk has no hard links, so no history is kept: each backup replaces the one before it.";
-    onEvent?.({ event: "notice", message });
-  }
+  const notice = (message: string): void => onEvent?.({ event: "notice", message });
+  const { hardLinks, rejectedBefore, needsFullBackup, damage } = await openStore(staged, layout, options);
+  if (!hardLinks)
+    notice("This disk has no hard links, so no history is kept: each backup replaces the one before it.");
+  if (needsFullBackup) notice("The last backup is too damaged to build on, so this is a full one.");
   if (!session.record.escrowBag) {
-    const message = "The pairing has no escrow bag, so keep the phone unlocked. Pairing again mends that.";
+    const message = "The pairing has no escrow bag, so keep the phone unlocked. `ibackup pair` mends that.";
     onEvent?.({ event: "warning", message });
   }
-  return transfer(session, staged, rejectedBefore, options);
+  const aftercare = new Aftercare(staged, layout, options);
+  const setup = { rejectedBefore, makeRoom: () => aftercare.prune() };
+  try {
+    const full = options.full || needsFullBackup;
+    return { ...(await transfer(session, staged, setup, { ...options, full })), aftercare, damage };
+  } catch (error) {
+    if (!hasCode(error, "DISK_FULL")) throw error;
+    const hint = `${error.hint} ${await aftercare.adviceOnRoom().catch(() => "")}`.trim();
+    throw new IbackupError(error.code, error.message, { hint, details: error.details, cause: error.cause });
+  }
 }
 
 async function publish(
   staged: StagedBackup,
-  { receivedFiles, receivedBytes }: Transfer,
+  { receivedFiles, receivedBytes, aftercare, damage: toldBefore }: Received,
   options: PullOptions,
 ): Promise<Omit<PullResult, "durationMs">> {
   throwIfCancelled(options.signal);
   options.onEvent?.({ event: "state", state: "publishing" });
   const published = await staged.publish("pull", options.now?.() ?? new Date());
-  const { snapshot, full, reusedFiles, reusedBytes, pinnedPrevious } = published;
-  if (pinnedPrevious) options.onEvent?.(shrinkageWarning(pinnedPrevious));
-  if (!snapshot.encrypted) options.onEvent?.({ event: "notice", message: UNENCRYPTED_NOTICE });
+  const { snapshot, full, reusedFiles, reusedBytes, pins } = published;
+  // Nobody knows yet what a phone changes in a day after a full backup.
+  await aftercare.afterPublishing(published, full && !options.full ? 0 : receivedBytes + reusedBytes);
+  const damage = await staged.call("knownDamage").catch(() => toldBefore);
+  if (damage.length > 0 && toldBefore.length === 0)
+    options.onEvent?.({ event: "warning", message: describeDamage(damage) });
   const { udid, deviceName, path, id: snapshotId, encrypted, files, size } = snapshot;
   return {
     udid,
@@ -124,19 +136,8 @@ async function publish(
     receivedBytes,
     reusedFiles,
     reusedBytes,
-    pruned: await prune(staged, options),
-    pinnedSnapshotId: pinnedPrevious?.id ?? null,
+    pruned: aftercare.pruned,
+    pinnedSnapshotId: pins.shrinkage?.id ?? pins.lastEncrypted ?? null,
+    damage,
   };
-}
-
-/** The backup is published by now, so a failure here is only a warning. */
-async function prune(staged: StagedBackup, { retention, signal, onEvent }: PullOptions): Promise<string[]> {
-  if (retention === false || signal?.aborted) return [];
-  try {
-    const verdicts = await staged.prune(retention ?? DEFAULT_RETENTION);
-    return verdicts.filter(({ keep }) => !keep).map(({ id }) => id);
-  } catch (error) {
-    onEvent?.({ event: "warning", message: `Old snapshots could not be pruned: ${messageOf(error)}` });
-    return [];
-  }
 }

@@ -1,5 +1,5 @@
 import { sleep } from "../../core/abort.js";
-import { IbackupError } from "../../core/errors.js";
+import { hasCode, IbackupError } from "../../core/errors.js";
 import type { Session } from "../../lockdown/session.js";
 import { buildXmlPlist } from "../../plist/build.js";
 import type { StagedBackup } from "../../store/staged-backup.js";
@@ -14,7 +14,7 @@ const CLEAN_UP_MS = 5000;
 const RESUMING = "Going on from an interrupted backup.";
 const RESUMING_FIRST = "Going on from an interrupted full backup. This has not been tried on a real phone.";
 const UNCHECKED =
-  "The reused files were not held against the encrypted manifest, which takes the backup's password.";
+  "The reused files were not held against the encrypted manifest, which takes the right backup password and room in the temporary folder.";
 
 export interface TransferOptions extends JobOptions, SilenceOptions {
   /** Send everything again, ignoring the backup that is there. */
@@ -35,34 +35,51 @@ export interface Transfer {
 /**
  * Has the phone back up into staging. When an interrupted pull cannot be finished, the published backup is
  * tried. When the phone rejects that for the second time, it would for ever, so a full backup follows.
+ * A backup that does not fit is tried again if `makeRoom` gives true.
  */
 export async function transfer(
   session: Session,
   staged: StagedBackup,
-  rejectedBefore: boolean,
+  { rejectedBefore, makeRoom }: { rejectedBefore: boolean; makeRoom(): Promise<boolean> },
   options: TransferOptions,
 ): Promise<Transfer> {
   const { resumeFirst, password, cleanUpMs = CLEAN_UP_MS } = options;
   const notice = (message: string): void => options.onEvent?.({ event: "notice", message });
   const encrypted = Boolean(await session.optionalValue("com.apple.mobile.backup", "WillEncrypt"));
-  for (let { full } = options, resume = true; ; resume = false) {
-    const { resumed, found } = await staged.stage({ resume, resumeFirst, full, encrypted, password });
+  const startAgain = async (reason: string): Promise<void> => {
+    notice(`${reason}, so the phone will ask for its passcode once more.`);
+    await sleep(cleanUpMs, session.signal);
+  };
+  for (let { full } = options; ; ) {
+    const { resumed, found } = await staged.call("stage", {
+      resume: true,
+      resumeFirst,
+      full,
+      encrypted,
+      password,
+    });
     if (resumed) notice(found === "resumes" ? RESUMING : RESUMING_FIRST);
-    else if (resume && found !== "nothing-arrived") notice("The interrupted backup starts over.");
-    let reason = "The resumed backup does not match its manifest.";
+    else if (found !== "nothing-arrived")
+      notice("The files of the interrupted backup are not used, and are deleted.");
     try {
       const received = await attempt(session, staged, { ...options, full: full && !resumed });
-      const arrivals = resumed ? await staged.checkArrivals(password) : "complete";
+      const arrivals = resumed ? await staged.call("checkArrivals", password) : "complete";
       if (arrivals === "unchecked") notice(UNCHECKED);
       if (arrivals !== "incomplete") return received;
+      await staged.call("leaveStaging", "rejected");
+      await startAgain("The resumed backup does not match its manifest. Starting again without it");
     } catch (error) {
-      if (!wasRejected(error) || !(resumed || (rejectedBefore && !full))) throw error;
-      reason = `The phone ${resumed ? "rejected the interrupted backup" : "has again rejected the last backup as corrupt"}.`;
+      if (hasCode(error, "DISK_FULL") && (await makeRoom())) {
+        await startAgain("The backup did not fit, and old snapshots have now been pruned. Trying again");
+      } else if (wasRejected(error) && resumed) {
+        await staged.call("leaveStaging", "rejected");
+        await startAgain("The phone rejected the interrupted backup. Starting again without it");
+      } else if (wasRejected(error) && rejectedBefore && !full) {
+        await staged.call("leaveStaging", "rejected");
+        full = true;
+        await startAgain("The phone has again rejected the last backup as corrupt. Taking a full one");
+      } else throw error;
     }
-    full ||= !resumed;
-    const next = resumed ? "Starting again without it" : "Taking a full one";
-    notice(`${reason} ${next}, so the phone will ask for its passcode once more.`);
-    await sleep(cleanUpMs, session.signal);
   }
 }
 

@@ -5,7 +5,7 @@ import { type BackupProblem, isAboutStoredFile, type ProblemKind } from "../../b
 import { readBackupPlist } from "../../backup/summary.js";
 import { verifyFolder } from "../../backup/verify/verify.js";
 import { formatCount } from "../../core/units.js";
-import { recordedChecksums } from "../../store/checksums.js";
+import { Checksums, listFault, recordedAt, rewrittenWarning } from "../../store/checksums.js";
 import type { ResolvedBackup } from "../../store/resolve.js";
 import type { JobOptions } from "../events.js";
 import { unusable } from "./source.js";
@@ -38,12 +38,14 @@ export async function checkFiles(
   onEvent?.({ event: "state", state: "checking" });
   const unlocker = new Unlocker(password);
   const receivedEmpty = new Set<string | null>();
-  const checksums = checksumsOf(source, receivedEmpty);
+  const ofStore: string[] = [];
+  const checksums = checksumsOf(source, receivedEmpty, ofStore);
   const report = await verifyFolder(path, { unlocker, checksums, quick, signal, purpose: "restore" });
   // Tools that back up only some files leave empty ones for the rest. What a pull received is as the phone sent it.
   const emptied = report.warnings.filter(({ kind, id }) => kind === "empty" && !receivedEmpty.has(id));
   const problems = [...report.problems.filter((problem) => !concernsInfo(problem)), ...emptied];
   const warnings = [
+    ...ofStore,
     ...report.warnings.map(({ message }) => message),
     ...report.problems
       .filter(concernsInfo)
@@ -75,16 +77,22 @@ export async function checkFiles(
 /** The host writes that file, and can do without it. */
 const concernsInfo = (problem: BackupProblem): boolean => isAboutStoredFile(problem, "Info.plist");
 
-/** Notes in `receivedEmpty` the ids of the files that the phone itself sent empty. */
+/** Notes in `receivedEmpty` the ids of the files that the phone itself sent empty, and in `faults` the store's own. */
 function* checksumsOf(
   { inStore }: ResolvedBackup,
   receivedEmpty: Set<string | null>,
+  faults: string[],
 ): Generator<RecordedChecksum> {
-  if (!inStore) return;
-  const recorded: Iterable<RecordedChecksum> = recordedChecksums(inStore.layout, inStore.snapshot) ?? [];
-  for (const checksum of recorded) {
-    const inherited = checksum.inherited ?? inStore.snapshot.origin === "other-tool";
-    if (checksum.size === 0 && !inherited) receivedEmpty.add(basename(checksum.path));
-    yield { ...checksum, inherited };
+  const recorded = inStore && recordedAt(inStore.layout, inStore.snapshot);
+  if (!recorded) return;
+  if (recorded.record.fault) faults.push(`The snapshot's record is damaged. ${recorded.record.fault}`);
+  const badList = listFault(inStore.layout, recorded.record);
+  if (badList)
+    return void faults.push(`The snapshot's files cannot be compared with their checksums. ${badList}`);
+  const checksums = new Checksums(inStore.layout, recorded);
+  for (const name of checksums.rewrittenPlists().keys()) faults.push(rewrittenWarning(name));
+  for (const checksum of checksums.all()) {
+    if (checksum.size === 0 && !checksum.inherited) receivedEmpty.add(basename(checksum.path));
+    yield checksum;
   }
 }

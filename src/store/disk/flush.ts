@@ -1,9 +1,8 @@
 import { execFile } from "node:child_process";
-import { closeSync, fsyncSync, openSync, statfsSync } from "node:fs";
+import { closeSync, fsyncSync, openSync, readdirSync, statfsSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { flushFolder } from "../../core/files.js";
-import { walkFolders } from "../backup-tree.js";
 import { flushMacVolume } from "./native.js";
 
 const FUSE_MAGIC = 0x65735546;
@@ -15,7 +14,13 @@ const FUSE_MAGIC = 0x65735546;
 export async function flushAll(folder: string, newFiles: Iterable<string> = []): Promise<void> {
   if (await flushDisk(folder)) return;
   for (const file of newFiles) flushFile(file);
-  for (const { folder: inner } of walkFolders(folder)) flushFolder(join(folder, inner));
+  flushFolders(folder);
+}
+
+function flushFolders(folder: string): void {
+  flushFolder(folder);
+  for (const entry of readdirSync(folder, { withFileTypes: true }))
+    if (entry.isDirectory()) flushFolders(join(folder, entry.name));
 }
 
 export function flushFile(path: string): void {

@@ -1,8 +1,7 @@
-import { chmodSync, constants, copyFileSync, linkSync, statSync, utimesSync } from "node:fs";
 import { join } from "node:path";
-import { makePrivateFolder, PRIVATE_FILE } from "../../core/files.js";
+import { makePrivateFolder } from "../../core/files.js";
 import { childPath } from "../backup-tree.js";
-import { isLinkRefusal } from "../disk/features.js";
+import { copyKeepingTime, tryLink } from "../disk/copy.js";
 import type { Staging } from "../staging/staging.js";
 import { Folder, UNCHANGED } from "../staging/view.js";
 import type { PlanWriter } from "./plan.js";
@@ -18,6 +17,7 @@ export function assemble(
   next: string,
   plan: PlanWriter | undefined,
 ): string[] {
+  const { published } = staging.layout;
   const copies: string[] = [];
   for (const { path, folder, children } of staging.view.walk(top)) {
     const parent = join(next, path);
@@ -32,34 +32,16 @@ export function assemble(
       const target = `${parent}/${name}`;
       // Other tools rewrite the top-level files in place, which would reach every snapshot that shared them.
       const mayShare = !plan && (path !== "" || node !== UNCHANGED);
+      if (
+        node !== UNCHANGED &&
+        staging.duplicates.has(node) &&
+        tryLink(`${published}/${path}/${name}`, target)
+      )
+        continue;
       if (mayShare && tryLink(source, target)) continue;
-      copy(source, target);
+      copyKeepingTime(source, target);
       copies.push(target);
     }
   }
   return copies;
-}
-
-/** A link is refused to another user's file, and to one that has too many. */
-function tryLink(source: string, target: string): boolean {
-  try {
-    linkSync(source, target);
-    return true;
-  } catch (error) {
-    if (isLinkRefusal(error)) return false;
-    throw error;
-  }
-}
-
-/** Keeps the time that the checksums record, to the millisecond. */
-function copy(source: string, target: string): void {
-  copyFileSync(source, target, constants.COPYFILE_FICLONE);
-  const { mtimeMs, mode } = statSync(source);
-  const seconds = (Math.floor(mtimeMs) + 0.5) / 1000;
-  try {
-    utimesSync(target, seconds, seconds);
-    if (mode & 0o077) chmodSync(target, PRIVATE_FILE);
-  } catch {
-    // FAT and some shares have no modes, and keep times their own way.
-  }
 }

@@ -7,10 +7,10 @@ import { flushFolder, isPresent, makePrivateFolder, removeTree } from "../../cor
 import { readJsonObject, writeJson } from "../../core/json-file.js";
 import { fingerprintOf } from "../backup-tree.js";
 import { exchangeFolders } from "../disk/native.js";
-import { deleteSnapshot, setAside, sweepRecords } from "../housekeeping.js";
-import type { PhoneLayout } from "../layout.js";
+import { emptyTrash, moveToTrash, setAside, sweepRecords } from "../housekeeping.js";
+import { isPublishing, nextFolder, type PhoneLayout, planFile } from "../layout.js";
 import { keptBackup, recordFolder, SNAPSHOT_ID } from "../records.js";
-import { carryOutPlan, planFile } from "./plan.js";
+import { carryOutPlan } from "./plan.js";
 
 export interface Intent {
   /** `swap` exchanges whole folders. `in-place` renames files into the published one. */
@@ -20,8 +20,6 @@ export interface Intent {
   /** The snapshot that is being replaced, and its `status` fingerprint. */
   previous: { id: string; status: string; keep: boolean } | null;
 }
-
-export const nextFolder = (layout: PhoneLayout): string => join(layout.staging, "next");
 
 export async function commit(layout: PhoneLayout, intent: Intent): Promise<void> {
   writeJson(layout.publishIntent, intent);
@@ -39,10 +37,11 @@ export async function commit(layout: PhoneLayout, intent: Intent): Promise<void>
 export async function recover(layout: PhoneLayout): Promise<void> {
   const intent = readIntent(layout);
   if (intent) await carryOut(layout, intent);
+  // At any other time a record without a backup is damage, and stays to be reported.
+  if (isPublishing(layout)) sweepRecords(layout);
   removeTree(nextFolder(layout));
   removeTree(planFile(layout));
-  removeTree(layout.trash);
-  sweepRecords(layout);
+  emptyTrash(layout);
 }
 
 /** Gives whether the new backup is in place. If it has been lost, the previous one is. */
@@ -57,12 +56,13 @@ async function carryOut(layout: PhoneLayout, intent: Intent): Promise<boolean> {
   if (method === "swap") swap(layout, intent);
   const arrived = fingerprintOf(layout.published).plists === intent.fingerprint;
   if (previous && isPresent(keptBackup(layout, previous.id))) {
-    if (arrived && !previous.keep) deleteSnapshot(layout, previous.id);
+    if (arrived && !previous.keep) moveToTrash(layout, previous.id);
     else if (!isPresent(layout.published)) renameSync(keptBackup(layout, previous.id), layout.published);
   }
+  sweepRecords(layout);
   rmSync(layout.publishIntent);
   flushFolder(layout.state);
-  sweepRecords(layout);
+  emptyTrash(layout);
   removeTree(layout.staging);
   return arrived;
 }

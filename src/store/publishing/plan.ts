@@ -14,7 +14,7 @@ import {
 import { readLines } from "../../core/lines.js";
 import { childPath, entriesOf } from "../backup-tree.js";
 import { flushAll } from "../disk/flush.js";
-import type { PhoneLayout } from "../layout.js";
+import { type PhoneLayout, planFile } from "../layout.js";
 import { type Slots, slotPath } from "../staging/slots.js";
 import { type Staging, slotsFolder } from "../staging/staging.js";
 import { Folder } from "../staging/view.js";
@@ -25,8 +25,6 @@ export type Step =
 const WRITE_BEHIND = 256 * 1024;
 /** They would make SQLite read the new manifest with the old one's pages. */
 const MANIFEST_COMPANIONS = ["Manifest.db-wal", "Manifest.db-shm", "Manifest.db-journal"];
-
-export const planFile = (layout: PhoneLayout): string => join(layout.staging, "plan");
 
 export class PlanWriter {
   readonly #fd: number;
@@ -68,7 +66,7 @@ export function fitsInPlace(staging: Staging, folder: Folder, path = ""): boolea
   if (folder.base !== path)
     return folder.base === undefined && path !== "" && !isPresent(onDisk) && isAllNew(folder);
   const subfolders = new Set(
-    entriesOf(onDisk)
+    entriesOf(staging.layout.published, path)
       .filter((entry) => entry.isDirectory())
       .map((entry) => entry.name),
   );

@@ -1,21 +1,19 @@
 import { whyUnfinished } from "../../backup/summary.js";
 import { IbackupError } from "../../core/errors.js";
 import { flushFolder, makePrivateFolder } from "../../core/files.js";
+import { type AutoPins, pinEarlier } from "../auto-pin.js";
+import { fingerprintOf } from "../backup-tree.js";
 import { flushAll } from "../disk/flush.js";
-import {
-  checksumFileIn,
-  newRecord,
-  readRecords,
-  recordFolder,
-  type SnapshotOrigin,
-  writeRecord,
-} from "../records.js";
-import { pinIfShrunk, type Shrinkage } from "../shrinkage.js";
+import { readNote, writeNote } from "../health/notes.js";
+import { nextFolder } from "../layout.js";
+import { type SnapshotOrigin, writeRecord } from "../record-file.js";
+import { allOf, checksumFileIn, newRecord, noteNewest, readRecords, recordFolder } from "../records.js";
 import { type Snapshot, toSnapshot } from "../snapshots.js";
 import type { Staging } from "../staging/staging.js";
-import { Folder } from "../staging/view.js";
+import { Folder, UNCHANGED } from "../staging/view.js";
 import { assemble } from "./assemble.js";
-import { commit, nextFolder } from "./commit.js";
+import { commit } from "./commit.js";
+import { findDuplicates } from "./duplicates.js";
 import { fitsInPlace, PlanWriter, planInPlace } from "./plan.js";
 import { type Tally, writeChecksums } from "./tally.js";
 
@@ -23,8 +21,9 @@ export interface Published extends Pick<Tally, "reusedFiles" | "reusedBytes" | "
   snapshot: Snapshot;
   /** Whether it was built without the backup before it. */
   full: boolean;
-  /** The snapshot that was pinned because this one is so much smaller. */
-  pinnedPrevious: Shrinkage | undefined;
+  pins: AutoPins;
+  /** Whether the backup before it is encrypted. */
+  wasEncrypted: boolean;
 }
 
 export interface PublishOptions {
@@ -45,17 +44,25 @@ export async function publish(
   const top = finishedTop(staging);
   staging.save();
 
+  const full = top.base === undefined;
+  if (full && hardLinks) findDuplicates(staging, top);
+
   const records = readRecords(layout);
-  const draft = newRecord(staging.top, origin, records, date);
+  const draft = newRecord(staging.top, origin, [...allOf(records), ...records.stray], date);
   const folder = recordFolder(layout, draft.id);
   makePrivateFolder(folder);
-  const { files, size, addedBytes, ...origins } = writeChecksums(staging, top, checksumFileIn(folder));
-  const record = { ...draft, files, size, addedBytes };
+  const { files, size, addedBytes, checksums, ...origins } = writeChecksums(
+    staging,
+    top,
+    checksumFileIn(folder),
+  );
+  const { peak, ...pins } = pinEarlier(layout, allOf(records), { ...draft, files, size });
+  const record = { ...draft, files, size, addedBytes, checksums, peak };
+  if (!full && records.published) carryDamage(staging, records.published.id, record.id);
 
-  const previous = records.published;
-  const pinnedPrevious = pinIfShrunk(layout, previous ?? records.kept[0], record);
+  const previous = readRecords(layout).published;
   // Without links a snapshot costs a whole copy, which only a pin is worth.
-  const keep = hardLinks || pinnedPrevious !== undefined || (previous?.pinReason ?? null) !== null;
+  const keep = hardLinks || (previous?.pinReason ?? null) !== null;
   const method = !keep && fitsInPlace(staging, top) ? "in-place" : "swap";
 
   const plan = hardLinks ? undefined : new PlanWriter(staging);
@@ -74,14 +81,21 @@ export async function publish(
   await commit(layout, {
     method,
     fingerprint: record.fingerprint.plists,
-    previous: previous ? { id: previous.id, status: previous.fingerprint.status, keep } : null,
+    previous: previous ? { id: previous.id, status: fingerprintOf(layout.published).status, keep } : null,
   });
-  return {
-    ...origins,
-    snapshot: toSnapshot(layout, record, layout.published),
-    full: top.base === undefined,
-    pinnedPrevious,
-  };
+  noteNewest(layout, record);
+  const wasEncrypted = allOf(records)[0]?.encrypted === true;
+  return { ...origins, snapshot: toSnapshot(layout, record, layout.published), full, pins, wasEncrypted };
+}
+
+/** The phone does not send an unchanged file again, so a damaged one is as damaged in the new backup. */
+function carryDamage(staging: Staging, from: string, to: string): void {
+  const { layout, view } = staging;
+  const { faults, more } = readNote(layout, from);
+  const carried = faults.filter(
+    ({ path }) => path !== null && view.find(`${layout.udid}/${path}`) === UNCHANGED,
+  );
+  writeNote(layout, to, { faults: carried, more });
 }
 
 function finishedTop(staging: Staging): Folder {

@@ -3,9 +3,7 @@ import { ChecksumWriter } from "../checksum-file.js";
 import type { Staging } from "../staging/staging.js";
 import { Folder, UNCHANGED } from "../staging/view.js";
 
-export interface Tally {
-  files: number;
-  size: number;
+export interface Tally extends ReturnType<ChecksumWriter["summary"]> {
   addedBytes: number;
   /** Received by an interrupted run, and not sent again. */
   reusedFiles: number;
@@ -26,10 +24,13 @@ export function writeChecksums(staging: Staging, top: Folder, file: string): Tal
         if (node instanceof Folder) continue;
         const facts =
           node === UNCHANGED
-            ? (recorded.get(name) ?? examineFile(staging.view.publishedPath(folder, name)))
+            ? (recorded.get(name) ?? {
+                ...examineFile(staging.view.publishedPath(folder, name)),
+                inherited: true,
+              })
             : staging.slots.facts(node);
         files.push([name, facts]);
-        if (node !== UNCHANGED || path === "") tally.addedBytes += facts.size;
+        if (node === UNCHANGED ? path === "" : !staging.duplicates.has(node)) tally.addedBytes += facts.size;
         if (node === UNCHANGED) tally.unchangedFiles++;
         else if (node < staging.firstNewSlot) {
           tally.reusedFiles++;
@@ -41,5 +42,5 @@ export function writeChecksums(staging: Staging, top: Folder, file: string): Tal
   } finally {
     checksums.close();
   }
-  return { ...tally, files: checksums.files, size: checksums.size };
+  return { ...tally, ...checksums.summary() };
 }

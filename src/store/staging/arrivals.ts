@@ -6,6 +6,7 @@ import type { Manifest } from "../../backup/manifest/manifest.js";
 import { openManifestFile } from "../../backup/manifest/open-manifest.js";
 import { type BackupTop, readBackupPlist } from "../../backup/summary.js";
 import { hasCode } from "../../core/errors.js";
+import { isMissing } from "../../core/system-errors.js";
 import { tracer } from "../../core/trace.js";
 import { readBlocks } from "../backup-tree.js";
 import { REPLACED, type Staging } from "./staging.js";
@@ -42,7 +43,9 @@ export async function checkArrivals(staging: Staging, unlocker: Unlocker): Promi
     return isWhole ? "complete" : "incomplete";
   } catch (error) {
     trace("a manifest cannot be read: %s", error);
-    return isEncrypted && !hasCode(error, "BACKUP_DAMAGED") ? "unchecked" : "incomplete";
+    if (hasCode(error, "BACKUP_DAMAGED", "UNSUPPORTED") || isMissing(error)) return "incomplete";
+    if (isEncrypted) return "unchecked";
+    throw error;
   } finally {
     for (const manifest of opened) manifest.close();
   }

@@ -21,9 +21,9 @@ export type Change =
   /** A pull begins, and may show the phone all that is staged. */
   | [kind: "run", encrypted: boolean]
   /** The phone ended the pull with an error of its own. */
-  | [kind: "failed"]
-  /** Only from releases that showed a resuming phone the old copies of its files. */
-  | [kind: "offered"];
+  | [kind: "failed"];
+
+const WRITE_BEHIND = 1024 * 1024;
 
 const FIELD_TYPES: Readonly<Record<Change[0], string>> = {
   start: "string",
@@ -34,7 +34,6 @@ const FIELD_TYPES: Readonly<Record<Change[0], string>> = {
   full: "",
   run: "boolean",
   failed: "",
-  offered: "",
 };
 
 /**
@@ -67,6 +66,7 @@ export class Journal {
 
   add(change: Change): void {
     this.#unwritten += `${JSON.stringify([this.#count++, ...change])}\n`;
+    if (this.#unwritten.length > WRITE_BEHIND) this.write();
   }
 
   /** Hands the new changes to the system, which is enough to survive a kill. */

@@ -1,19 +1,16 @@
 import { randomUUID } from "node:crypto";
 import { Unlocker } from "../../backup/keys/unlocker.js";
-import { isPresent, makePrivateFolder } from "../../core/files.js";
-import { tracer } from "../../core/trace.js";
-import { examineFile } from "../backup-tree.js";
+import { ifReadable, isPresent, makePrivateFolder } from "../../core/files.js";
+import { sha256Of } from "../backup-tree.js";
 import { flushAll } from "../disk/flush.js";
 import type { PhoneLayout } from "../layout.js";
-import type { SnapshotRecord } from "../records.js";
+import type { SnapshotRecord } from "../record-file.js";
 import { checkArrivals } from "./arrivals.js";
 import { Recall } from "./recall.js";
 import { MANIFEST_FILES, Staging } from "./staging.js";
 
-/** Staging on which the phone has twice failed without sending a file may itself be what stops it. */
-const MAX_FAILURES = 2;
-
-const trace = tracer("store");
+/** Staging on which the phone keeps failing without sending a file may itself be what stops it. */
+const MAX_FAILURES = { uploading: 2, uploaded: 5 };
 
 export interface StagingPlan {
   /** Go on from an interrupted pull where that is safe. */
@@ -43,7 +40,8 @@ interface Past {
   shownBelow: number;
   /** Files that the phone ended with a read error. */
   cutShort: Set<number>;
-  isUsable: boolean;
+  /** Errors of the phone since a file last arrived. */
+  failures: number;
 }
 
 /** The staging for a pull: the one that an interrupted pull left, or an empty one in its place. */
@@ -53,21 +51,19 @@ export async function startStaging(
   plan: StagingPlan,
 ): Promise<Started & { staging: Staging }> {
   const earlier = new Staging(layout, base);
-  let mayBeRemembered = isPresent(layout.staging);
-  let found: Prospect = "nothing-arrived";
-  try {
-    const past = replay(earlier);
-    if (past && earlier.view.showsBase && earlier.slotOf("Status.plist") === undefined)
-      mayBeRemembered = false;
-    if (past?.isUsable && (earlier.encrypted ?? plan.encrypted) === plan.encrypted)
-      found = prospectOf(earlier);
-    const isWanted = plan.resume && (!plan.full || !earlier.view.showsBase);
-    const isPossible = found === "resumes" || (found === "resumes-on-request" && plan.resumeFirst);
-    if (past && isWanted && isPossible && (await resume(earlier, past, plan)))
-      return { staging: earlier, resumed: true, found };
-  } catch (error) {
-    trace("staging cannot be resumed: %s", error);
-  }
+  const past = ifReadable(() => replay(earlier));
+  const left = past ? prospectOf(earlier) : "nothing-arrived";
+  const isUsable =
+    earlier.encrypted === plan.encrypted &&
+    (past?.failures ?? 0) < MAX_FAILURES[isUploading(earlier) ? "uploading" : "uploaded"];
+  const found = isUsable || left === "nothing-arrived" ? left : "starts-over";
+  const isWanted = plan.resume && (!plan.full || !earlier.view.showsBase);
+  const isPossible = found === "resumes" || (found === "resumes-on-request" && plan.resumeFirst);
+  if (past && isWanted && isPossible && (await resume(earlier, past, plan)))
+    return { staging: earlier, resumed: true, found };
+
+  const isUntouched = past && earlier.view.showsBase && earlier.slotOf("Status.plist") === undefined;
+  const mayBeRemembered = isPresent(layout.staging) && !isUntouched;
   earlier.discard();
   makePrivateFolder(layout.staging);
   const staging = new Staging(layout, base);
@@ -96,25 +92,30 @@ const newIdentity = (): { UUID: string } => ({ UUID: randomUUID().toUpperCase() 
 const arrivedSinceScan = (staging: Staging, path: string): boolean =>
   (staging.slotOf(path) ?? -1) > (staging.slotOf("Status.plist") ?? 0);
 
-/** Rebuilds the view. Gives nothing if the journal is missing, or is of another published backup. */
+/** Whether the phone has files yet to send, so that what arrived is of use only while it remembers the run. */
+export const isUploading = (staging: Staging): boolean =>
+  staging.status()?.SnapshotState === "uploading" && !arrivedSinceScan(staging, "Snapshot/Manifest.db");
+
+/**
+ * Rebuilds the view. Gives nothing if the journal is missing or of another published backup, or has no "run":
+ * the first release wrote none, and may have shown the phone the old copies of changed files.
+ */
 function replay(staging: Staging): Past | undefined {
-  let past: Past | undefined;
-  let failures = 0;
+  const past: Past = { shownBelow: 0, cutShort: new Set(), failures: 0 };
+  let isOfBase = false;
   for (const change of staging.journal.replay()) {
-    if (change[0] === "start" && change[1] === staging.baseFingerprint)
-      past = { shownBelow: 0, cutShort: new Set(), isUsable: true };
-    if (!past) return undefined;
+    if (change[0] === "start") isOfBase = change[1] === staging.baseFingerprint;
+    if (!isOfBase) return undefined;
     staging.apply(change);
     if (change[0] === "run") past.shownBelow = staging.slots.next;
-    else if (change[0] === "offered") past.isUsable = false;
-    else if (change[0] === "failed") failures++;
+    else if (change[0] === "failed") past.failures++;
     else if (change[0] === "file") {
       const [, path, slot, , , , whole] = change;
       if (!whole) past.cutShort.add(slot);
-      if (path.includes("/Snapshot/")) failures = 0;
+      if (path.includes("/Snapshot/")) past.failures = 0;
     }
   }
-  return past && { ...past, isUsable: past.isUsable && failures < MAX_FAILURES };
+  return staging.encrypted === undefined ? undefined : past;
 }
 
 /** Reads every file back, since the phone trusts names. False if that leaves nothing to go on from. */
@@ -129,7 +130,8 @@ async function resume(staging: Staging, { shownBelow, cutShort }: Past, plan: St
   for (const [path, slot] of view.staged()) {
     live[slot] = 1;
     // Each pull writes its own.
-    if (path !== `${layout.udid}/Info.plist` && !isIntact(staging, slot)) damaged.push([path, slot]);
+    if (path !== `${layout.udid}/Info.plist` && sha256Of(slots.path(slot)) !== slots.facts(slot).sha256)
+      damaged.push([path, slot]);
     else if (cutShort.has(slot) && isUnmoved(path)) halves.push([path, slot]);
   }
   const isUploaded =
@@ -196,14 +198,5 @@ function moveIntoPlace(staging: Staging, topFiles: readonly string[]): void {
     const name = path.slice(prefix.length);
     if (path.startsWith(prefix) && (name.includes("/") || topFiles.includes(name)))
       staging.move(path, `${udid}/${name}`);
-  }
-}
-
-function isIntact(staging: Staging, slot: number): boolean {
-  try {
-    return examineFile(staging.slots.path(slot)).sha256 === staging.slots.facts(slot).sha256;
-  } catch (error) {
-    trace("a staged file cannot be read: %s", error);
-    return false;
   }
 }

@@ -1,14 +1,14 @@
 import { statSync } from "node:fs";
 import { join } from "node:path";
-import { readBackupPlist } from "../../backup/summary.js";
+import { plistIfReadable } from "../../backup/summary.js";
 import { namesIn, removeTree } from "../../core/files.js";
 import { buildBinaryPlist } from "../../plist/build.js";
 import type { PlistDict } from "../../plist/values.js";
 import { childPath, type FileFacts, readBlocks } from "../backup-tree.js";
-import { ChecksumLookup } from "../checksum-file.js";
+import { Checksums } from "../checksums.js";
 import { flushFile } from "../disk/flush.js";
 import type { PhoneLayout } from "../layout.js";
-import { checksumFileIn, recordFolder, type SnapshotRecord } from "../records.js";
+import type { SnapshotRecord } from "../record-file.js";
 import { type Change, Journal } from "./journal.js";
 import type { Recall } from "./recall.js";
 import { SlotWriter } from "./slot-writer.js";
@@ -36,12 +36,14 @@ export class Staging {
   readonly journal: Journal;
   /** Slots below this one were received by an earlier run. */
   firstNewSlot = 0;
+  /** The slots whose bytes the published backup has under the same name. */
+  readonly duplicates = new Set<number>();
   /** Set while a phone that resumes its upload finds out what has arrived. */
   recall: Recall | undefined;
   /** Whether the phone was set to encrypt in the latest run. */
   encrypted: boolean | undefined;
   readonly base: SnapshotRecord | undefined;
-  #baseChecksums: ChecksumLookup | undefined;
+  #baseChecksums: Checksums | undefined;
   #dropped: number[] = [];
   #keepsEarlierFiles = false;
 
@@ -65,7 +67,7 @@ export class Staging {
     this.#diskPath(`${this.layout.udid}/${name}`) ?? join(this.layout.staging, "absent");
 
   status(): PlistDict | undefined {
-    return readBackupPlist(this.top, "Status.plist");
+    return plistIfReadable(this.top, "Status.plist");
   }
 
   /** Rewrites Status.plist as the host's own word to the phone. */
@@ -88,8 +90,8 @@ export class Staging {
   /** What was recorded of the published files that show through in `folder`. */
   baseFacts(folder: Folder): Map<string, FileFacts> {
     if (!this.base || folder.base === undefined) return new Map();
-    this.#baseChecksums ??= new ChecksumLookup(checksumFileIn(recordFolder(this.layout, this.base.id)));
-    return this.#baseChecksums.folder(folder.base);
+    this.#baseChecksums ??= new Checksums(this.layout, { record: this.base, path: this.layout.published });
+    return this.#baseChecksums.listed(folder.base);
   }
 
   list(path: string): Listing {

@@ -1,6 +1,6 @@
 import { lstatSync } from "node:fs";
-import { join } from "node:path";
-import { childPath, entriesOf, isLitter } from "../backup-tree.js";
+import { belongsToBackup } from "../../backup/shape.js";
+import { childPath, entriesOf } from "../backup-tree.js";
 
 /** A file that is still the published backup's, under the same name in its folder's `base`. */
 export const UNCHANGED = Symbol("unchanged");
@@ -47,7 +47,7 @@ export class View {
     this.#published = published;
     this.#onDropped = onDropped;
     const top = new Folder(hasBase ? "" : undefined);
-    // The phone would trust by name whatever another tool left staged there.
+    // What another tool left staged there is no part of the backup, and goes when that is changed in place.
     if (hasBase) top.changes.set("Snapshot", REMOVED);
     this.#root.changes.set(udid, top);
   }
@@ -74,18 +74,16 @@ export class View {
   nodeAt({ folder, name }: Place): ViewNode | undefined {
     const changed = folder.changes.get(name);
     if (changed !== undefined) return changed === REMOVED ? undefined : changed;
-    if (folder.base === undefined || isLitter(name)) return undefined;
+    if (folder.base === undefined) return undefined;
     const stats = lstatSync(this.publishedPath(folder, name), { throwIfNoEntry: false });
-    return stats?.isDirectory()
-      ? this.#openBaseFolder(folder, name)
-      : stats?.isFile()
-        ? UNCHANGED
-        : undefined;
+    if (!stats || !belongsToBackup(folder.base, name, stats.isDirectory())) return undefined;
+    if (stats.isDirectory()) return this.#openBaseFolder(folder, name);
+    return stats.isFile() ? UNCHANGED : undefined;
   }
 
   children(folder: Folder): Map<string, ViewNode> {
     const children = new Map<string, ViewNode>();
-    for (const entry of folder.base === undefined ? [] : entriesOf(join(this.#published, folder.base))) {
+    for (const entry of folder.base === undefined ? [] : entriesOf(this.#published, folder.base)) {
       if (folder.changes.has(entry.name)) continue;
       children.set(entry.name, entry.isFile() ? UNCHANGED : this.#openBaseFolder(folder, entry.name));
     }

@@ -1,0 +1,78 @@
+import type { Unlocker } from "../../backup/keys/unlocker.js";
+import type { VerifyReport } from "../../backup/verify/verify-report.js";
+import { IbackupError } from "../../core/errors.js";
+import { formatCount } from "../../core/units.js";
+import { checkIndex } from "../../jobs/index-messages.js";
+import { reportOf, verifySnapshots } from "../../jobs/verify-store.js";
+import type { PhoneLayout } from "../../store/layout.js";
+import { lostSnapshots } from "../../store/snapshots.js";
+import { oneLine, print, printJson, warn } from "../terminal/output.js";
+import { printVerifyReport } from "../views/verify-report.js";
+import { withProgress } from "./reading.js";
+
+export interface Outcome {
+  ok: boolean;
+  /** Prints what has not been printed yet. */
+  print(): Promise<void>;
+}
+
+/** Unless it is `quiet`, each snapshot's report is printed as soon as it is there. */
+export async function verifyAll(
+  phones: readonly PhoneLayout[],
+  unlocker: Unlocker,
+  json: boolean | undefined,
+  quiet: boolean,
+): Promise<Outcome> {
+  const reports: ({ udid: string; snapshot: string | null } & VerifyReport)[] = [];
+  const unprinted: (() => Promise<void>)[] = [];
+  const flush = async (): Promise<void> => {
+    for (const printOne of unprinted.splice(0)) await printOne();
+  };
+  const lines: string[] = [];
+  await withProgress("Verifying", async (job) => {
+    for (const layout of phones) {
+      const { udid } = layout;
+      for await (const { snapshot, report, wrongPassword } of verifySnapshots(layout, { ...job, unlocker })) {
+        const title = `${snapshot.deviceName ?? udid}, snapshot ${snapshot.id}`;
+        reports.push({ udid, snapshot: snapshot.id, ...report });
+        if (wrongPassword) warn(`The password does not open ${title}, so that is checked without one.`);
+        unprinted.push(async () => {
+          if (process.stderr.isTTY) process.stderr.write("\r\x1b[K");
+          await printVerifyReport(report, title);
+          print();
+        });
+        if (!json && !quiet) await flush();
+      }
+      const { status, message = "" } = await checkIndex(layout, job);
+      if (status === "sound") lines.push(`No damage found in the message index of ${udid}.`);
+      if (status === "unchecked") warn(message);
+      const others = [
+        reportOf(layout.state, lostSnapshots(layout)),
+        reportOf(layout.messageIndex, status === "damaged" ? [message] : []),
+      ];
+      for (const report of others.filter(({ ok }) => !ok)) {
+        reports.push({ udid, snapshot: null, ...report });
+        lines.push(...report.problems.map((problem) => `Damage: ${problem.message}`));
+      }
+    }
+  });
+  if (reports.length === 0) {
+    throw new IbackupError("NOT_FOUND", "The store has no backup to check.", {
+      hint: "Check --dir, or make one with `ibackup pull`.",
+    });
+  }
+  const snapshots = reports.filter(({ snapshot }) => snapshot !== null);
+  const damaged = snapshots.filter(({ ok }) => !ok).length;
+  const besides = snapshots.length < reports.length ? " The store has other damage, named above." : "";
+  lines.push(
+    `Checked ${formatCount(snapshots.length, "snapshot")}: ${damaged || "none"} with damage.${besides}`,
+  );
+  return {
+    ok: reports.every(({ ok }) => ok),
+    async print() {
+      if (json) return printJson(reports);
+      await flush();
+      for (const line of lines) print(oneLine(line));
+    },
+  };
+}

@@ -1,0 +1,37 @@
+import { existsSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { isBackupFolder } from "../backup/folder.js";
+import { plistIfReadable, readBackupSummary } from "../backup/summary.js";
+import { sameUdid } from "../core/device-id.js";
+import { namesIn } from "../core/files.js";
+import type { PhoneLayout } from "./layout.js";
+import { listSnapshots, type Snapshot } from "./snapshots.js";
+
+/** What a store holds of a phone that is not encrypted. */
+export interface Plaintext {
+  snapshots: Snapshot[];
+  /** Those that nothing prunes: set aside, copied by hand, or not deleted when they were pruned. */
+  folders: string[];
+  hasIndex: boolean;
+}
+
+export function findPlaintext(layout: PhoneLayout): Plaintext {
+  const within = (folder: string): string[] => namesIn(folder).map((name) => join(folder, name));
+  const summaryOf = (folder: string) => readBackupSummary(folder, plistIfReadable);
+  const unlisted = [
+    ...within(layout.setAside),
+    ...within(dirname(layout.trash)).filter((path) => path.startsWith(layout.trash)),
+  ];
+  const copies = within(layout.store).filter(
+    (path) =>
+      path !== layout.published && isBackupFolder(path) && sameUdid(summaryOf(path).udid ?? "", layout.udid),
+  );
+  return {
+    snapshots: listSnapshots(layout).filter(({ encrypted }) => !encrypted),
+    folders: [
+      ...unlisted.filter((path) => !summaryOf(join(path, layout.udid)).encrypted),
+      ...copies.filter((path) => !summaryOf(path).encrypted),
+    ],
+    hasIndex: existsSync(layout.messageIndex),
+  };
+}
