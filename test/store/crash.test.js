@@ -1,12 +1,9 @@
-// `npm run test:crash` runs every point; `npm test` a seeded sample of them.
-import { existsSync, readFileSync, rmSync, statfsSync, writeFileSync } from "node:fs";
-import { join, resolve } from "node:path";
-import { isDeepStrictEqual } from "node:util";
-import fc from "fast-check";
+// `npm run test:crash` runs every point; `npm run test:slow` a seeded sample of them.
+import { existsSync, rmSync, statfsSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { verifyBackup } from "../../src/jobs/verify.js";
-import { phoneAndStore } from "../support/pulling.js";
-import { ibackup, startIbackup } from "../support/run.js";
+import { expectWhole, findPoints, history, interrupt, OPTIONS, sample } from "../support/crashing.js";
+import { ibackup } from "../support/run.js";
 import { scratch } from "../support/scratch.js";
 import { hashBackup } from "../support/simulator.js";
 import { lacksExfat, lacksTmpfs, mountExfat, mountTmpfs } from "../support/volumes.js";
@@ -16,80 +13,6 @@ const FULL_COUNT = 200;
 /** A day with fewer changes may not reach a point. */
 const SPARE_POINTS = 12;
 const TIME_LIMIT = FULL ? 3_600_000 : 300_000;
-const KILLER = resolve(import.meta.dirname, "../support/kill-at.cjs");
-const A_DAY = { modify: 0.3, add: 2, remove: 2 };
-/** A phone wants 128 MiB to spare, which the small disks here do not have. */
-const OPTIONS = { retention: { keepLast: 2 }, freeBytes: 2 ** 40 };
-
-const sample = (items, count) =>
-  fc.sample(fc.shuffledSubarray(items, { minLength: count, maxLength: count }), { numRuns: 1 })[0];
-
-/** A phone with two snapshots, so that each further pull also publishes and prunes. */
-async function history(dir) {
-  const world = await phoneAndStore({}, dir);
-  const versions = [];
-  const nextDay = () => {
-    world.phone.change(A_DAY);
-    versions.push(world.phone.expectedBackup());
-  };
-  for (let day = 0; day < 2; day++) {
-    nextDay();
-    await world.pull(OPTIONS);
-  }
-  const start = (env = {}, ...flags) =>
-    startIbackup(["pull", "--dir", dir, "--keep-last", "2", "--free-space", "1T", "--no-index", ...flags], {
-      env: { STORE: dir, NODE_OPTIONS: `--require ${JSON.stringify(KILLER)}`, ...env },
-    });
-  return { ...world, versions, nextDay, start };
-}
-
-/** Watches one pull, and gives a point at each step of the phone and at each kind of change to the disk. */
-async function findPoints({ phone, nextDay, start }) {
-  const log = join(scratch(), "steps");
-  nextDay();
-  expect((await start({ STEP_LOG: log }).finished).code).toBe(0);
-  const counts = new Map();
-  for (const step of readFileSync(log, "utf8").trim().split("\n"))
-    counts.set(step, (counts.get(step) ?? 0) + 1);
-  const onDisk = [...counts].flatMap(([step, count]) => spread(count).map((nth) => ({ step, nth: nth + 1 })));
-  const onWire = phone.jobs
-    .at(-1)
-    .steps.flatMap(({ name, points }) => spread(points).map((skip) => ({ step: name, skip })))
-    .flatMap((point) => ["drop", "kill"].map((by) => ({ ...point, by })));
-  return { onDisk, onWire };
-}
-
-/** Up to nine positions, staying clear of the end where the count varies from day to day. */
-function spread(count) {
-  const last = count > 4 ? Math.floor(count * 0.7) : count - 1;
-  return [...new Set(Array.from({ length: 9 }, (_, i) => Math.round((last * i) / 8)))];
-}
-
-async function interrupt({ phone, start }, { step, nth, skip, by }) {
-  const running = start(by ? {} : { KILL_AT: JSON.stringify({ step, nth }) });
-  const kill = async () => {
-    running.child.kill("SIGKILL");
-    await running.finished;
-  };
-  if (by) phone.inject({ step, skip, action: by === "drop" ? "drop" : kill });
-  const { code, signal } = await running.finished;
-  phone.agent.faults.clear();
-  return signal === "SIGKILL" || code === 16;
-}
-
-async function expectWhole({ dir, layout, versions, snapshots }, hardLinks) {
-  if (!hardLinks && !existsSync(join(layout.published, "Status.plist"))) {
-    // Files were being renamed into place. No tool takes that for a finished backup, and any writer completes it.
-    expect(existsSync(layout.publishIntent)).toBe(true);
-    expect((await ibackup(["prune", "--dir", dir])).code).toBe(0);
-  }
-  expect(versions.slice(-2)).toContainEqual(hashBackup(layout.published));
-  for (const { path } of snapshots()) {
-    const found = hashBackup(path);
-    expect(versions.slice(-4).some((version) => isDeepStrictEqual(version, found))).toBe(true);
-  }
-  expect((await verifyBackup(layout.published)).problems).toEqual([]);
-}
 
 async function crashEverywhere(dir, { hardLinks, quickCount, full = FULL }) {
   const world = await history(dir);

@@ -1,11 +1,12 @@
 // Preloaded into the real command. It names each change that the store's thread makes to the disk,
 // lists the names in STEP_LOG, and sends the process SIGKILL just before the one that KILL_AT gives.
+// With SKIP_FSYNC, it leaves out that call, to show that a test would notice.
 const fs = require("node:fs");
 const { syncBuiltinESMExports } = require("node:module");
 const { isMainThread } = require("node:worker_threads");
 
 const CHANGES = ["mkdir", "rename", "link", "copyFile", "unlink", "rmdir", "rm", "fsync", "truncate", "open"];
-const { STEP_LOG, KILL_AT, STORE } = process.env;
+const { STEP_LOG, KILL_AT, SKIP_FSYNC, STORE } = process.env;
 const target = KILL_AT && JSON.parse(KILL_AT);
 const log = STEP_LOG && fs.openSync(STEP_LOG, "a");
 const seen = new Map();
@@ -29,6 +30,7 @@ function reach(step) {
   if (log) fs.writeSync(log, `${step}\n`);
 }
 
+if (SKIP_FSYNC) fs.fsyncSync = () => {};
 for (const change of isMainThread ? [] : CHANGES) {
   const original = fs[`${change}Sync`];
   fs[`${change}Sync`] = (...args) => {

@@ -1,7 +1,7 @@
 // Real file systems on scratch folders. They need root.
 import { execFileSync } from "node:child_process";
-import { truncateSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { readFileSync, realpathSync, truncateSync, writeFileSync } from "node:fs";
+import { basename, join } from "node:path";
 import { onTestFinished } from "vitest";
 import { findTool, lacksRoot, lacksTool } from "./needs.js";
 import { scratch } from "./scratch.js";
@@ -11,6 +11,7 @@ const call = (tool, ...args) =>
 
 export const lacksTmpfs = () => lacksRoot() || lacksTool("mount", "umount");
 export const lacksExfat = () => lacksTmpfs() || lacksTool("mkfs.exfat", "mount.exfat-fuse", "losetup");
+export const lacksExt4 = () => lacksTmpfs() || lacksTool("mkfs.ext4", "losetup", "perl");
 
 function unmountAtEnd(path) {
   let mounted = true;
@@ -28,15 +29,49 @@ export function mountTmpfs(size, path = scratch()) {
   return { path, remount, unmount: unmountAtEnd(path) };
 }
 
-export function mountExfat(megabytes = 256) {
-  const image = join(scratch(), "exfat.img");
-  const path = scratch();
+/** A new image with a file system on it, on a loop device. */
+function loopDevice(megabytes, mkfs, ...options) {
+  const image = join(scratch(), "disk.img");
   writeFileSync(image, "");
   truncateSync(image, megabytes * 1024 * 1024);
-  call("mkfs.exfat", image);
+  call(mkfs, ...options, image);
   const device = call("losetup", "--find", "--show", image);
   onTestFinished(() => void call("losetup", "--detach", device));
-  call("mount.exfat-fuse", device, path);
+  return { image, device };
+}
+
+export function mountExfat(megabytes = 256) {
+  const path = scratch();
+  call("mount.exfat-fuse", loopDevice(megabytes, "mkfs.exfat").device, path);
   unmountAtEnd(path);
   return path;
+}
+
+/** EXT4_IOC_SHUTDOWN stops any disk for good, so the very descriptor that gets it must be on the given device. */
+const SHUT_DOWN = `
+  my ($path, $device, $flags) = @ARGV;
+  sysopen(my $folder, $path, 0) or die "$path: $!";
+  -b $device and (stat $folder)[0] == (stat $device)[6] or die "$path is not on $device";
+  ioctl($folder, 0x8004587D, my $argument = pack("L", $flags)) or die "shutdown: $!";`;
+/** Neither writes file data. The first commits the journal, which leaves names without their content. */
+const SHUT_DOWN_FLAGS = { kept: "1", lost: "2" };
+
+/** `cutPower` drops all that has not reached the disk, with the journal "kept" or "lost", and mounts it again. */
+export function mountExt4(megabytes = 128) {
+  const { image, device } = loopDevice(megabytes, "mkfs.ext4", "-q", "-b", "4096");
+  const path = scratch();
+  const mount = () => {
+    // Without ext4's own timely commits, and its flush on renaming, only ibackup's flushes save anything.
+    call("mount", "-t", "ext4", "-o", "commit=600,noauto_da_alloc", device, path);
+  };
+  mount();
+  unmountAtEnd(path);
+  const cutPower = (journal) => {
+    const backing = readFileSync(`/sys/block/${basename(device)}/loop/backing_file`, "utf8").trim();
+    if (backing !== realpathSync(image)) throw new Error(`${device} is not this test's image.`);
+    call("perl", "-e", SHUT_DOWN, path, device, SHUT_DOWN_FLAGS[journal]);
+    call("umount", path);
+    mount();
+  };
+  return { path, cutPower };
 }

@@ -4,8 +4,10 @@ import type { PhoneLayout } from "../../store/layout.js";
 import { listSnapshots, type Snapshot } from "../../store/snapshots.js";
 import { hasMessages, messagesFingerprint } from "../open/backup-paths.js";
 import { readForgotten } from "./forgotten.js";
-import { consultIndex, hasTakenIn, readState } from "./index-file.js";
+import { consultIndex, readState, takenIn } from "./index-file.js";
 import { inFull } from "./seal.js";
+
+const PARTLY_LOST = "Parts of its database of messages are damaged, so any that only those had are lost.";
 
 /** A snapshot whose messages are not all in the index. */
 export interface Unindexed {
@@ -24,27 +26,43 @@ export async function indexForPruning(
 ): Promise<Unindexed[]> {
   const snapshots = listSnapshots(layout);
   const isDoomed = ({ id }: Snapshot): boolean => ids.includes(id);
+  // Where others have messages, one that has none may have lost them, which reading it finds out.
+  if (!snapshots.some(mayHaveMessages)) return [];
   // Newer ones are read as well, or a message would count as gone since a backup that still has it.
-  let due = snapshots.slice(0, snapshots.findLastIndex(isDoomed) + 1).filter(mayHaveMessages);
+  let wanted = snapshots.slice(0, snapshots.findLastIndex(isDoomed) + 1);
   try {
     const forgotten = readForgotten(layout).snapshots;
-    due = due.filter(({ id }) => !forgotten.includes(id));
-    due =
-      consultIndex(layout.messageIndex, (index) => {
-        const keepsEncrypted = readState(index, "keeps-encrypted") !== undefined;
-        return due.filter(
-          (one) => (keepsEncrypted || !one.encrypted) && !hasTakenIn(index, fingerprintOf(one)),
-        );
-      }) ?? due.filter(({ encrypted }) => !encrypted);
-    if (!due.some(isDoomed)) return [];
-    const { takeIn } = await import("./update.js");
-    const failures = [...(await takeIn(layout, due, options))];
-    return failures.filter(([id]) => ids.includes(id)).map(([id, error]) => explain(id, error));
+    wanted = wanted.filter(({ id }) => !forgotten.includes(id));
+    if (!wanted.some(isDoomed)) return [];
+    let { due, inPart } = survey(layout, wanted);
+    let failures: [string, IbackupError][] = [];
+    if (due.some(isDoomed)) {
+      const { takeIn } = await import("./update.js");
+      wanted = [...due, ...inPart];
+      failures = [...(await takeIn(layout, due, options))];
+      inPart = survey(layout, wanted).inPart;
+    }
+    return [
+      ...failures.map(([id, error]) => explain(id, error)),
+      ...inPart.map(({ id }) => ({ id, reason: PARTLY_LOST, hold: false })),
+    ].filter(({ id }) => ids.includes(id));
   } catch (error) {
     throwIfCancelled(options.signal);
     const reason = `Its messages could not be indexed. ${inFull(toIbackupError(error))}`;
-    return due.filter(isDoomed).map(({ id }) => ({ id, reason, hold: true }));
+    return wanted.filter(isDoomed).map(({ id }) => ({ id, reason, hold: true }));
   }
+}
+
+/** Which snapshots the index may and must still take in, and which it could read only in part. */
+function survey(layout: PhoneLayout, snapshots: Snapshot[]): { due: Snapshot[]; inPart: Snapshot[] } {
+  const found = consultIndex(layout.messageIndex, (index) => {
+    const keepsEncrypted = readState(index, "keeps-encrypted") !== undefined;
+    const allowed = snapshots.filter(({ encrypted }) => keepsEncrypted || !encrypted);
+    const took = (amount: "part" | undefined): Snapshot[] =>
+      allowed.filter((snapshot) => takenIn(index, fingerprintOf(snapshot)) === amount);
+    return { due: took(undefined), inPart: took("part") };
+  });
+  return found ?? { due: snapshots.filter(({ encrypted }) => !encrypted), inPart: [] };
 }
 
 /** One snapshot that cannot be looked into must not hold the others. Reading it then says what is wrong. */

@@ -110,12 +110,12 @@ export function isIndexOf(database: Database, fingerprint: string | undefined): 
   );
 }
 
-/** Whether the index has taken in the messages of the backup with this fingerprint. */
-export function hasTakenIn(database: Database, fingerprint: string): boolean {
-  return (
-    readState(database, `took ${fingerprint}`) !== undefined ||
-    readState(database, "fingerprint") === fingerprint
-  );
+/** How much of the backup with this fingerprint the index has taken in: "part" if some of it was unreadable. */
+export function takenIn(database: Database, fingerprint: string): "all" | "part" | undefined {
+  const took = readState(database, `took ${fingerprint}`);
+  if (took !== undefined) return took === "part" ? "part" : "all";
+  // An earlier release names only the last one.
+  return readState(database, "fingerprint") === fingerprint ? "all" : undefined;
 }
 
 export function busy(path: string, cause: unknown): IbackupError {

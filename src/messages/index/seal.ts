@@ -43,7 +43,7 @@ export const hasIndex = (index: string): boolean =>
 /** Whether the last write ended with a checksum, and nothing is known against the index. */
 export function isSealed(index: string): boolean {
   const seal = readSeal(index);
-  return typeof seal === "object" && !seal.writing && knownDamage(index) === undefined;
+  return typeof seal === "object" && knownDamage(index) === undefined && !mayHaveChanged(index, seal);
 }
 
 /** The change counter, or -1 if its two copies in the header differ, as no commit leaves them. */

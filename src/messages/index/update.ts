@@ -1,15 +1,19 @@
+import { statSync } from "node:fs";
 import { type PasswordSource, Unlocker } from "../../backup/keys/unlocker.js";
+import { isCorruption } from "../../backup/sqlite-file.js";
 import { readBackupSummary } from "../../backup/summary.js";
 import { hasCode, IbackupError } from "../../core/errors.js";
+import { ifPresent } from "../../core/files.js";
 import type { Database } from "../../core/sqlite.js";
 import { errnoOf, toIbackupError } from "../../core/system-errors.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import { listSnapshots, type Snapshot } from "../../store/snapshots.js";
-import { messagesFingerprint } from "../open/backup-paths.js";
+import { payloadPaths } from "../attachments/places.js";
+import { HOME_DOMAIN, MESSAGES_PATH, messagesFingerprint } from "../open/backup-paths.js";
 import { type Origin, openBackupOrigin } from "../open/origin.js";
 import { type IndexCounts, totalsOf } from "./counts.js";
 import { readForgotten } from "./forgotten.js";
-import { isIndexOf, readState, writeState } from "./index-file.js";
+import { isIndexOf, readState, takenIn, writeState } from "./index-file.js";
 import { OWNER } from "./stored-message.js";
 import { addFromOlder, type SyncContext, syncWithNewest } from "./sync.js";
 import { type WriteOptions, writeIndex } from "./write-index.js";
@@ -85,8 +89,8 @@ class Intake {
     this.#index = index;
     this.#options = options;
     this.#unlocker = new Unlocker(options.password);
-    // An earlier release names only the last backup that it took in.
-    this.#record(readState(index, "fingerprint"));
+    const last = readState(index, "fingerprint");
+    if (last !== undefined) writeState(index, `took ${last}`, takenIn(index, last));
   }
 
   async newest(): Promise<void> {
@@ -134,21 +138,30 @@ class Intake {
     const origin = await openBackupOrigin(folder, this.#unlocker, { ownerName: OWNER, contacts: [] });
     try {
       const result = await use({ index: this.#index, reader: origin.reader, signal, onProgress }, origin);
-      this.#record(origin.fingerprint);
-      this.#seen.add(origin.fingerprint);
+      const { fingerprint, hasDatabase, reader } = origin;
+      if (hasDatabase && fingerprint !== undefined) {
+        const isPart = isEmptied(folder) || reader.warnings().some(({ kind }) => kind === "damaged-database");
+        writeState(this.#index, `took ${fingerprint}`, isPart ? "part" : "all");
+        this.#seen.add(fingerprint);
+      }
       return result;
     } finally {
       origin.close();
     }
   }
-
-  #record(fingerprint: string | undefined): void {
-    if (fingerprint !== undefined) writeState(this.#index, `took ${fingerprint}`, "yes");
-  }
 }
 
-/** Throws what ends the whole update. The reader explains its own errors, so SQLite's are the index's. */
+/** SQLite takes an empty file for a sound database without tables. */
+function isEmptied(folder: string): boolean {
+  return payloadPaths(folder, HOME_DOMAIN, MESSAGES_PATH).some(
+    (path) => ifPresent(() => statSync(path).size) === 0,
+  );
+}
+
+/** Throws what ends the whole update. The index has just been checked, so what is corrupt is the backup. */
 function failureOfBackup(error: unknown): IbackupError {
+  if (isCorruption(error) || errnoOf(error) === "SQLITE_ERROR")
+    return new IbackupError("BACKUP_DAMAGED", "The database of messages is damaged.", { cause: error });
   const isOfIndex = !(error instanceof IbackupError) && errnoOf(error)?.startsWith("SQLITE_");
   if (isOfIndex || hasCode(error, "CANCELLED")) throw error;
   return toIbackupError(error);
