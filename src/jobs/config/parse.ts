@@ -43,6 +43,7 @@ const ANY_PHONE: Readers<PhoneSettings> = {
   enabled: (value, key) => ({ enabled: flag(value, key) }),
   interval: (value, key) => ({ intervalMs: duration(value, key) }),
   "overdue-after": (value, key) => ({ overdueAfterMs: duration(value, key) }),
+  "verify-every": (value, key) => ({ verifyEveryMs: duration(value, key) }),
   "min-battery": (value, key) => ({ minBattery: parsePercent(value, key) }),
   hours: (value, key) => ({ hours: parseHours(String(value), key) }),
   "keep-last": (value, key) => ({ keepLast: count(value, key) }),

@@ -2,6 +2,7 @@ import { canonicalUdid } from "../../core/device-id.js";
 import type { RetentionPolicy } from "../../store/retention.js";
 
 const DEFAULT_INTERVAL_MS = 12 * 3_600_000;
+const DEFAULT_VERIFY_EVERY_MS = 30 * 24 * 3_600_000;
 const OVERDUE_AFTER_INTERVALS = 4;
 
 /** Minutes after midnight, local time. A range whose end is before its start runs over midnight. */
@@ -15,6 +16,7 @@ export interface PhoneSettings extends RetentionPolicy {
   enabled?: boolean | undefined;
   intervalMs?: number | undefined;
   overdueAfterMs?: number | undefined;
+  verifyEveryMs?: number | undefined;
   minBattery?: number | undefined;
   hours?: HourRange[] | undefined;
   index?: boolean | undefined;
@@ -46,6 +48,7 @@ export interface Config {
 export type EffectiveSettings = PhoneSettings & {
   intervalMs: number;
   overdueAfterMs: number;
+  verifyEveryMs: number;
   /** Missing if the config has no rule. */
   retention: RetentionPolicy | undefined;
 };
@@ -62,6 +65,7 @@ export function settingsFor(config: Config, udid: string): EffectiveSettings {
     ...settings,
     intervalMs,
     overdueAfterMs: settings.overdueAfterMs ?? intervalMs * OVERDUE_AFTER_INTERVALS,
+    verifyEveryMs: settings.verifyEveryMs ?? DEFAULT_VERIFY_EVERY_MS,
     retention: retentionOf({ keepLast, keepDaily, keepWeekly, keepMonthly }),
   };
 }
