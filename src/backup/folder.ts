@@ -29,7 +29,7 @@ export function findBackupFolder(path: string): string {
   });
 }
 
-/** The names in a folder that may hold backups, with macOS's privacy refusal explained. */
+/** The names in a folder that may hold backups. */
 export function listFolder(path: string): string[] {
   try {
     return readdirSync(path).sort();
@@ -44,10 +44,6 @@ export function listFolder(path: string): string[] {
         hint: "Name a backup folder. `ibackup backups` lists the ones it can find.",
       });
     }
-    if (process.platform !== "darwin" || errnoOf(cause) !== "EPERM") throw toIbackupError(cause, path);
-    throw new IbackupError("ACCESS_DENIED", `macOS refused access to ${path}.`, {
-      hint: "Give your terminal Full Disk Access in System Settings > Privacy & Security, then restart it.",
-      cause,
-    });
+    throw toIbackupError(cause, path);
   }
 }

@@ -12,10 +12,19 @@ export function isMissing(error: unknown): boolean {
   return errno === "ENOENT" || errno === "ENOTDIR";
 }
 
+/** macOS keeps backups, Messages and other disks from a program that has no Full Disk Access. */
+export const isPrivacyRefusal = (error: unknown): boolean =>
+  process.platform === "darwin" && errnoOf(error) === "EPERM";
+
 type Explanation = readonly [code: ErrorCode, cause: string, hint: string];
 
 const OTHER_FOLDER = "Choose another folder, or change its owner or permissions.";
 const DENIED: Explanation = ["ACCESS_DENIED", "Permission was denied", OTHER_FOLDER];
+const PRIVACY: Explanation = [
+  "ACCESS_DENIED",
+  "macOS refused access",
+  "Give your terminal, or for the agent Node.js, Full Disk Access in System Settings > Privacy & Security, then restart it.",
+];
 const READ_ONLY: Explanation = [
   "ACCESS_DENIED",
   "The disk is read-only",
@@ -24,6 +33,12 @@ const READ_ONLY: Explanation = [
 const FULL: Explanation = ["DISK_FULL", "The disk is full", "Free some space or use another disk."];
 
 const EXPLANATIONS: Readonly<Record<string, Explanation>> = {
+  // What Node.js makes of a Windows error that it has no name for.
+  UNKNOWN: [
+    "IO_ERROR",
+    "The system refused with an error that Node.js has no name for",
+    "Check the disk or share, and whether a virus scanner or a sync program is at work in that folder.",
+  ],
   EACCES: DENIED,
   EPERM: DENIED,
   EROFS: READ_ONLY,
@@ -47,13 +62,14 @@ export function toIbackupError(error: unknown, path?: string): IbackupError {
   if (error instanceof IbackupError) return error;
   const errno = errnoOf(error);
   if (errno === "ABORT_ERR") return cancellation();
-  if (!(error instanceof Error) || !errno || !/^(E[A-Z0-9]+|SQLITE_\w+)$/.test(errno)) {
+  if (!(error instanceof Error) || !errno || !/^(E[A-Z0-9]+|SQLITE_\w+|UNKNOWN)$/.test(errno)) {
     return new IbackupError("INTERNAL", `Unexpected failure: ${messageOf(error)}`, {
       hint: "Run the command again with DEBUG=ibackup:* and report the output.",
       cause: error,
     });
   }
-  const [code, cause, hint] = EXPLANATIONS[errno] ?? [
+  const explanation = isPrivacyRefusal(error) ? PRIVACY : EXPLANATIONS[errno];
+  const [code, cause, hint] = explanation ?? [
     "IO_ERROR",
     `Reading or writing failed (${error.message})`,
     "Check the disk and its connection.",

@@ -15,6 +15,8 @@ export type JobEvent =
   | { event: "state"; state: JobState }
   /** `percent` is the phone's estimate; it never tells the total size. */
   | { event: "progress"; percent: number; bytes: number; files: number }
+  /** While publishing, on a disk that is flushed file by file. */
+  | { event: "flushing"; files: number; totalFiles: number }
   /** Something worth knowing that is not a fault. */
   | { event: "notice"; message: string }
   | { event: "warning"; message: string };

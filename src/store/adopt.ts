@@ -1,10 +1,10 @@
-import { renameSync } from "node:fs";
 import { join } from "node:path";
 import { flushFolder, makePrivateFolder, removeTree } from "../core/files.js";
 import { examineFile, type FileFacts, fingerprintOf, sha256Of, walkFolders } from "./backup-tree.js";
 import { ChecksumWriter, readChecksumFile } from "./checksum-file.js";
 import { Checksums, listFault } from "./checksums.js";
 import { flushFile } from "./disk/flush.js";
+import { renameFolder } from "./disk/rename.js";
 import { sweepRecords } from "./housekeeping.js";
 import type { PhoneLayout } from "./layout.js";
 import { type SnapshotRecord, writeRecord } from "./record-file.js";
@@ -61,7 +61,7 @@ export function adopt(layout: PhoneLayout): SnapshotRecord {
   };
   writeRecord(draft, record);
   removeTree(recordFolder(layout, record.id));
-  renameSync(draft, recordFolder(layout, record.id));
+  renameFolder(draft, recordFolder(layout, record.id));
   flushFolder(layout.snapshots);
   sweepRecords(layout);
   noteNewest(layout, record);

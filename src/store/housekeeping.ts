@@ -1,14 +1,18 @@
-import { renameSync, rmdirSync, rmSync } from "node:fs";
+import { rmdirSync, rmSync } from "node:fs";
 import { basename, join } from "node:path";
 import { messageOf } from "../core/errors.js";
 import { flushFolder, ifReadable, isPresent, makePrivateFolder, namesIn, removeTree } from "../core/files.js";
+import { renameFolder } from "./disk/rename.js";
 import type { PhoneLayout } from "./layout.js";
 import { idOf } from "./record-file.js";
 import { keptBackup, readRecords, recordFolder, SNAPSHOT_ID, unusedId } from "./records.js";
 
+/** A snapshot that is in use can wait for the next prune. */
+const TRASH_TRIES = 7;
+
 /** Takes a snapshot out of the list in one step, so that a crash never shows half of one. */
 export function moveToTrash(layout: PhoneLayout, id: string): void {
-  renameSync(recordFolder(layout, id), `${layout.trash}-${id}`);
+  renameFolder(recordFolder(layout, id), `${layout.trash}-${id}`, TRASH_TRIES);
   flushFolder(layout.snapshots);
 }
 
@@ -29,7 +33,7 @@ export function emptyTrash(layout: PhoneLayout): string[] {
 export function setAside(layout: PhoneLayout, folder: string): string {
   const parent = join(layout.setAside, unusedId(idOf(new Date()), new Set(namesIn(layout.setAside))));
   makePrivateFolder(parent);
-  renameSync(folder, join(parent, layout.udid));
+  renameFolder(folder, join(parent, layout.udid));
   flushFolder(parent);
   return join(parent, layout.udid);
 }

@@ -4,7 +4,7 @@ import { plistIfReadable, readBackupSummary, whyUnfinished } from "../backup/sum
 import { sameUdid } from "../core/device-id.js";
 import { IbackupError } from "../core/errors.js";
 import { ifPresent, ifReadable, isPresent, makePrivateFolder, namesIn } from "../core/files.js";
-import { toIbackupError } from "../core/system-errors.js";
+import { isPrivacyRefusal, toIbackupError } from "../core/system-errors.js";
 import { adopt, adoptPlists, sealOldRecords } from "./adopt.js";
 import { type AutoPins, pinEarlier } from "./auto-pin.js";
 import { checkDiskPresent, rememberDisk } from "./disk/mounts.js";
@@ -124,7 +124,9 @@ function prepareStore(layout: PhoneLayout, newStore: boolean): void {
       "ACCESS_DENIED",
       `The store ${store} cannot be written (${error.details.errno}).`,
       {
-        hint: `Choose another folder with --dir, or make sure that you may create ${PRIVATE_NAME} in this one.`,
+        hint: isPrivacyRefusal(cause)
+          ? error.hint
+          : `Choose another folder with --dir, or make sure that you may create ${PRIVATE_NAME} in this one.`,
         details: error.details,
         cause,
       },

@@ -8,6 +8,7 @@ import { serve } from "../core/worker.js";
 import { plistPackage } from "../plist/packages.js";
 import type { AutoPins } from "./auto-pin.js";
 import { freeBytes, supportsHardLinks } from "./disk/features.js";
+import { flushProgress } from "./disk/flush.js";
 import { canBuildOn } from "./health/base.js";
 import type { Copies } from "./health/copies.js";
 import { type Repaired, repair } from "./health/repair.js";
@@ -166,6 +167,7 @@ const api = {
   },
   trashSnapshots: (ids: readonly string[]): { id: string; reason: string }[] =>
     trashSnapshots(openLayout(), ids),
+  flushProgress,
   emptyTrash: (): string[] => emptyTrash(openLayout()),
   reclaimableBytes: (policy: RetentionPolicy): number => reclaimableBytes(openLayout(), policy),
   findPlaintext: (): Plaintext => findPlaintext(openLayout()),

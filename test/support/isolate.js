@@ -25,6 +25,7 @@ Object.assign(process.env, {
   XDG_DATA_HOME: join(home, "data"),
   XDG_STATE_HOME: join(home, "state"),
   USBMUXD_SOCKET_ADDRESS: `UNIX:${join(home, "no-usbmuxd")}`,
+  DBUS_SYSTEM_BUS_ADDRESS: `unix:path=${join(home, "no-bus")}`,
   TZ: "UTC",
 });
 for (const name of ["IBACKUP_DIR", "IBACKUP_CONFIG", "BACKUP_PASSWORD", "BACKUP_PASSWORD_NEW", "DEBUG"]) {

@@ -30,6 +30,11 @@ export class JobView {
     else if (event.event === "notice") note(event.message);
     else if (event.event === "warning") warn(event.message);
     else if (event.event === "state") this.#showState(event.state);
+    else if (event.event === "flushing")
+      this.#progress?.update({
+        fraction: event.files / event.totalFiles,
+        detail: formatCount(event.files, "file"),
+      });
     else
       this.#progress?.update({
         fraction: event.percent / 100,
@@ -47,7 +52,8 @@ export class JobView {
 
   #showState(state: JobState): void {
     note(STATE_TEXT[state]);
-    if (state === "receiving" || state === "sending") this.#progress = new Progress(" ");
+    if (state === "receiving" || state === "sending" || state === "publishing")
+      this.#progress = new Progress(" ");
   }
 }
 

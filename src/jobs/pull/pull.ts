@@ -1,4 +1,5 @@
 import { hasCode, IbackupError, throwIfCancelled } from "../../core/errors.js";
+import { stayAwake } from "../../core/stay-awake.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import type { Session } from "../../lockdown/session.js";
 import { recordFailure } from "../../store/last-attempt.js";
@@ -7,6 +8,7 @@ import { StagedBackup } from "../../store/staged-backup.js";
 import { describeDamage, openStore, type StoreOptions } from "../backup-service/open-store.js";
 import { type ConnectOptions, withSession } from "../devices/connect.js";
 import { Aftercare, type AftercareOptions } from "./aftercare.js";
+import { withFlushProgress } from "./flush-progress.js";
 import { leaveInterrupted } from "./interrupted.js";
 import { type Transfer, type TransferOptions, transfer } from "./transfer.js";
 import { updateIndex } from "./update-index.js";
@@ -52,6 +54,7 @@ export async function pull(options: PullOptions = {}): Promise<PullResult> {
   const store = chosenStore(options.dir);
   // Started first, so that its thread boots while the phone is being reached.
   const staged = new StagedBackup(options.signal, options.freeBytes);
+  const letSleep = stayAwake();
   let layout: PhoneLayout | undefined;
   let result: Omit<PullResult, "durationMs">;
   try {
@@ -68,6 +71,7 @@ export async function pull(options: PullOptions = {}): Promise<PullResult> {
     }
     throw explained;
   } finally {
+    letSleep();
     await staged.close();
   }
   if (options.index !== false) await updateIndex(phoneLayout(store, result.udid), result.encrypted, options);
@@ -115,7 +119,11 @@ async function publish(
 ): Promise<Omit<PullResult, "durationMs">> {
   throwIfCancelled(options.signal);
   options.onEvent?.({ event: "state", state: "publishing" });
-  const published = await staged.publish("pull", options.now?.() ?? new Date());
+  const published = await withFlushProgress(
+    staged,
+    options,
+    staged.publish("pull", options.now?.() ?? new Date()),
+  );
   const { snapshot, full, reusedFiles, reusedBytes, pins } = published;
   // Nobody knows yet what a phone changes in a day after a full backup.
   await aftercare.afterPublishing(published, full && !options.full ? 0 : receivedBytes + reusedBytes);

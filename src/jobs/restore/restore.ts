@@ -3,6 +3,7 @@ import { dirname, join } from "node:path";
 import { findBackupFolder } from "../../backup/folder.js";
 import { BackupWatch } from "../../backup/watch.js";
 import { hasCode, IbackupError } from "../../core/errors.js";
+import { stayAwake } from "../../core/stay-awake.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import type { Session } from "../../lockdown/session.js";
 import { buildXmlPlist } from "../../plist/build.js";
@@ -77,6 +78,7 @@ export async function restore(path: string, options: RestoreOptions): Promise<Re
       hint: "It is given the plan, and returns true to go ahead.",
     });
   }
+  const letSleep = stayAwake();
   let unlock: (() => void) | undefined;
   try {
     const folder = findBackupFolder(path);
@@ -104,6 +106,7 @@ export async function restore(path: string, options: RestoreOptions): Promise<Re
   } catch (error) {
     throw toIbackupError(error);
   } finally {
+    letSleep();
     unlock?.();
   }
 }

@@ -6,7 +6,7 @@ import { isCorruption, isSqliteFile, openSqliteFile } from "../../backup/sqlite-
 import type { BackupWatch } from "../../backup/watch.js";
 import { IbackupError, messageOf } from "../../core/errors.js";
 import { type Database, openDatabase } from "../../core/sqlite.js";
-import { errnoOf, toIbackupError } from "../../core/system-errors.js";
+import { toIbackupError } from "../../core/system-errors.js";
 import { inBackup, inBackupIgnoringCase, inFolder, type Place } from "../attachments/places.js";
 import { DatabaseReader } from "../database/database-reader.js";
 import type { MessageWarning } from "../model.js";
@@ -96,11 +96,7 @@ export async function openFileOrigin(path: string, naming: Naming): Promise<Orig
         hint: "Try another copy of it.",
         cause,
       });
-    if (process.platform !== "darwin" || errnoOf(cause) !== "EPERM") return toIbackupError(cause, path);
-    return new IbackupError("ACCESS_DENIED", `macOS refused access to ${path}.`, {
-      hint: "Give your terminal Full Disk Access in System Settings > Privacy & Security, then restart it.",
-      cause,
-    });
+    return toIbackupError(cause, path);
   };
   let database: Database | undefined;
   try {

@@ -14,6 +14,8 @@ const NO_LINKS = [
   "EISDIR",
   "EXDEV",
   "EMLINK",
+  // Probably what NTFS's limit of 1,023 links comes as.
+  "UNKNOWN",
 ];
 
 /** Whether a failed `link` means that it cannot be done here, as opposed to the disk being full or broken. */

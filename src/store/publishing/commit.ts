@@ -1,12 +1,13 @@
 // The last part of publishing, from the moment that all data is on the disk. Every step here can be
 // repeated, and the next command that writes runs them again if publishing.json is still there.
-import { renameSync, rmSync } from "node:fs";
+import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { IbackupError } from "../../core/errors.js";
-import { flushFolder, isPresent, makePrivateFolder, removeTree } from "../../core/files.js";
+import { flushFolder, ifReadable, isPresent, makePrivateFolder, removeTree } from "../../core/files.js";
 import { readJsonObject, writeJson } from "../../core/json-file.js";
 import { fingerprintOf } from "../backup-tree.js";
 import { exchangeFolders } from "../disk/native.js";
+import { renameFolder } from "../disk/rename.js";
 import { emptyTrash, moveToTrash, setAside, sweepRecords } from "../housekeeping.js";
 import { isPublishing, nextFolder, type PhoneLayout, planFile } from "../layout.js";
 import { keptBackup, recordFolder, SNAPSHOT_ID } from "../records.js";
@@ -57,13 +58,14 @@ async function carryOut(layout: PhoneLayout, intent: Intent): Promise<boolean> {
   const arrived = fingerprintOf(layout.published).plists === intent.fingerprint;
   if (previous && isPresent(keptBackup(layout, previous.id))) {
     if (arrived && !previous.keep) moveToTrash(layout, previous.id);
-    else if (!isPresent(layout.published)) renameSync(keptBackup(layout, previous.id), layout.published);
+    else if (!isPresent(layout.published)) renameFolder(keptBackup(layout, previous.id), layout.published);
   }
   sweepRecords(layout);
   rmSync(layout.publishIntent);
   flushFolder(layout.state);
   emptyTrash(layout);
-  removeTree(layout.staging);
+  // If something in it is in use, the next pull removes it.
+  ifReadable(() => removeTree(layout.staging));
   return arrived;
 }
 
@@ -85,8 +87,13 @@ function swap(layout: PhoneLayout, intent: Intent): void {
   const { published } = layout;
   if (isPresent(next) && fingerprintOf(next).plists === intent.fingerprint) {
     if (!isPresent(published) || !exchangeFolders(next, published)) {
-      if (isPresent(published)) retire(layout, published, intent);
-      renameSync(next, published);
+      const retired = isPresent(published) ? retire(layout, published, intent) : undefined;
+      try {
+        renameFolder(next, published);
+      } catch (error) {
+        if (retired !== undefined) renameFolder(retired, published);
+        throw error;
+      }
     }
     flushFolder(layout.store);
   }
@@ -94,15 +101,16 @@ function swap(layout: PhoneLayout, intent: Intent): void {
   if (isPresent(next)) retire(layout, next, intent);
 }
 
-function retire(layout: PhoneLayout, folder: string, { previous }: Intent): void {
+/** Gives where the folder now is. */
+function retire(layout: PhoneLayout, folder: string, { previous }: Intent): string {
   // Anything but the backup that was to be replaced is another tool's work since a crash.
   if (fingerprintOf(folder).status !== previous?.status || isPresent(keptBackup(layout, previous.id))) {
-    setAside(layout, folder);
-    return;
+    return setAside(layout, folder);
   }
   makePrivateFolder(recordFolder(layout, previous.id));
-  renameSync(folder, keptBackup(layout, previous.id));
+  renameFolder(folder, keptBackup(layout, previous.id));
   flushFolder(recordFolder(layout, previous.id));
+  return keptBackup(layout, previous.id);
 }
 
 function readIntent(layout: PhoneLayout): Intent | undefined {
