@@ -9,6 +9,7 @@ import type { StagedBackup } from "../../store/staged-backup.js";
 import { pinWarnings } from "../backup-service/open-store.js";
 import type { JobOptions } from "../events.js";
 import { prune } from "../prune.js";
+import { isNews } from "./advice.js";
 
 /** A phone starts only if this much is free beyond what it will send. */
 const PHONE_MARGIN_BYTES = 128 * 1024 ** 2;
@@ -43,7 +44,8 @@ export class Aftercare {
   /** `nextBytes` is what the next pull is expected to receive. */
   async afterPublishing({ snapshot, full, pins, wasEncrypted }: Published, nextBytes: number): Promise<void> {
     const { retention, policy, onEvent } = this.#options;
-    if (!snapshot.encrypted) onEvent?.({ event: "notice", message: UNENCRYPTED_NOTICE });
+    if (await isNews(this.#layout, "unencrypted", !snapshot.encrypted))
+      onEvent?.({ event: "notice", message: UNENCRYPTED_NOTICE });
     await this.#attempt("The retention policy was not stored", () =>
       this.#store.call("storePolicy", { given: retention || undefined, configured: policy }),
     );

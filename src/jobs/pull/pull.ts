@@ -7,6 +7,7 @@ import { chosenStore, type PhoneLayout, phoneLayout } from "../../store/layout.j
 import { StagedBackup } from "../../store/staged-backup.js";
 import { describeDamage, openStore, type StoreOptions } from "../backup-service/open-store.js";
 import { type ConnectOptions, withSession } from "../devices/connect.js";
+import { isNews } from "./advice.js";
 import { Aftercare, type AftercareOptions } from "./aftercare.js";
 import { withFlushProgress } from "./flush-progress.js";
 import { leaveInterrupted } from "./interrupted.js";
@@ -93,7 +94,7 @@ async function receive(
   const { onEvent } = options;
   const notice = (message: string): void => onEvent?.({ event: "notice", message });
   const { hardLinks, rejectedBefore, needsFullBackup, damage } = await openStore(staged, layout, options);
-  if (!hardLinks)
+  if (await isNews(layout, "no-hard-links", !hardLinks))
     notice("This disk has no hard links, so no history is kept: each backup replaces the one before it.");
   if (needsFullBackup) notice("The last backup is too damaged to build on, so this is a full one.");
   if (!session.record.escrowBag) {
