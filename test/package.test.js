@@ -66,7 +66,7 @@ describe("the command line", () => {
       stdout: expect.stringMatching(/ibackup pull +Back up a phone/),
     });
     expect((await ibackup(["files", "cat", "--help"])).stdout).toMatch(
-      /^Usage: ibackup files cat BACKUP DOMAIN PATH/,
+      /^Usage: ibackup files cat \[BACKUP\] DOMAIN PATH/,
     );
   });
 
@@ -79,8 +79,8 @@ describe("the command line", () => {
     [["pull", "--udid"], /--udid needs a value/],
     [["pull", "extra"], /Unexpected argument "extra"/],
     [["prune", "--keep-last", "many"], /--keep-last is "many"/],
-    [["restore"], /BACKUP is missing/],
-    [["wifi", "maybe"], /Expected on\|off, not "maybe"/],
+    [["messages", "search"], /QUERY is missing/],
+    [["wifi", "maybe"], /Expected on\|off\|status, not "maybe"/],
   ])("explains the mistake in %j", async (args, message) => {
     expect(await ibackup(args)).toMatchObject({
       code: 2,

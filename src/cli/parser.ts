@@ -113,8 +113,16 @@ function assignPositionals(
 ): Record<string, unknown> {
   const remaining = [...given];
   const values: Record<string, unknown> = {};
-  for (const [key, positional] of Object.entries(command.positionals ?? {})) {
-    const taken = remaining.splice(0, positional.array ? remaining.length : 1);
+  const positionals = Object.entries(command.positionals ?? {});
+  for (const [i, [key, positional]] of positionals.entries()) {
+    // An optional one takes only what the required ones after it can spare.
+    const reserved = positional.demandOption
+      ? 0
+      : positionals.slice(i).filter(([, later]) => later.demandOption).length;
+    const taken = remaining.splice(
+      0,
+      Math.min(remaining.length - reserved, positional.array ? remaining.length : 1),
+    );
     const wanted = placeholder(key, { ...positional, demandOption: true, array: false });
     if (taken.length === 0 && positional.demandOption) throw usageError(`${wanted} is missing.`, name);
     const chosen = positional.choices ? taken.map((value) => value.toLowerCase()) : taken;

@@ -13,7 +13,7 @@ import { openStore, type StoreOptions } from "./backup-service/open-store.js";
 import { ReadOnlyFiles } from "./backup-service/read-only-files.js";
 import { Reporter } from "./backup-service/reporter.js";
 import { requestFromBackupService, type SilenceOptions } from "./backup-service/request.js";
-import { type ConnectOptions, withSession } from "./devices/connect.js";
+import { type ConnectOptions, withBriefSession, withSession } from "./devices/connect.js";
 
 export interface Encryption {
   udid: string;
@@ -136,6 +136,16 @@ async function throughStore(
   } finally {
     await staged.close();
   }
+}
+
+/** Null if the phone does not tell. */
+export function cloudBackupStatus(
+  options: ConnectOptions,
+): Promise<{ udid: string; cloudBackup: boolean | null }> {
+  return withBriefSession(options, async (session) => {
+    const value = await session.getValue("com.apple.mobile.backup", "CloudBackupEnabled");
+    return { udid: session.udid, cloudBackup: value === undefined ? null : Boolean(value) };
+  });
 }
 
 export function setCloudBackup(

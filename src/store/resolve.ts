@@ -2,9 +2,22 @@ import { existsSync, realpathSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
 import { findBackupFolder } from "../backup/folder.js";
 import { sameUdid } from "../core/device-id.js";
-import { IbackupError } from "../core/errors.js";
+import { hasCode, IbackupError } from "../core/errors.js";
+import { foldName } from "../core/text.js";
 import { typedPath } from "../core/typed-path.js";
+import { checkDiskPresent } from "./disk/mounts.js";
+import { checkFormat } from "./format.js";
 import { type PhoneLayout, PRIVATE_NAME, phoneLayout } from "./layout.js";
+import {
+  backupsElsewhere,
+  beginningWith,
+  byNewest,
+  calledExactly,
+  listPhones,
+  type NamedBackup,
+  newestInStore,
+  ofOnePhone,
+} from "./named-backups.js";
 import { SNAPSHOT_ID } from "./records.js";
 import { findSnapshot, listSnapshots, phonesIn, type Snapshot } from "./snapshots.js";
 
@@ -13,67 +26,138 @@ export interface ResolvedBackup {
   path: string;
   /** Present if a store manages the backup, whichever way it was named. */
   inStore?: { layout: PhoneLayout; snapshot: Snapshot };
+  /** Present if the text left room for another backup than this one, so that a person should be told. */
+  choice?: Choice;
 }
 
-/**
- * Finds the backup that a person named: a folder, or in the store a UDID, a device name or a
- * snapshot's id. `NAME@ID` and `snapshot` both pick an older snapshot.
- */
-export function resolveBackup(
-  text: string,
-  options: { store: string; snapshot?: string | undefined },
-): ResolvedBackup {
-  if (text.trim() === "") {
-    throw new IbackupError("INVALID_ARGUMENT", "The backup's name is empty.", { hint: NAMING_HINT });
-  }
-  const path = typedPath(text);
-  if (existsSync(path)) return resolveFolder(findBackupFolder(path), options.snapshot);
-  const [, name, id] = /^(.+)@([\d-]+|latest)$/is.exec(text.trim()) ?? [];
-  if (name !== undefined) return resolveBackup(name, { ...options, snapshot: id });
-  if (SNAPSHOT_ID.test(text.trim())) return pick(phoneWithSnapshot(options.store, text.trim()), text);
-  return pick(findPhone(options.store, text), options.snapshot);
+export interface Choice extends NamedBackup {
+  by: "name" | "beginning" | "latest" | "default";
+}
+
+export interface ResolveOptions {
+  store: string;
+  snapshot?: string | undefined;
+  /** Without a name, take only the store's phone. */
+  storeIsDefault?: boolean | undefined;
 }
 
 const NAMING_HINT = "Name a backup folder, or a UDID or device name that `ibackup backups` lists.";
 
-/** The phone in a store that has this UDID or name. Case, accents' form and the kind of apostrophe do not matter. */
-export function findPhone(store: string, text: string): PhoneLayout {
+/**
+ * Finds the backup that a person named: a folder, a snapshot's id, `latest`, a UDID or device name or the
+ * beginning of one, or with no text the only phone. `NAME@ID` and `snapshot` both pick an older snapshot.
+ */
+export function resolveBackup(text: string | undefined, options: ResolveOptions): ResolvedBackup {
+  const { store, snapshot } = options;
+  if (text === undefined) {
+    const id = snapshot?.trim() ?? "";
+    return SNAPSHOT_ID.test(id) ? resolveBackup(id, options) : resolveName(undefined, options);
+  }
+  if (text.trim() === "") {
+    throw new IbackupError("INVALID_ARGUMENT", "The backup's name is empty.", { hint: NAMING_HINT });
+  }
+  const path = typedPath(text);
+  if (existsSync(path)) {
+    let folder: string;
+    try {
+      folder = findBackupFolder(path);
+    } catch (error) {
+      // A folder that holds no backup, such as an export, must not hide a phone of its name.
+      if (hasCode(error, "NOT_FOUND")) return resolveName(text, options, error);
+      throw error;
+    }
+    return resolveFolder(folder, snapshot);
+  }
+  const [, name, id = text.trim()] = /^(.+)@([\d-]+|latest)$/is.exec(text.trim()) ?? [];
+  if (name === undefined && !SNAPSHOT_ID.test(id)) return resolveName(text, options);
+  if (snapshot !== undefined && foldName(snapshot) !== foldName(id)) {
+    throw new IbackupError("INVALID_ARGUMENT", `Two snapshots are named: ${id} and ${snapshot}.`, {
+      hint: "Leave out one of them.",
+    });
+  }
+  return name === undefined
+    ? pick(phoneWithSnapshot(store, id), id)
+    : resolveBackup(name, { ...options, snapshot: id });
+}
+
+/** A whole name beats a beginning, and the store beats other programs' folders. */
+function resolveName(
+  text: string | undefined,
+  options: ResolveOptions,
+  asFolder?: IbackupError,
+): ResolvedBackup {
+  const { store, snapshot } = options;
   const phones = phonesIn(store);
-  const fold = (name: string): string => name.normalize("NFKC").replace(/[‘’]/g, "'").trim().toLowerCase();
-  const nameOf = (layout: PhoneLayout): string => listSnapshots(layout)[0]?.deviceName ?? "";
-  const byUdid = phones.filter((layout) => sameUdid(layout.udid, text));
-  const matches = byUdid[0] ? byUdid : phones.filter((layout) => fold(nameOf(layout)) === fold(text));
-  const names = (): string => phones.map((layout) => `"${nameOf(layout) || layout.udid}"`).join(", ");
-  return theOnly(matches, text, () => ({
-    message: `"${text}" is neither a folder nor a phone in the store ${store}.`,
-    hint: phones.length > 0 ? `The store has ${names()}.` : NAMING_HINT,
-  }));
+  const byUdid = phones.find(({ udid }) => text !== undefined && sameUdid(udid, text));
+  if (byUdid && existsSync(byUdid.published)) return pick(byUdid, snapshot);
+  const stored = newestInStore(phones);
+  const unreadable: IbackupError[] = [];
+  let others: NamedBackup[] | undefined;
+  const elsewhere = (): NamedBackup[] => {
+    if (text === undefined && options.storeIsDefault) return [];
+    others ??= backupsElsewhere(store, (error) => unreadable.push(error));
+    return others;
+  };
+  for (const [by, find] of waysToRead(text)) {
+    const own = find(stored);
+    const found = own ?? find(elsewhere());
+    if (!found) continue;
+    // An old backup of Finder's must not stand in for a store whose disk is away.
+    if (!own && !checkFormat(store)) checkDiskPresent(store);
+    const resolved = own ? pick(phoneLayout(store, own.udid), snapshot) : resolveFolder(found.path, snapshot);
+    if (own && by === "name" && !asFolder) return resolved;
+    return { ...resolved, choice: { ...found, by, date: resolved.inStore?.snapshot.date ?? found.date } };
+  }
+  if (byUdid) return pick(byUdid, snapshot);
+  if (asFolder) throw asFolder;
+  const known = [...stored, ...elsewhere()];
+  const hint = [
+    known.length > 0
+      ? `There are backups of ${listPhones(known)}.`
+      : "Make one with `ibackup pull`, or name a backup folder.",
+    ...unreadable.flatMap(({ message, hint }) => [message, hint ?? []].flat()),
+  ].join(" ");
+  const problem = text === undefined ? "There is no backup" : `"${text}" is neither a folder nor a phone`;
+  const besides = others ? " or in the folders of Finder, iTunes and iMazing" : "";
+  throw new IbackupError("NOT_FOUND", `${problem} in the store ${store}${besides}.`, { hint });
+}
+
+type Way = readonly [Choice["by"], (backups: readonly NamedBackup[]) => NamedBackup | undefined];
+
+function waysToRead(text: string | undefined): Way[] {
+  if (text === undefined)
+    return [["default", (backups) => ofOnePhone(backups, "BACKUP is missing, and there are several phones")]];
+  return [
+    ["name", (backups) => calledExactly(backups, text)],
+    foldName(text) === "latest"
+      ? ["latest", (backups) => backups.toSorted(byNewest)[0]]
+      : ["beginning", (backups) => beginningWith(backups, text)],
+  ];
+}
+
+/** The phone in a store that has this UDID or name, or whose UDID or name begins so. */
+export function findPhone(store: string, text: string, { inFull = false } = {}): PhoneLayout {
+  const phones = phonesIn(store);
+  const byUdid = phones.find(({ udid }) => sameUdid(udid, text));
+  if (byUdid) return byUdid;
+  const stored = newestInStore(phones);
+  const found = calledExactly(stored, text) ?? (inFull ? undefined : beginningWith(stored, text));
+  if (found) return phoneLayout(store, found.udid);
+  const what = inFull ? "the whole name or UDID of a phone" : "a phone";
+  throw new IbackupError("NOT_FOUND", `"${text}" is not ${what} in the store ${store}.`, {
+    hint: stored.length > 0 ? `The store has ${listPhones(stored)}.` : "`ibackup pull` makes a first backup.",
+  });
 }
 
 function phoneWithSnapshot(store: string, id: string): PhoneLayout {
-  const matches = phonesIn(store).filter((layout) =>
+  const phones = phonesIn(store).filter((layout) =>
     listSnapshots(layout).some((snapshot) => snapshot.id === id),
   );
-  return theOnly(matches, id, () => ({
-    message: `The store ${store} has no snapshot "${id}".`,
+  const found = ofOnePhone(newestInStore(phones), `"${id}" fits several phones`);
+  if (found) return phoneLayout(store, found.udid);
+  throw new IbackupError("NOT_FOUND", `The store ${store} has no snapshot "${id}".`, {
     hint: "`ibackup snapshots` lists them.",
-  }));
-}
-
-function theOnly(
-  matches: PhoneLayout[],
-  text: string,
-  ifNone: () => { message: string; hint: string },
-): PhoneLayout {
-  if (matches.length > 1) {
-    const udids = matches.map(({ udid }) => udid).join(", ");
-    throw new IbackupError("INVALID_ARGUMENT", `"${text}" fits several phones: ${udids}.`, {
-      hint: "Name the phone by its UDID.",
-    });
-  }
-  if (matches[0]) return matches[0];
-  const { message, hint } = ifNone();
-  throw new IbackupError("NOT_FOUND", message, { hint });
+  });
 }
 
 function resolveFolder(path: string, snapshotId: string | undefined): ResolvedBackup {

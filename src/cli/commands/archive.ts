@@ -8,7 +8,7 @@ import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../opt
 import { JSON_OPTION, PASSWORD_OPTION } from "../options/common.js";
 import { checksumsOf, reportProblems, withProgress } from "../shared/reading.js";
 import { note, oneLine, print, printJson } from "../terminal/output.js";
-import { storedPassword } from "../terminal/prompts.js";
+import { storedPassword } from "../terminal/passwords.js";
 import { gapsOf } from "../views/verify-report.js";
 
 const SHORT_LIST = 5;
@@ -26,7 +26,7 @@ export default defineCommand({
   details:
     "The archive is a standard tar file that holds <udid>/..., with its checksums in OUT.sha256. An encrypted backup stays encrypted, and no password is needed. What is packed is checked as `verify` would, and damage gives exit code 3. Sizes count in powers of 1024; FAT32 takes files of up to 4095m.",
   examples: [
-    ["ibackup archive BACKUP --out case.tar --split 4000m", "Parts that fit on any disk"],
+    ["ibackup archive --out case.tar --split 4000m", "Parts that fit on any disk"],
     ["sha256sum -c case.tar.sha256 && cat case.tar.?? | tar -x", "Check and open them, without ibackup"],
   ],
   async run(args) {
@@ -39,7 +39,7 @@ export default defineCommand({
       });
     }
     const gzip = args.gzip ?? /\.t?gz$/i.test(args.out);
-    const password = await storedPassword({ file: args["password-file"], variable: "BACKUP_PASSWORD" });
+    const password = await storedPassword(args);
     const result = await withProgress("Packing", async (job) => {
       const backup = await resolveBackupArgument(args);
       const checksums = checksumsOf(backup);

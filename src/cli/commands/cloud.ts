@@ -1,4 +1,4 @@
-import { setCloudBackup } from "../../jobs/backup-settings.js";
+import { cloudBackupStatus, setCloudBackup } from "../../jobs/backup-settings.js";
 import { defineCommand } from "../command.js";
 import { JSON_OPTION, ON_OFF_POSITIONAL } from "../options/common.js";
 import { connectOptions, DEVICE_OPTIONS } from "../options/device.js";
@@ -9,8 +9,18 @@ export default defineCommand({
   positionals: ON_OFF_POSITIONAL,
   options: { ...DEVICE_OPTIONS, ...JSON_OPTION },
   details: "The same switch as iCloud Backup in the phone's settings. The phone must be signed in to iCloud.",
+  examples: [["ibackup cloud status", "Does the phone back up to iCloud?"]],
   async run(args) {
-    const result = await setCloudBackup(args.state === "on", connectOptions(args, showStates()));
-    printResult(args.json, result, () => print(`iCloud backup is ${args.state}.`));
+    const options = connectOptions(args, showStates());
+    const result = await (args.state === "status"
+      ? cloudBackupStatus(options)
+      : setCloudBackup(args.state === "on", options));
+    printResult(args.json, result, () =>
+      print(
+        result.cloudBackup === null
+          ? "The phone does not tell whether iCloud backup is on."
+          : `iCloud backup is ${result.cloudBackup ? "on" : "off"}.`,
+      ),
+    );
   },
 });

@@ -22,12 +22,12 @@ export default defineCommand({
   },
   details:
     "The copy is for programs that cannot read encrypted backups. To restore a phone, use the original.",
-  examples: [["ibackup decrypt BACKUP --out plain", "Write the copy to the folder plain"]],
+  examples: [["ibackup decrypt --out plain", "Write the copy to the folder plain"]],
   async run(args) {
     const source = await resolveBackupArgument(args);
     const { path } = source;
     const out = decryptionTarget(path, expandHome(args.out));
-    return withOpenBackup(path, args["password-file"], async ({ reader }) => {
+    return withOpenBackup(path, args, async ({ reader }) => {
       await reader.unlock();
       await reader.useChecksums(checksumsOf(source));
       const result = await withProgress("Decrypting", (job) => decryptBackup(reader, out, job));

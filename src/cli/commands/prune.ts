@@ -5,18 +5,19 @@ import { settingsFor } from "../../jobs/config/settings.js";
 import { storedPhones } from "../../jobs/list-snapshots.js";
 import { prune } from "../../jobs/prune.js";
 import { verdictsOf } from "../../store/pruning.js";
+import { findPhone } from "../../store/resolve.js";
 import type { Verdict } from "../../store/retention.js";
 import type { Snapshot } from "../../store/snapshots.js";
 import { withStore } from "../../store/staged-backup.js";
 import { defineCommand } from "../command.js";
 import { OUTCOME } from "../exit-codes.js";
-import { JSON_OPTION } from "../options/common.js";
+import { INDEX_PASSWORD_OPTION, JSON_OPTION } from "../options/common.js";
 import { RETENTION_DETAILS, RETENTION_OPTIONS, retentionFrom } from "../options/retention.js";
 import { storeFolder } from "../options/store.js";
 import { PHONE_POSITIONAL, STORED_PHONE_OPTIONS } from "../options/stored-phones.js";
 import { interruptSignal } from "../terminal/interrupt.js";
 import { formatDate, print, printResult, warn } from "../terminal/output.js";
-import { storedPassword } from "../terminal/prompts.js";
+import { storedPassword } from "../terminal/passwords.js";
 import { printTable } from "../terminal/table.js";
 
 export default defineCommand({
@@ -28,7 +29,7 @@ export default defineCommand({
       describe: "In place of a policy, remove the snapshots that are not encrypted",
     },
     index: { type: "boolean", describe: "Put a snapshot's messages in the index first; --no-index does not" },
-    "password-file": { type: "string", describe: "Only for a lasting message index of an encrypted backup" },
+    ...INDEX_PASSWORD_OPTION,
     "dry-run": { type: "boolean", alias: "n", describe: "Only show what would stay and go" },
     ...STORED_PHONE_OPTIONS,
     ...JSON_OPTION,
@@ -46,7 +47,12 @@ export default defineCommand({
     const config = await loadConfig(args.config);
     const verdicts: Verdict<Snapshot>[] = [];
     const warnings: string[] = [];
-    for (const layout of storedPhones(await storeFolder(args, config), args.phone ?? args.udid)) {
+    const dir = await storeFolder(args, config);
+    const name = args.phone ?? args.udid;
+    const phones = storedPhones(dir, name);
+    // Nothing is asked before snapshots go, so the beginning of a name is not enough.
+    if (name !== undefined && !args["dry-run"]) findPhone(dir, name, { inFull: true });
+    for (const layout of phones) {
       const settings = settingsFor(config, layout.udid);
       const request = { given, configured: settings.retention, unencrypted };
       if (args["dry-run"]) {
@@ -54,8 +60,7 @@ export default defineCommand({
         continue;
       }
       const signal = interruptSignal();
-      const file = args["password-file"] ?? settings.passwordFile;
-      const password = await storedPassword({ file, variable: "BACKUP_PASSWORD" });
+      const password = await storedPassword(args, settings.passwordFile);
       // Whoever removes what is not encrypted does not want it copied into an index that is not either.
       const index = args.index ?? (unencrypted ? false : settings.index);
       const pruned = await withStore(layout, signal, (store) =>

@@ -4,12 +4,12 @@ import { settingsFor } from "../../jobs/config/settings.js";
 import { findPhone } from "../../jobs/devices/find.js";
 import { pull } from "../../jobs/pull/pull.js";
 import { defineCommand } from "../command.js";
-import { JSON_OPTION } from "../options/common.js";
+import { INDEX_PASSWORD_OPTION, JSON_OPTION } from "../options/common.js";
 import { connectOptions, DEVICE_OPTIONS, SILENCE_OPTION, TRUST_OPTION } from "../options/device.js";
 import { RETENTION_DETAILS, RETENTION_OPTIONS, retentionFrom } from "../options/retention.js";
 import { STORE_OPTION, storeFolder } from "../options/store.js";
 import { TRACE_OPTION, withTrace } from "../options/trace.js";
-import { storedPassword } from "../terminal/prompts.js";
+import { storedPassword } from "../terminal/passwords.js";
 import { JobView } from "../views/job.js";
 import { printPullSummary } from "../views/pull-summary.js";
 
@@ -29,7 +29,7 @@ export default defineCommand({
       describe: "Remove old snapshots afterwards; --no-prune keeps all",
     },
     index: { type: "boolean", describe: "Update the message index afterwards; --no-index does not" },
-    "password-file": { type: "string", describe: "Only for a lasting message index of an encrypted backup" },
+    ...INDEX_PASSWORD_OPTION,
     "free-space": {
       type: "string",
       describe: "Tell the phone that this much is free, such as 2T, if it overestimates",
@@ -74,10 +74,7 @@ export default defineCommand({
           retention: args.prune && retention,
           policy: settings.retention,
           index: args.index ?? settings.index,
-          password: await storedPassword({
-            file: args["password-file"] ?? settings.passwordFile,
-            variable: "BACKUP_PASSWORD",
-          }),
+          password: await storedPassword(args, settings.passwordFile),
           freeBytes: freeBytes ?? settings.freeBytes,
           newStore: args["new-store"],
         });

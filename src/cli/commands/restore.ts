@@ -1,13 +1,15 @@
+import { sameUdid } from "../../core/device-id.js";
 import { IbackupError } from "../../core/errors.js";
 import { formatBytes, formatCount } from "../../core/units.js";
 import { type RestorePlan, type RestoreScope, restore } from "../../jobs/restore/restore.js";
 import { defineCommand } from "../command.js";
-import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../options/backup.js";
+import { BACKUP_OPTIONS, BACKUP_POSITIONAL, isGuess, resolveBackupArgument } from "../options/backup.js";
 import { JSON_OPTION, PASSWORD_OPTION } from "../options/common.js";
 import { connectOptions, DEVICE_OPTIONS, SILENCE_OPTION, TRUST_OPTION } from "../options/device.js";
 import { TRACE_OPTION, withTrace } from "../options/trace.js";
 import { formatDate, oneLine, print, printJsonLine } from "../terminal/output.js";
-import { backupPassword, canPrompt, confirm } from "../terminal/prompts.js";
+import { withPassword } from "../terminal/passwords.js";
+import { canPrompt, confirm } from "../terminal/prompts.js";
 import { JobView } from "../views/job.js";
 
 const SCOPE_OPTIONS = {
@@ -48,7 +50,7 @@ export default defineCommand({
   details:
     "By default the restore is complete: it replaces what is on the phone with the backup. --udid names the phone to restore onto, which can be a new one. The backup and the phone are checked first, and the backup is never changed.",
   examples: [
-    ["ibackup restore 'My iPhone' --dry-run", "Would it work, and what would happen?"],
+    ["ibackup restore --dry-run", "Would it work, and what would happen?"],
     ["ibackup restore 'My iPhone' --snapshot 20260301-180500", "Go back to an older backup"],
   ],
   async run(args) {
@@ -61,23 +63,28 @@ export default defineCommand({
       reboot: args.reboot ?? true,
       copyFirst: args.copy ?? false,
     };
-    const { path } = await resolveBackupArgument(args);
+    const source = await resolveBackupArgument(args);
     let verdict = "Every check passed.";
     const result = await withTrace("restore", args.trace, connectOptions(args, view.onEvent), (connect) =>
-      restore(path, {
-        ...connect,
-        ...scope,
-        quick: args.quick,
-        allowDamage: args["allow-damage"],
-        password: () => backupPassword(args["password-file"]),
-        async confirm(plan) {
-          if (plan.warnings.length > 0)
-            verdict = `It can be restored, with ${formatCount(plan.warnings.length, "warning")}.`;
-          if (args.json) printJsonLine({ event: "plan", ...plan });
-          else print(describePlan(plan).map(oneLine).join("\n"));
-          return !args["dry-run"] && (args.yes === true || (await askToGoOn()));
-        },
-      }),
+      withPassword(args, (password) =>
+        restore(source.path, {
+          ...connect,
+          ...scope,
+          quick: args.quick,
+          allowDamage: args["allow-damage"],
+          password,
+          async confirm(plan) {
+            if (plan.warnings.length > 0)
+              verdict = `It can be restored, with ${formatCount(plan.warnings.length, "warning")}.`;
+            if (args.json) printJsonLine({ event: "plan", ...plan });
+            else for (const line of describePlan(plan)) print(oneLine(line));
+            if (args["dry-run"]) return false;
+            if (!args.yes) return askToGoOn();
+            if (isGuess(source) && args.udid === undefined) requireSamePhone(plan);
+            return true;
+          },
+        }),
+      ),
     );
     view.finish(result, () => {
       if (!result.restored) return print(`${verdict} This was a dry run, so the phone was not changed.`);
@@ -90,6 +97,18 @@ export default defineCommand({
     });
   },
 });
+
+/** Nobody sees the plan, and the command line names neither the backup nor the phone. */
+function requireSamePhone({ backup, phone }: RestorePlan): void {
+  if (sameUdid(backup.udid, phone.udid)) return;
+  throw new IbackupError(
+    "CONFIRMATION_REQUIRED",
+    "The backup was not named in full, and is of another phone.",
+    {
+      hint: "The phone was not changed. With --yes, name the backup in full, or the phone with --udid.",
+    },
+  );
+}
 
 async function askToGoOn(): Promise<true> {
   if (!canPrompt()) {

@@ -3,12 +3,13 @@ import { resolve } from "node:path";
 import { type Phone, type Simulator, type SimulatorOptions, startSimulator } from "../../../mocks/index.js";
 import { IbackupError } from "../../core/errors.js";
 import { errnoOf, toIbackupError } from "../../core/system-errors.js";
+import { expandHome } from "../../core/typed-path.js";
 import { formatBytes, formatCount, parseSize } from "../../core/units.js";
 import { defineCommand } from "../command.js";
 import { JSON_OPTION, PASSWORD_OPTION, wholeNumber } from "../options/common.js";
 import { interruptSignal } from "../terminal/interrupt.js";
 import { note, print, printJsonLine, warn } from "../terminal/output.js";
-import { backupPassword } from "../terminal/prompts.js";
+import { withPassword } from "../terminal/passwords.js";
 
 const MAX_PHONES = 100;
 const MAX_FILES = 1_500_000;
@@ -46,16 +47,16 @@ export default defineCommand({
     const count = numberBetween(args.phones, "--phones", 1, MAX_PHONES);
     const files = numberBetween(args.files, "--files", 0, Math.floor(MAX_FILES / count));
     const size = parseSize(args["file-size"], "--file-size");
-    const encrypted = args.encrypted || args["password-file"] !== undefined;
+    const encrypted = args.encrypted || (args["password-file"] ?? args["password-command"]) !== undefined;
     const phone = {
       paired: args.paired,
-      password: encrypted ? await backupPassword(args["password-file"]) : undefined,
+      password: encrypted ? await withPassword(args, (password) => password()) : undefined,
       bulk: files > 0 ? { count: files, size } : undefined,
     };
     if (files * count > SLOW_FILES) note(`Making ${formatCount(files * count, "file")}…`);
     const simulator = await start({
       phones: Array.from({ length: count }, () => phone),
-      socketPath: args.socket === undefined ? undefined : resolve(args.socket),
+      socketPath: args.socket === undefined ? undefined : resolve(expandHome(args.socket)),
       tcp: args.tcp || undefined,
       netmuxd: args.netmuxd,
     });

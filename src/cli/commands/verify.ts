@@ -19,14 +19,15 @@ import { withProgress } from "../shared/reading.js";
 import { type Outcome, verifyAll } from "../shared/verify-all.js";
 import { interruptSignal } from "../terminal/interrupt.js";
 import { note, printJson, warn } from "../terminal/output.js";
-import { askHidden, canPrompt, storedPassword } from "../terminal/prompts.js";
+import { storedPassword, withTries } from "../terminal/passwords.js";
+import { canPrompt } from "../terminal/prompts.js";
 import { printVerifyReport } from "../views/verify-report.js";
 
 /** A mended list of checksums can bring damaged files to light, which the next round mends. */
 const MAX_REPAIR_ROUNDS = 3;
 
 export default defineCommand({
-  positionals: { backup: { ...BACKUP_POSITIONAL.backup, demandOption: false } },
+  positionals: BACKUP_POSITIONAL,
   options: {
     all: {
       type: "boolean",
@@ -44,18 +45,18 @@ export default defineCommand({
   details:
     "Reads every file, and exits with 4 if it finds damage. An encrypted backup that ibackup pulled needs no password, except to name the damaged files. For any other, only the structure can be checked without one.",
   examples: [
-    ["ibackup verify 'My iPhone'", "The newest backup of a phone in the store"],
+    ["ibackup verify", "The newest backup of your phone"],
     ["ibackup verify --all", "Every snapshot in the store"],
     ["ibackup verify --all --repair --from /mnt/copy", "Mend what is damaged from a second copy"],
   ],
   async run({ backup, ...args }) {
     const repairs = args.repair || args.from !== undefined;
     if (args.all && args.snapshot !== undefined) throw misuse("--all and --snapshot exclude each other.");
-    if (backup === undefined && !args.all && !repairs) throw misuse("BACKUP is missing.");
     if (!args.repair && repairs) throw misuse("--from goes with --repair.");
     const copies = args.from === undefined ? undefined : copiesIn(typedPath(args.from));
-    const password = await storedPassword({ file: args["password-file"], variable: "BACKUP_PASSWORD" });
-    const resolved = backup === undefined ? undefined : await resolveBackupArgument({ ...args, backup });
+    const password = await storedPassword(args);
+    const isWholeStore = backup === undefined && (args.all || repairs);
+    const resolved = isWholeStore ? undefined : await resolveBackupArgument({ ...args, backup });
     const phones = resolved
       ? resolved.inStore
         ? [resolved.inStore.layout]
@@ -71,11 +72,17 @@ export default defineCommand({
       );
     }
     const isOne = resolved && !(args.all && resolved.inStore);
-    const unlocker = new Unlocker(password ?? (isOne ? promptFor(resolved) : undefined));
+    let unlocker: Unlocker;
     const check = (quiet: boolean): Promise<Outcome> =>
       isOne ? verifyOne(resolved, unlocker, args) : verifyAll(phones, unlocker, args.json, quiet);
 
-    let outcome = await check(repairs);
+    let outcome = await withTries((ask) => {
+      const mayAsk = isOne && needsPrompt(resolved);
+      unlocker = new Unlocker(
+        password ?? (mayAsk ? () => ask("Backup password (Enter to check without):") : undefined),
+      );
+      return check(repairs);
+    });
     for (let round = 0; repairs && round < MAX_REPAIR_ROUNDS; round++) {
       if ((await repairPhones(phones, copies, round === 0 && !outcome.ok)) === 0) break;
       outcome = await check(true);
@@ -100,9 +107,8 @@ function copiesIn(folder: string): Copies {
 }
 
 /** A backup with checksums needs no password. */
-function promptFor({ inStore }: ResolvedBackup): (() => Promise<string>) | undefined {
-  if (!canPrompt() || (inStore && recordedAt(inStore.layout, inStore.snapshot))) return undefined;
-  return () => askHidden("Backup password (Enter to check without):");
+function needsPrompt({ inStore }: ResolvedBackup): boolean {
+  return canPrompt() && !(inStore && recordedAt(inStore.layout, inStore.snapshot));
 }
 
 async function verifyOne(

@@ -9,6 +9,31 @@ export const PASSWORD_OPTION = {
     type: "string",
     describe: "A file whose first line is the backup password (else BACKUP_PASSWORD, else a prompt)",
   },
+  "password-command": {
+    type: "string",
+    describe: "A shell command that prints it, such as a password manager's",
+    conflicts: "password-file",
+  },
+} as const;
+
+export const INDEX_PASSWORD_OPTION = {
+  ...PASSWORD_OPTION,
+  "password-file": {
+    type: "string",
+    describe: "A file with the backup password, which only the message index of an encrypted backup needs",
+  },
+} as const;
+
+export const NEW_PASSWORD_OPTION = {
+  "new-password-file": {
+    type: "string",
+    describe: "A file whose first line is the new password (else BACKUP_PASSWORD_NEW, else a prompt)",
+  },
+  "new-password-command": {
+    type: "string",
+    describe: "A shell command that prints it",
+    conflicts: "new-password-file",
+  },
 } as const;
 
 /** Reads the value of a numeric option. `name` is the option as typed, such as `--limit`. */
@@ -23,5 +48,10 @@ export function wholeNumber(text: string | undefined, name: string): number | un
 }
 
 export const ON_OFF_POSITIONAL = {
-  state: { type: "string", demandOption: true, choices: ["on", "off"], describe: "on or off" },
+  state: {
+    type: "string",
+    demandOption: true,
+    choices: ["on", "off", "status"],
+    describe: "Turn it on or off, or show which it is",
+  },
 } as const;

@@ -10,15 +10,21 @@ import { parsePeriod } from "../../messages/time/typed-date.js";
 import type { ResolvedBackup } from "../../store/resolve.js";
 import type { Command } from "../command.js";
 import { warn } from "../terminal/output.js";
-import { backupPassword } from "../terminal/prompts.js";
-import { BACKUP_OPTIONS, BACKUP_POSITIONAL } from "./backup.js";
+import { withPassword } from "../terminal/passwords.js";
+import {
+  announced,
+  BACKUP_OPTIONS,
+  BACKUP_POSITIONAL,
+  type BackupArguments,
+  resolveOptions,
+} from "./backup.js";
 import { PASSWORD_OPTION } from "./common.js";
-import { storeFolder } from "./store.js";
 
 export const MESSAGES_POSITIONAL = {
   backup: {
     ...BACKUP_POSITIONAL.backup,
-    describe: "A backup folder, a UDID or device name in the store, an sms.db or a chat.db",
+    describe:
+      "A phone's name or UDID, `latest`, a backup folder, an sms.db or a chat.db. Optional if there is one phone",
   },
 } as const;
 
@@ -59,21 +65,20 @@ export const FILTER_OPTIONS = {
 type Arguments<Options extends NonNullable<Command["options"]>> = Partial<
   Parameters<Command<Record<never, never>, Options>["run"]>[0]
 >;
-type SourceArguments = Arguments<typeof SOURCE_OPTIONS> & { backup: string };
+type SourceArguments = Arguments<typeof SOURCE_OPTIONS> & BackupArguments;
 
 /** Opens the messages that the arguments name, and closes them after `use`. */
 export async function withMessages<T>(
   args: SourceArguments,
   use: (source: OpenedSource) => Promise<T>,
 ): Promise<T> {
-  const store = await storeFolder(args);
-  const source = await openSource(locateMessages(args.backup, { store, snapshot: args.snapshot }), {
-    password: () => backupPassword(args["password-file"]),
-    me: args.me,
-    contacts: args.contacts === undefined ? undefined : typedPath(args.contacts),
-    history: args.history,
-    merge: args.merge?.map((name) => locateMessages(name, { store })),
-  });
+  const options = await resolveOptions(args);
+  const location = announced(locateMessages(args.backup, options));
+  const merge = args.merge?.map((name) => announced(locateMessages(name, { store: options.store })));
+  const contacts = args.contacts === undefined ? undefined : typedPath(args.contacts);
+  const source = await withPassword(args, (password) =>
+    openSource(location, { password, me: args.me, contacts, history: args.history, merge }),
+  );
   try {
     for (const { reason } of source.cautions()) warn(reason);
     return await use(source);
@@ -105,13 +110,13 @@ export function messageFilter(
 
 /** The phone whose lasting index a command is about. */
 export async function indexedPhone(
-  args: Arguments<typeof BACKUP_OPTIONS> & { backup: string },
-): Promise<NonNullable<ResolvedBackup["inStore"]>> {
-  const location = locateMessages(args.backup, { store: await storeFolder(args), snapshot: args.snapshot });
-  if ("inStore" in location && location.inStore) return location.inStore;
+  args: BackupArguments,
+): Promise<NonNullable<ResolvedBackup["inStore"]> & Pick<ResolvedBackup, "choice">> {
+  const location = announced(locateMessages(args.backup, await resolveOptions(args)));
+  if ("inStore" in location && location.inStore) return { ...location, ...location.inStore };
   throw new IbackupError(
     "INVALID_ARGUMENT",
-    `${args.backup} is not in an ibackup store, and only a store keeps an index.`,
+    `${args.backup ?? "That backup"} is not in an ibackup store, and only a store keeps an index.`,
     {
       hint: "`ibackup messages search` works without one, and writes nothing beside the backup.",
     },

@@ -7,7 +7,7 @@ export const PHONE_POSITIONAL = {
 } as const;
 
 export const STORED_PHONE_OPTIONS = {
-  udid: { type: "string", alias: "u", describe: "Only this phone" },
+  udid: { type: "string", alias: "u", describe: "Only this phone, by its name or UDID" },
   ...STORE_OPTION,
 } as const;
 

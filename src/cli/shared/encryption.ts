@@ -1,6 +1,5 @@
 import { formatCount } from "../../core/units.js";
 import {
-  type ChangeEncryptionOptions,
   changeEncryption,
   type EncryptionChange,
   type EncryptionResult,
@@ -9,16 +8,16 @@ import { JSON_OPTION } from "../options/common.js";
 import { connectOptions, DEVICE_OPTIONS, type DeviceArguments } from "../options/device.js";
 import { STORE_OPTION, type StoreArguments, storeFolder } from "../options/store.js";
 import { print } from "../terminal/output.js";
+import {
+  newPassword,
+  type PasswordArguments,
+  storedNewPassword,
+  storedPassword,
+  withPassword,
+} from "../terminal/passwords.js";
 import { JobView } from "../views/job.js";
 
 export const ENCRYPTION_OPTIONS = { ...DEVICE_OPTIONS, ...STORE_OPTION, ...JSON_OPTION } as const;
-
-export const NEW_PASSWORD_OPTION = {
-  "new-password-file": {
-    type: "string",
-    describe: "A file whose first line is the new password (else BACKUP_PASSWORD_NEW, else a prompt)",
-  },
-} as const;
 
 const DONE = {
   on: "The phone now encrypts its backups. The password cannot be recovered: keep it safe.",
@@ -29,15 +28,36 @@ const DONE = {
 
 export async function runEncryptionChange(
   change: EncryptionChange,
-  args: DeviceArguments & StoreArguments & { json?: boolean | undefined },
-  passwords: ChangeEncryptionOptions["passwords"],
+  args: DeviceArguments & StoreArguments & PasswordArguments & { json?: boolean | undefined },
 ): Promise<void> {
   const view = new JobView(args.json);
   const dir = await storeFolder(args);
-  const result = await changeEncryption(change, { ...connectOptions(args, view.onEvent), dir, passwords });
+  let chosen: string | undefined;
+  const choose = async (): Promise<string> => {
+    // With `on` there is no old password, so either way to give one will do.
+    chosen ??= await newPassword(await (change === "on" ? eitherPassword(args) : storedNewPassword(args)));
+    return chosen;
+  };
+  const result = await withPassword(args, (oldPassword) =>
+    changeEncryption(change, {
+      ...connectOptions(args, view.onEvent),
+      dir,
+      passwords: async () => ({
+        oldPassword: change === "on" ? undefined : await oldPassword(),
+        newPassword: change === "off" ? undefined : await choose(),
+      }),
+    }),
+  );
   view.finish(result, () => {
     for (const line of [DONE[change], ...consequences(result)]) print(line);
   });
+}
+
+async function eitherPassword(args: PasswordArguments): Promise<string | undefined> {
+  const isGiven = (prefix: "" | "new-"): boolean =>
+    (args[`${prefix}password-file`] ?? args[`${prefix}password-command`]) !== undefined;
+  if (isGiven("") && !isGiven("new-")) return storedPassword(args);
+  return (await storedNewPassword(args)) ?? storedPassword({});
 }
 
 function consequences(result: EncryptionResult): string[] {

@@ -1,33 +1,40 @@
-import { findPhone, resolveBackup } from "../../store/resolve.js";
+import { IbackupError } from "../../core/errors.js";
+import { phonesIn } from "../../store/snapshots.js";
+import { BACKUP_OPTIONS, type BackupArguments, resolveBackupArgument } from "../options/backup.js";
 import { JSON_OPTION } from "../options/common.js";
-import { type StoreArguments, storeFolder } from "../options/store.js";
+import { storeFolder } from "../options/store.js";
 import { STORED_PHONE_OPTIONS, withWriter } from "../options/stored-phones.js";
 import { print, printResult } from "../terminal/output.js";
 
 export const PIN_PARAMETERS = {
   positionals: {
-    snapshot: {
+    backup: {
       type: "string",
-      demandOption: true,
-      describe: "An id that `ibackup snapshots` shows, or a phone for its newest",
+      describe:
+        "An id that `ibackup snapshots` shows, or a phone for its newest. Optional if there is one phone",
     },
   },
-  options: { ...STORED_PHONE_OPTIONS, ...JSON_OPTION },
+  options: { ...BACKUP_OPTIONS, ...STORED_PHONE_OPTIONS, ...JSON_OPTION },
 } as const;
 
 /** A reason pins the snapshot, and null unpins it. */
 export async function setPin(
-  args: StoreArguments & { snapshot: string; udid?: string | undefined; json?: boolean | undefined },
+  args: BackupArguments & { udid?: string | undefined; json?: boolean | undefined },
   reason: string | null,
 ): Promise<void> {
+  // After --udid, the argument is the snapshot.
+  const named =
+    args.udid === undefined ? args : { backup: args.udid, snapshot: args.backup ?? args.snapshot };
+  const { inStore, path } = await resolveBackupArgument({ ...args, ...named });
   const store = await storeFolder(args);
-  const byUdid = args.udid !== undefined;
-  const { inStore } = resolveBackup(args.udid ?? args.snapshot, {
-    store,
-    snapshot: byUdid ? args.snapshot : undefined,
-  });
-  const layout = inStore?.layout ?? findPhone(store, args.udid ?? args.snapshot);
-  const id = inStore?.snapshot.id ?? (byUdid ? args.snapshot : "latest");
+  // Another tool's backup in the store has no record yet.
+  const layout = inStore?.layout ?? phonesIn(store).find(({ published }) => published === path);
+  if (!layout) {
+    throw new IbackupError("NOT_FOUND", `${path} is in no ibackup store, so ibackup never prunes it.`, {
+      hint: "`ibackup snapshots` lists what can be pinned.",
+    });
+  }
+  const id = inStore?.snapshot.id ?? "latest";
   const snapshot = await withWriter(layout, (writer) => writer.setPin(id, reason));
   printResult(args.json, snapshot, () =>
     print(

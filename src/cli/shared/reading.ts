@@ -12,7 +12,7 @@ import type { ResolvedBackup } from "../../store/resolve.js";
 import { OUTCOME } from "../exit-codes.js";
 import { interruptSignal } from "../terminal/interrupt.js";
 import { note, oneLine, warn } from "../terminal/output.js";
-import { backupPassword } from "../terminal/prompts.js";
+import { type PasswordArguments, withPassword } from "../terminal/passwords.js";
 
 export const FILTER_OPTIONS = {
   domain: { type: "string", array: true, describe: "Only this domain, such as HomeDomain or 'AppDomain-*'" },
@@ -41,17 +41,19 @@ export function filterOf(
   return { domain: args.domain, glob: args.glob, preset: presets as Preset[] | undefined };
 }
 
-export async function withOpenBackup<T>(
+export function withOpenBackup<T>(
   path: string,
-  passwordFile: string | undefined,
+  args: PasswordArguments,
   use: (backup: Backup) => Promise<T>,
 ): Promise<T> {
-  const backup = await openBackup(path, { password: () => backupPassword(passwordFile) });
-  try {
-    return await use(backup);
-  } finally {
-    backup.close();
-  }
+  return withPassword(args, async (password) => {
+    const backup = await openBackup(path, { password });
+    try {
+      return await use(backup);
+    } finally {
+      backup.close();
+    }
+  });
 }
 
 /** The store's checksums of a backup. Damaged ones must not keep anyone from their files, so that is a warning. */

@@ -1,12 +1,9 @@
-import { existsSync } from "node:fs";
 import { open, rm } from "node:fs/promises";
 import type { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import type { Backup } from "../../backup/backup.js";
-import { IbackupError } from "../../core/errors.js";
 import { PRIVATE_FILE } from "../../core/files.js";
 import { toIbackupError } from "../../core/system-errors.js";
-import { typedPath } from "../../core/typed-path.js";
 import { chosenStore } from "../../store/layout.js";
 import type { ExportOptions, ExportResult } from "../export/types.js";
 import type { Attachment, Chat, ChatDay, Message, MessageStats, MessageWarning, Person } from "../model.js";
@@ -28,28 +25,26 @@ import type {
 } from "./options.js";
 import { boundsOf, collect, paged } from "./paging.js";
 
-/** Opens the messages of a backup (open, or by its path), a phone's sms.db or a Mac's chat.db. Nothing is written. */
+/**
+ * Opens the messages of a backup, a phone's sms.db or a Mac's chat.db. The backup is an open one, or named as
+ * the commands take it: a folder, a phone's name or UDID, or "latest". Nothing is written.
+ */
 export async function openMessages(
   from: string | Backup,
   options: OpenMessagesOptions = {},
 ): Promise<Messages> {
   const zone = new TimeZone(options.timeZone);
-  const [path, backup] = typeof from === "string" ? [from, undefined] : [from.path, from];
-  return new Messages(
-    await openSource(locate(path), { ...options, backup, merge: options.merge?.map(locate) }),
-    zone,
-  );
-}
-
-function locate(path: string): Location {
-  try {
-    if (existsSync(typedPath(path))) return locateMessages(path, { store: chosenStore(undefined) });
-  } catch (error) {
-    throw toIbackupError(error, path);
-  }
-  throw new IbackupError("NOT_FOUND", `There is nothing at ${path}.`, {
-    hint: "Name a backup's folder, an sms.db or a chat.db.",
-  });
+  const locate = (name: string, snapshot?: string): Location => {
+    try {
+      return locateMessages(name, { store: chosenStore(options.dir), snapshot });
+    } catch (error) {
+      throw toIbackupError(error, name);
+    }
+  };
+  const [name, given] = typeof from === "string" ? [from, undefined] : [from.path, from];
+  const backup = options.snapshot === undefined ? given : undefined;
+  const merge = options.merge?.map((other) => locate(other));
+  return new Messages(await openSource(locate(name, options.snapshot), { ...options, backup, merge }), zone);
 }
 
 /** Messages from `openMessages`. Close them when you are done. */

@@ -2,6 +2,10 @@ import type { AttachmentKind, Chat, Message, MessageWarning, OrphanedReaction } 
 import type { MessageFilter } from "../source.js";
 
 export interface OpenMessagesOptions {
+  /** The store in which names are looked up. Default: IBACKUP_DIR, else the platform's data folder. */
+  dir?: string | undefined;
+  /** An older snapshot, by its id. */
+  snapshot?: string | undefined;
   /** The backup password, or a function that is called only if one is needed. */
   password?: string | (() => string | Promise<string>) | undefined;
   /** The name for the owner's messages. The default is "Me". */
@@ -12,7 +16,7 @@ export interface OpenMessagesOptions {
   timeZone?: string | undefined;
   /** For a backup in a store: adds what its lasting index has kept and the phone no longer has. */
   history?: boolean | undefined;
-  /** Paths of further backups or databases, whose other messages are added. */
+  /** Further backups or databases, by path or name, whose other messages are added. */
   merge?: readonly string[] | undefined;
 }
 

@@ -1,20 +1,30 @@
 import { existsSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { isBackupFolder } from "../../backup/folder.js";
-import { ifPresent } from "../../core/files.js";
+import { isSqliteFile } from "../../backup/sqlite-file.js";
+import { hasCode } from "../../core/errors.js";
+import { ifPresent, ifReadable } from "../../core/files.js";
 import { typedPath } from "../../core/typed-path.js";
-import { type ResolvedBackup, resolveBackup } from "../../store/resolve.js";
+import { type ResolvedBackup, type ResolveOptions, resolveBackup } from "../../store/resolve.js";
 
 export type Location = { database: string } | ResolvedBackup;
 
 const DATABASE_NAMES = ["chat.db", "sms.db"];
 
 /** What a person named: a bare database, a folder with one such as `~/Library/Messages`, or a backup. */
-export function locateMessages(text: string, options: Parameters<typeof resolveBackup>[1]): Location {
+export function locateMessages(text: string | undefined, options: ResolveOptions): Location {
+  if (!text?.trim() || options.snapshot !== undefined) return resolveBackup(text, options);
   const path = typedPath(text);
-  if (text.trim() === "" || options.snapshot !== undefined || isBackupFolder(path))
-    return resolveBackup(text, options);
-  if (ifPresent(() => statSync(path))?.isFile()) return { database: path };
-  const database = DATABASE_NAMES.map((name) => join(path, name)).find(existsSync);
-  return database ? { database } : resolveBackup(text, options);
+  if (isBackupFolder(path)) return resolveBackup(text, options);
+  if (!ifPresent(() => statSync(path))?.isFile()) {
+    const database = DATABASE_NAMES.map((name) => join(path, name)).find(existsSync);
+    return database ? { database } : resolveBackup(text, options);
+  }
+  try {
+    // Any other file must not hide a phone of its name.
+    if (ifReadable(() => isSqliteFile(path)) === false) return resolveBackup(text, options);
+  } catch (error) {
+    if (!hasCode(error, "NOT_FOUND")) throw error;
+  }
+  return { database: path };
 }

@@ -4,10 +4,16 @@ import { type BackupFile, displayName } from "../../../backup/entry.js";
 import { DamageError } from "../../../backup/problems.js";
 import { IbackupError } from "../../../core/errors.js";
 import { defineCommand } from "../../command.js";
-import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../../options/backup.js";
+import {
+  BACKUP_OPTIONS,
+  BACKUP_POSITIONAL,
+  namesBackup,
+  resolveBackupArgument,
+} from "../../options/backup.js";
 import { PASSWORD_OPTION } from "../../options/common.js";
 import { checksumsOf, reportProblems, reportWarnings, withOpenBackup } from "../../shared/reading.js";
 import { printable } from "../../terminal/output.js";
+import { usageError } from "../../usage-errors.js";
 
 export default defineCommand({
   positionals: {
@@ -17,12 +23,12 @@ export default defineCommand({
   },
   options: { ...BACKUP_OPTIONS, ...PASSWORD_OPTION },
   details: "A pipe or a file gets the exact bytes. On a terminal, control characters are shown as escapes.",
-  examples: [
-    ["ibackup files cat BACKUP HomeDomain Library/SMS/sms.db > sms.db", "Save the messages database"],
-  ],
+  examples: [["ibackup files cat HomeDomain Library/SMS/sms.db > sms.db", "Save the messages database"]],
   async run(args) {
+    if (args.backup === undefined && (await namesBackup(args.domain, args)))
+      throw usageError("PATH is missing.", "ibackup files cat");
     const source = await resolveBackupArgument(args);
-    return withOpenBackup(source.path, args["password-file"], async (backup) => {
+    return withOpenBackup(source.path, args, async (backup) => {
       reportWarnings(backup.warnings);
       const entry = backup.entryOf(findTyped(backup, args.domain, args.path));
       await backup.reader.useChecksums(checksumsOf(source));

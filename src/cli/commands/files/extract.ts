@@ -31,7 +31,7 @@ export default defineCommand({
   },
   details: `Files go to OUT/<domain>/<path>, with their original times. Nothing is overwritten: a file that is already there with the same content is skipped, and a name that is in use or that the disk refuses is changed and reported. ${FILTER_DETAILS}`,
   examples: [
-    ["ibackup files extract BACKUP --preset photos --out photos", "The camera roll"],
+    ["ibackup files extract --preset photos --out photos", "The camera roll"],
     ["ibackup files extract BACKUP --domain 'AppDomain-com.example.*' --out app", "All files of one app"],
   ],
   async run(args) {
@@ -41,7 +41,7 @@ export default defineCommand({
     const filter = filterOf(args);
     // A mistyped filter should fail before the password is asked for.
     select(filter);
-    return withOpenBackup(path, args["password-file"], async (backup) => {
+    return withOpenBackup(path, args, async (backup) => {
       await backup.reader.unlock();
       await backup.reader.useChecksums(checksumsOf(source));
       const result = await withProgress("Extracting", (job) =>

@@ -18,12 +18,12 @@ export default defineCommand({
   options: { ...FILTER_OPTIONS, ...BACKUP_OPTIONS, ...PASSWORD_OPTION, ...JSON_OPTION },
   details: `Each line has the size in bytes (or "folder" or "link"), the time of the last change, the domain and the path. ${FILTER_DETAILS}`,
   examples: [
-    ["ibackup files list BACKUP --domain HomeDomain --glob '*.db'", "The databases of one domain"],
+    ["ibackup files list --domain HomeDomain --glob '*.db'", "The databases of one domain"],
     ["ibackup files list BACKUP --preset photos --json", "Photos and videos, for a script"],
   ],
   async run(args) {
     const { path } = await resolveBackupArgument(args);
-    return withOpenBackup(path, args["password-file"], async (backup) => {
+    return withOpenBackup(path, args, async (backup) => {
       backup.reader.throwIfNoneKnown(select(filterOf(args)));
       const problems: BackupProblem[] = [];
       const files = backup.files({ ...filterOf(args), onProblem: (problem) => problems.push(problem) });

@@ -1,3 +1,4 @@
+import { expandHome } from "../../../core/typed-path.js";
 import { getMedia } from "../../../jobs/media.js";
 import { defineCommand } from "../../command.js";
 import { COPY_OPTIONS, runCopy } from "../../shared/media-copy.js";
@@ -15,5 +16,5 @@ export default defineCommand({
   details:
     "Folders are copied whole. A file that is already there with the same size and time is not copied again.",
   examples: [["ibackup media get /DCIM ~/Pictures", "Copy the photos to ~/Pictures/DCIM"]],
-  run: (args) => runCopy(args, (afc, options) => getMedia(afc, args.from, args.to, options)),
+  run: (args) => runCopy(args, (afc, options) => getMedia(afc, args.from, expandHome(args.to), options)),
 });

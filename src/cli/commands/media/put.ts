@@ -1,3 +1,4 @@
+import { expandHome } from "../../../core/typed-path.js";
 import { putMedia } from "../../../jobs/media.js";
 import { defineCommand } from "../../command.js";
 import { COPY_OPTIONS, runCopy } from "../../shared/media-copy.js";
@@ -15,5 +16,5 @@ export default defineCommand({
   details:
     "Folders are copied whole, without the links in them. The Photos app does not pick up files put here.",
   examples: [["ibackup media put notes.pdf /Downloads/", "Copy one file"]],
-  run: (args) => runCopy(args, (afc, options) => putMedia(afc, args.from, args.to, options)),
+  run: (args) => runCopy(args, (afc, options) => putMedia(afc, expandHome(args.from), args.to, options)),
 });

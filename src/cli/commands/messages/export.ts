@@ -50,7 +50,7 @@ export default defineCommand({
   details:
     "A folder gets the attachments, and a report of those that are missing; except for html, a file name with an extension gets that one file. Exporting again replaces what an export wrote, deletes nothing and never overwrites another file. The exit code is 3 if something that is there could not be read.",
   examples: [
-    ["ibackup messages export 'My iPhone' --out messages", "Write a web site to read offline"],
+    ["ibackup messages export --out messages", "Write a web site to read offline"],
     [
       "ibackup messages export 'My iPhone' --chat Mum --since 2025 --out mum.txt",
       "Save a part of one conversation",

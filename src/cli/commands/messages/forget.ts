@@ -4,11 +4,11 @@ import { countForgettable, type Forgotten, forget, removeIndex } from "../../../
 import { hasIndex } from "../../../messages/index/seal.js";
 import { searchTerms } from "../../../messages/search/words.js";
 import { defineCommand } from "../../command.js";
-import { BACKUP_POSITIONAL } from "../../options/backup.js";
+import { BACKUP_OPTIONS, BACKUP_POSITIONAL, isGuess } from "../../options/backup.js";
 import { JSON_OPTION } from "../../options/common.js";
 import { FILTER_OPTIONS, indexedPhone, messageFilter, TIME_ZONE_OPTION } from "../../options/messages.js";
 import { STORE_OPTION } from "../../options/store.js";
-import { note, print, printJson, warn } from "../../terminal/output.js";
+import { note, oneLine, print, printJson, warn } from "../../terminal/output.js";
 import { canPrompt, confirm } from "../../terminal/prompts.js";
 
 const NOTHING: Forgotten = { gone: 0, present: 0, lostVersions: 0 };
@@ -19,7 +19,8 @@ export default defineCommand({
     query: {
       type: "string",
       array: true,
-      describe: "Only the messages that `search --history` finds for these words",
+      describe:
+        "Only the messages that `search --history` finds for these words. They need BACKUP before them",
     },
   },
   options: {
@@ -30,6 +31,7 @@ export default defineCommand({
     yes: { type: "boolean", alias: "y", describe: "Do not ask" },
     ...TIME_ZONE_OPTION,
     ...STORE_OPTION,
+    snapshot: { ...BACKUP_OPTIONS.snapshot, hidden: true },
     ...JSON_OPTION,
   },
   details:
@@ -56,7 +58,28 @@ export default defineCommand({
         { hint: "Leave out one or the other." },
       );
     }
-    const { layout } = await indexedPhone(args);
+    if (args.snapshot !== undefined) {
+      throw new IbackupError(
+        "INVALID_ARGUMENT",
+        "A phone has one index for all its snapshots, so --snapshot limits nothing.",
+        {
+          hint: "Use --since and --until, or `ibackup prune` to remove snapshots.",
+        },
+      );
+    }
+    const phone = await indexedPhone(args);
+    const { layout, snapshot } = phone;
+    const index = `the index of ${oneLine(snapshot.deviceName ?? layout.udid)}`;
+    // `forget mum --yes` may be meant as a word, and would erase all the history of "Mum's iPhone".
+    if (args.yes && !args["dry-run"] && args.backup !== undefined && isGuess(phone)) {
+      throw new IbackupError(
+        "CONFIRMATION_REQUIRED",
+        `"${args.backup}" is not a phone's whole name or UDID.`,
+        {
+          hint: "Nothing was erased. With --yes, name the phone in full. Words to forget come after it.",
+        },
+      );
+    }
     const path = layout.messageIndex;
     const dryRun = args["dry-run"] ?? false;
     const report = (result: object, text: string): void =>
@@ -64,8 +87,7 @@ export default defineCommand({
 
     if (args.all) {
       const removed = hasIndex(path);
-      if (removed && !dryRun)
-        await approve(args.yes, "Remove the index, with the messages that only it has?");
+      if (removed && !dryRun) await approve(args.yes, `Remove ${index}, with the messages that only it has?`);
       // Also without an index, or pruning would make one of the snapshots that there are now.
       if (!dryRun) await removeIndex(layout);
       return report(
@@ -76,7 +98,7 @@ export default defineCommand({
     let forgotten = countForgettable(path, request) ?? NOTHING;
     if (summarise(forgotten) === "") return report(forgotten, "There is nothing to forget.");
     if (dryRun) return report(forgotten, `Would erase ${summarise(forgotten)}.`);
-    await approve(args.yes, `Erase ${summarise(forgotten)} from the index?`);
+    await approve(args.yes, `Erase ${summarise(forgotten)} from ${index}?`);
     forgotten = await forget(layout, request, warn);
     report(forgotten, `Erased ${summarise(forgotten)}.`);
     if (forgotten.present > 0)

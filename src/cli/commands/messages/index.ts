@@ -11,8 +11,8 @@ import { JSON_OPTION, PASSWORD_OPTION } from "../../options/common.js";
 import { indexedPhone } from "../../options/messages.js";
 import { interruptSignal } from "../../terminal/interrupt.js";
 import { print, printJson, warn } from "../../terminal/output.js";
+import { withPassword } from "../../terminal/passwords.js";
 import { Progress } from "../../terminal/progress.js";
-import { backupPassword } from "../../terminal/prompts.js";
 
 export default defineCommand({
   positionals: BACKUP_POSITIONAL,
@@ -28,7 +28,7 @@ export default defineCommand({
   details:
     "The index makes searches fast, and keeps the messages that later disappear from the phone. `ibackup pull` updates it by itself, except for encrypted backups: the index is not encrypted, so it is kept for those only after you have run this command, and only by pulls that have the password. `ibackup messages forget BACKUP --all` removes it again.",
   examples: [
-    ["ibackup messages index 'My iPhone'", "Index the newest backup"],
+    ["ibackup messages index", "Index the newest backup"],
     ["ibackup messages index 'My iPhone' --all-snapshots", "Take in the messages of old snapshots too"],
   ],
   async run(args) {
@@ -42,17 +42,18 @@ export default defineCommand({
       });
     }
     const isEncrypted = read.some(({ encrypted }) => encrypted);
-    const password = isEncrypted ? await backupPassword(args["password-file"]) : undefined;
 
     const progress = new Progress("Indexing");
-    const result = await updateIndex(layout, {
-      password,
-      snapshotIds: wanted.map(({ id }) => id),
-      mayStartOver: true,
-      onWarning: warn,
-      signal: interruptSignal(),
-      onProgress: (messages) => progress.update({ detail: formatCount(messages, "message") }),
-    }).finally(() => progress.stop());
+    const result = await withPassword(args, async (password) =>
+      updateIndex(layout, {
+        password: isEncrypted ? await password() : undefined,
+        snapshotIds: wanted.map(({ id }) => id),
+        mayStartOver: true,
+        onWarning: warn,
+        signal: interruptSignal(),
+        onProgress: (messages) => progress.update({ detail: formatCount(messages, "message") }),
+      }),
+    ).finally(() => progress.stop());
 
     const { messages, history, added, changed, gone, skippedSnapshots } = result;
     const number = (count: number): string => count.toLocaleString("en-US");

@@ -1,9 +1,12 @@
+import { hasCode, IbackupError } from "../../../core/errors.js";
 import { formatCount } from "../../../core/units.js";
 import { paged } from "../../../messages/library/paging.js";
 import type { Message } from "../../../messages/model.js";
+import { locateMessages } from "../../../messages/open/locate.js";
 import type { OpenedSource } from "../../../messages/open/opened-source.js";
 import { TimeZone } from "../../../messages/time/time-zone.js";
 import { defineCommand } from "../../command.js";
+import { namesBackup } from "../../options/backup.js";
 import { JSON_OPTION, wholeNumber } from "../../options/common.js";
 import {
   FILTER_OPTIONS,
@@ -13,7 +16,7 @@ import {
   warnOfUnreadable,
   withMessages,
 } from "../../options/messages.js";
-import { note, printLines } from "../../terminal/output.js";
+import { note, oneLine, printLines } from "../../terminal/output.js";
 import { messageLines, minuteOf, printJsonArray } from "../../views/messages.js";
 
 export default defineCommand({
@@ -23,7 +26,8 @@ export default defineCommand({
       type: "string",
       array: true,
       demandOption: true,
-      describe: "The words to find; put -- before one that starts with a dash",
+      describe:
+        "The words to find, in one pair of quotes if BACKUP is left out. Put -- before one that starts with a dash",
     },
   },
   options: {
@@ -36,6 +40,7 @@ export default defineCommand({
   details:
     "Finds the messages in which every word occurs, also inside a longer word, newest first. Case and accents do not matter, and quotes and brackets are just text. Subjects, link previews, polls, transcripts and file names are searched too. --history also finds deleted messages, and what edited ones used to say.",
   examples: [
+    ["ibackup messages search birthday", "With one phone"],
     ["ibackup messages search 'My iPhone' cafe tuesday", 'Finds "Café on Tuesday?"'],
     [
       "ibackup messages search 'My iPhone' invoice --from Coach --since 2025 --has-attachment",
@@ -50,25 +55,34 @@ export default defineCommand({
     const zone = new TimeZone(args.timezone);
     const filter = messageFilter(args);
     const limit = wholeNumber(args.limit, "--limit");
+    const query = args.query.join(" ");
+    if (args.backup === undefined && (await namesBackup(query, args, locateMessages))) {
+      throw new IbackupError("INVALID_ARGUMENT", `QUERY is missing: "${query}" names a backup.`, {
+        hint: "Add the words to find. To find that name itself, put `latest` or a phone before it.",
+      });
+    }
     await withMessages(args, async (source) => {
-      const found = paged(
-        source.search(args.query.join(" "), filter, args.phrase ?? false),
-        { limit },
-        (batch) => batch,
-      );
+      const found = paged(source.search(query, filter, args.phrase ?? false), { limit }, (batch) => batch);
       if (args.json) await printJsonArray(found);
       else {
         const count = await printFound(source, found, zone);
         note(
           count === 0
-            ? "No messages found."
+            ? oneLine(`No messages found for "${query}".`)
             : `${count === limit ? "The latest " : ""}${formatCount(count, "message")}, times in ${zone.name}.`,
         );
       }
       warnOfUnreadable(source);
-    });
+    }).catch((error: unknown) => adviseQuotes(error, args.backup));
   },
 });
+
+/** The first of several words is always BACKUP, so that a mistyped name is never searched for. */
+function adviseQuotes(error: unknown, backup: string | undefined): never {
+  if (!hasCode(error, "NOT_FOUND") || !error.message.startsWith(`"${backup}"`)) throw error;
+  const hint = `${error.hint} If it is a word to find, put all the words in one pair of quotes.`;
+  throw new IbackupError(error.code, error.message, { hint });
+}
 
 async function printFound(
   source: OpenedSource,

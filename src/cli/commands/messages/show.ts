@@ -2,9 +2,11 @@ import { IbackupError } from "../../../core/errors.js";
 import { formatCount } from "../../../core/units.js";
 import { collect, paged } from "../../../messages/library/paging.js";
 import type { Chat, Message } from "../../../messages/model.js";
+import { locateMessages } from "../../../messages/open/locate.js";
 import type { MessageSource } from "../../../messages/source.js";
 import { TimeZone } from "../../../messages/time/time-zone.js";
 import { defineCommand } from "../../command.js";
+import { namesBackup } from "../../options/backup.js";
 import { JSON_OPTION, wholeNumber } from "../../options/common.js";
 import {
   FILTER_OPTIONS,
@@ -14,6 +16,7 @@ import {
   warnOfUnreadable,
   withMessages,
 } from "../../options/messages.js";
+import type { StoreArguments } from "../../options/store.js";
 import { oneLine, printLines } from "../../terminal/output.js";
 import { messageLines, minuteOf, printJsonArray } from "../../views/messages.js";
 
@@ -34,13 +37,16 @@ export default defineCommand({
   details:
     "Messages come oldest first. With --person instead of a conversation, all of that person's conversations are shown together.",
   examples: [
-    ["ibackup messages show 'My iPhone' Mum --limit 20", "The latest twenty messages with one person"],
+    ["ibackup messages show Mum --limit 20", "The latest twenty messages with one person"],
     [
       "ibackup messages show 'My iPhone' Family --since 2026-03 --history",
       "A group since March, with what was deleted",
     ],
   ],
-  async run(args) {
+  async run(given) {
+    const args = (await isConversation(given))
+      ? { ...given, backup: undefined, conversation: given.backup }
+      : given;
     const zone = new TimeZone(args.timezone);
     const filter = messageFilter({ ...args, chat: args.conversation ?? args.chat });
     const limit = wholeNumber(args.limit, "--limit");
@@ -51,7 +57,7 @@ export default defineCommand({
           "INVALID_ARGUMENT",
           `There are ${chats.length} conversations, and none was named.`,
           {
-            hint: "Add its name after the backup. `ibackup messages chats` lists them.",
+            hint: "Add its name. `ibackup messages chats` lists them.",
           },
         );
       }
@@ -67,6 +73,16 @@ export default defineCommand({
     });
   },
 });
+
+/** A lone word is the conversation, unless an option picks one, or it is a path or a backup's whole name. */
+async function isConversation(
+  args: StoreArguments &
+    Partial<Record<"backup" | "conversation" | "chat" | "person" | "from", string | undefined>>,
+): Promise<boolean> {
+  const { backup: word, conversation, chat, person, from } = args;
+  if (!word?.trim() || (conversation ?? chat ?? person ?? from) !== undefined) return false;
+  return !/[/\\]|\.db$|^latest$/i.test(word) && !(await namesBackup(word, args, locateMessages));
+}
 
 async function* transcript(
   source: MessageSource,

@@ -32,7 +32,7 @@ export default defineCommand({
   details:
     "Reads every message and looks for every attachment. Orphaned messages are those that the database files under no conversation; they are shown in the likeliest one.",
   examples: [
-    ["ibackup messages stats 'My iPhone'", "See whether a backup has all the messages and files"],
+    ["ibackup messages stats", "See whether a backup has all the messages and files"],
     ["ibackup messages stats 'My iPhone' --chat Mum --all", "List all that is missing from one conversation"],
   ],
   async run(args) {
