@@ -1,5 +1,6 @@
 import {
   closeSync,
+  fchownSync,
   fsyncSync,
   lstatSync,
   mkdirSync,
@@ -106,6 +107,9 @@ export function writeDurably(path: string, content: string | Uint8Array): void {
   const fd = openSync(draft, "w", PRIVATE_FILE);
   try {
     try {
+      // Under sudo, a user's file must not become root's.
+      const { uid, gid } = statSync(dirname(path));
+      if (process.getuid?.() === 0 && uid !== 0) ifReadable(() => fchownSync(fd, uid, gid));
       writeFully(fd, Buffer.from(content));
       fsyncSync(fd);
     } finally {

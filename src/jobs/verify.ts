@@ -7,7 +7,7 @@ import { type VerifyFolderOptions, verifyFolder } from "../backup/verify/verify.
 import type { VerifyReport } from "../backup/verify/verify-report.js";
 import { hasCode, IbackupError } from "../core/errors.js";
 import { toIbackupError } from "../core/system-errors.js";
-import { Checksums, listFault, recordedAt, rewrittenWarning } from "../store/checksums.js";
+import { Checksums, listFault, recordedAt, rewrittenWarning, UNDECIDED } from "../store/checksums.js";
 import { rememberReport } from "../store/health/report.js";
 import type { PhoneLayout } from "../store/layout.js";
 import { type ResolvedBackup, resolveBackup } from "../store/resolve.js";
@@ -60,7 +60,11 @@ export async function verifyResolved(
   const rewritten = [...(checksums?.rewrittenPlists().keys() ?? [])].map((name) =>
     backupProblem("unchecked", rewrittenWarning(name)),
   );
-  const problems = [...ofStore(recorded.record.fault), ...ofStore(badList), ...report.problems];
+  const problems = [
+    ...ofStore(recorded.record.fault),
+    ...ofStore(checksums?.isUndecided ? UNDECIDED : badList),
+    ...report.problems,
+  ];
   const checks = report.checks.map((check) =>
     check.name === "checksums" && badList ? { ...check, skipped: "damaged" as const } : check,
   );

@@ -1,10 +1,18 @@
 import { join } from "node:path";
 import { flushFolder, makePrivateFolder, removeTree } from "../core/files.js";
-import { examineFile, type FileFacts, fingerprintOf, sha256Of, walkFolders } from "./backup-tree.js";
+import {
+  examineFile,
+  type FileFacts,
+  fingerprintOf,
+  sha256Of,
+  splitPath,
+  walkFolders,
+} from "./backup-tree.js";
 import { ChecksumWriter, readChecksumFile } from "./checksum-file.js";
 import { Checksums, listFault } from "./checksums.js";
 import { flushFile } from "./disk/flush.js";
 import { renameFolder } from "./disk/rename.js";
+import { type Fault, readNote, writeNote } from "./health/notes.js";
 import { sweepRecords } from "./housekeeping.js";
 import type { PhoneLayout } from "./layout.js";
 import { type SnapshotRecord, writeRecord } from "./record-file.js";
@@ -36,10 +44,16 @@ export function adopt(layout: PhoneLayout): SnapshotRecord {
   removeTree(draft);
   makePrivateFolder(draft);
   const checksums = new ChecksumWriter(checksumFileIn(draft));
+  const note = earlier && readNote(layout, earlier.id);
+  const stillFaulty: Fault[] = [];
   let addedBytes = 0;
   try {
     for (const { folder, files } of walkFolders(root)) {
       const [listed, holding] = [recorded?.listed(folder), recorded?.folder(folder)];
+      for (const fault of note?.faults ?? []) {
+        const [parent, name] = splitPath(fault.path ?? "");
+        if (parent === folder && holding?.has(name)) stillFaulty.push(fault);
+      }
       const examine = (name: string): FileFacts => {
         const [found, before] = [examineFile(join(root, folder, name)), listed?.get(name)];
         addedBytes += found.size;
@@ -58,11 +72,13 @@ export function adopt(layout: PhoneLayout): SnapshotRecord {
     ...newRecord(root, "other-tool", [...allOf(records), ...records.stray]),
     ...checksums.summary(),
     addedBytes,
+    pinReason: earlier?.pinReason ?? null,
   };
   writeRecord(draft, record);
   removeTree(recordFolder(layout, record.id));
   renameFolder(draft, recordFolder(layout, record.id));
   flushFolder(layout.snapshots);
+  writeNote(layout, record.id, { faults: stillFaulty, more: note?.more ?? 0 });
   sweepRecords(layout);
   noteNewest(layout, record);
   return record;

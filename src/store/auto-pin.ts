@@ -17,6 +17,8 @@ export interface AutoPins {
   shrinkage?: { id: string; before: Extent; after: Extent } | undefined;
   /** The last encrypted snapshot, if the next backup is not encrypted. */
   lastEncrypted?: string | undefined;
+  /** A pinned snapshot that another tool has written over. Its pin passes to that tool's backup. */
+  overwritten?: string | undefined;
   /** For the next backup's record. */
   peak?: SnapshotRecord["peak"];
 }

@@ -75,12 +75,6 @@ export function examineFile(path: string): FileFacts {
 /** Nothing if the file is missing or cannot be read. */
 export const sha256Of = (path: string): string | undefined => ifReadable(() => examineFile(path))?.sha256;
 
-/** Whether a file still has the size and time that were recorded, so that nobody has rewritten it. */
-export function isUntouched(path: string, recorded: FileFacts): boolean {
-  const stats = ifReadable(() => statSync(path));
-  return stats?.size === recorded.size && Math.floor(stats.mtimeMs) === recorded.modifiedMs;
-}
-
 /** Tells one backup from another. */
 export interface Fingerprint {
   /** Changes whenever any tool runs a backup into the folder. */

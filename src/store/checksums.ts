@@ -5,8 +5,9 @@ import { plistIfReadable } from "../backup/summary.js";
 import { IbackupError } from "../core/errors.js";
 import { ifReadable } from "../core/files.js";
 import { asDate } from "../plist/values.js";
-import { childPath, examineFile, type FileFacts, isUntouched, sha256Of } from "./backup-tree.js";
+import { childPath, examineFile, type FileFacts, sha256Of } from "./backup-tree.js";
 import { ChecksumLookup, type FileChecksum, readChecksumFile } from "./checksum-file.js";
+import { modifiedMsOf, otherToolsStart } from "./file-times.js";
 import type { PhoneLayout } from "./layout.js";
 import type { SnapshotRecord } from "./record-file.js";
 import {
@@ -18,7 +19,8 @@ import {
   wasOverwritten,
 } from "./records.js";
 
-const TIME_SAMPLE = 100;
+export const UNDECIDED =
+  "Another tool has run a backup here and the files have lost their times, so its changes cannot be told from damage.";
 
 /** A snapshot's record, and the folder that its backup lies in. */
 export interface Recorded {
@@ -81,13 +83,22 @@ export class Checksums {
   readonly #lookup: ChecksumLookup;
   /** Set if another tool has run a backup in the folder: files changed before this time are not its work. */
   readonly #otherToolFromMs: number | undefined;
+  /** Another tool has run a backup in the folder, and nothing tells which files it has changed. */
+  readonly isUndecided: boolean = false;
 
   constructor(layout: PhoneLayout, { record, path }: Recorded) {
     this.#record = record;
     this.#root = path;
     this.#lookup = new ChecksumLookup(checksumFileIn(recordFolder(layout, record.id)));
-    if (path === layout.published && wasOverwritten(layout, record))
-      this.#otherToolFromMs = this.#findOtherToolsStart();
+    if (path !== layout.published || !wasOverwritten(layout, record)) return;
+    const sample = this.folders.flatMap((folder) =>
+      [...this.listed(folder)]
+        .slice(0, folder === "" ? 0 : 1)
+        .map(([name, facts]) => [childPath(folder, name), facts] as const),
+    );
+    const startMs = otherToolsStart(path, new Map(sample));
+    this.isUndecided = startMs === undefined;
+    this.#otherToolFromMs = startMs ?? 0;
   }
 
   get folders(): string[] {
@@ -115,9 +126,8 @@ export class Checksums {
     if (fromMs === undefined)
       return folder === "" ? new Map([...files, ...this.rewrittenPlists(files)]) : files;
     for (const [name, facts] of files) {
-      const path = join(this.#root, folder, name);
-      const isOlder = folder !== "" && (ifReadable(() => statSync(path))?.mtimeMs ?? Infinity) < fromMs;
-      if (!isOlder && !isUntouched(path, facts)) files.delete(name);
+      const modifiedMs = modifiedMsOf(join(this.#root, folder, name)) ?? Infinity;
+      if (modifiedMs !== facts.modifiedMs && (folder === "" || modifiedMs >= fromMs)) files.delete(name);
     }
     return files;
   }
@@ -145,21 +155,5 @@ export class Checksums {
         rewritten.set(name, { ...found, inherited: true });
     }
     return rewritten;
-  }
-
-  /**
-   * A file with a new time is normally the other tool's. Not in a copy of the store that lost its times,
-   * which shows in unchanged files with new times from before that tool wrote Info.plist.
-   */
-  #findOtherToolsStart(): number {
-    const startedMs = ifReadable(() => statSync(join(this.#root, "Info.plist")))?.mtimeMs ?? 0;
-    for (const folder of this.folders.filter((name) => name !== "").slice(0, TIME_SAMPLE)) {
-      const [name, facts] = this.listed(folder).entries().next().value ?? [];
-      const path = join(this.#root, folder, name ?? "");
-      if (!facts || isUntouched(path, facts)) continue;
-      const found = ifReadable(() => examineFile(path));
-      if (found?.sha256 === facts.sha256 && found.modifiedMs < startedMs) return startedMs;
-    }
-    return 0;
   }
 }

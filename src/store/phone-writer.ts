@@ -7,6 +7,7 @@ import { ifPresent, ifReadable, isPresent, makePrivateFolder, namesIn } from "..
 import { isPrivacyRefusal, toIbackupError } from "../core/system-errors.js";
 import { adopt, adoptPlists, sealOldRecords } from "./adopt.js";
 import { type AutoPins, pinEarlier } from "./auto-pin.js";
+import { Checksums, listFault } from "./checksums.js";
 import { checkDiskPresent, rememberDisk } from "./disk/mounts.js";
 import { checkFormat, writeFormat } from "./format.js";
 import { setAside, sweepRecords } from "./housekeeping.js";
@@ -53,15 +54,30 @@ export class PhoneWriter {
 
   /** Moves `DIR/<udid>` away if another tool left something there that is not a finished backup of this phone. */
   setAsideIfBroken(): BrokenBackup | undefined {
-    const { published, udid } = this.layout;
+    const { published } = this.layout;
     if (isPresent(published) && namesIn(published).length === 0) rmdirSync(published);
     if (!this.needsAdopting()) return undefined;
-    const owner = readBackupSummary(published, plistIfReadable).udid ?? udid;
-    const reason = sameUdid(owner, udid) ? whyUnfinished(published) : `it is of another phone, ${owner}`;
+    const reason = this.#whyNotAdoptable();
     if (reason === undefined) return undefined;
     const movedTo = setAside(this.layout, published);
     sweepRecords(this.layout);
     return { reason, movedTo };
+  }
+
+  #whyNotAdoptable(): string | undefined {
+    const { layout } = this;
+    const owner = readBackupSummary(layout.published, plistIfReadable).udid ?? layout.udid;
+    const broken = sameUdid(owner, layout.udid)
+      ? whyUnfinished(layout.published)
+      : `it is of another phone, ${owner}`;
+    const { published: record } = readRecords(layout);
+    if (broken !== undefined || !record) return broken;
+    // Adopting would give new checksums to whatever has decayed.
+    if (listFault(layout, record)) return "it has changed, and the checksums that it had are damaged";
+    const { isUndecided } = new Checksums(layout, { record, path: layout.published });
+    return isUndecided
+      ? "another tool's changes cannot be told from damage, since its files have lost their times"
+      : undefined;
   }
 
   /** Whether `publishedRecord` will have to read another tool's files. */
@@ -80,7 +96,9 @@ export class PhoneWriter {
   pinBeforeOtherTool(): AutoPins {
     const [newest] = this.needsAdopting() ? listSnapshots(this.layout) : [];
     if (newest?.path !== this.layout.published || !newest.finished) return {};
-    return pinEarlier(this.layout, readRecords(this.layout).kept, { ...newest, sequence: 0 });
+    const { kept, published } = readRecords(this.layout);
+    const overwritten = published?.pinReason ? published.id : undefined;
+    return { ...pinEarlier(this.layout, kept, { ...newest, sequence: 0 }), overwritten };
   }
 
   /** A reason pins the snapshot, and null unpins it. */
@@ -88,12 +106,16 @@ export class PhoneWriter {
     const snapshot = findSnapshot(listSnapshots(this.layout), id);
     const isPublished = snapshot.path === this.layout.published;
     const record = isPublished
-      ? snapshot.finished && this.publishedRecord()
+      ? !(this.needsAdopting() && this.#whyNotAdoptable()) && this.publishedRecord()
       : readRecords(this.layout).kept.find((kept) => kept.id === snapshot.id);
     if (!record) {
-      throw new IbackupError("BACKUP_DAMAGED", `Snapshot ${snapshot.id} is not a finished backup.`, {
-        hint: "The next pull sets it aside, where nothing prunes it.",
-      });
+      throw new IbackupError(
+        "BACKUP_DAMAGED",
+        `Snapshot ${snapshot.id} is another tool's, and unfinished or damaged.`,
+        {
+          hint: "The next pull sets it aside, where nothing prunes it.",
+        },
+      );
     }
     makePrivateFolder(recordFolder(this.layout, record.id));
     writeRecord(recordFolder(this.layout, record.id), { ...record, pinReason });

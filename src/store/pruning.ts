@@ -1,9 +1,11 @@
+import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
+import { isPayload } from "../backup/shape.js";
 import { messageOf } from "../core/errors.js";
 import { ifReadable } from "../core/files.js";
-import type { FileFacts } from "./backup-tree.js";
-import { Checksums, type Recorded } from "./checksums.js";
-import { inspect, recordedSnapshots, soundChecksums } from "./health/inspect.js";
+import { Checksums } from "./checksums.js";
+import { identityOf, inspect, recordedSnapshots, soundChecksums } from "./health/inspect.js";
+import { readNote } from "./health/notes.js";
 import { repairFiles } from "./health/repair.js";
 import { moveToTrash } from "./housekeeping.js";
 import type { PhoneLayout } from "./layout.js";
@@ -32,61 +34,58 @@ export const storedPolicy = (layout: PhoneLayout): RetentionPolicy =>
 
 /** Keeps the policy for a later pull that has none. One that was only given can make it keep more, never less. */
 export function storePolicy(layout: PhoneLayout, { given, configured }: PruneRequest): void {
-  const [newest] = allOf(readRecords(layout));
   const stored = storedPolicy(layout);
   const lasting = configured ?? stored;
   const retention = widest(lasting, given ?? lasting);
-  if (newest && !newest.fault && !isDeepStrictEqual(retention, widest(stored, stored)))
-    writeRecord(recordFolder(layout, newest.id), { ...newest, retention });
+  if (isDeepStrictEqual(retention, widest(stored, stored))) return;
+  // In every record, since the newest is gone when another tool spoils its backup.
+  for (const record of allOf(readRecords(layout)).filter(({ fault }) => !fault))
+    writeRecord(recordFolder(layout, record.id), { ...record, retention });
+}
+
+/** Damage to a record or a manifest weighs more than that to any number of payloads. */
+function harmOf(layout: PhoneLayout, { id, damage }: Snapshot): number {
+  if (damage === null) return 0;
+  const { faults, more } = readNote(layout, id);
+  const isOfPayloads = faults.length > 0 && faults.every(({ path }) => path !== null && isPayload(path));
+  return isOfPayloads ? faults.length + more : Number.MAX_SAFE_INTEGER;
 }
 
 export function verdictsOf(
   layout: PhoneLayout,
   { given, configured, unencrypted }: PruneRequest,
 ): Verdict<Snapshot>[] {
-  if (!unencrypted) return applyRetention(listSnapshots(layout), given ?? configured ?? storedPolicy(layout));
-  return applyRetention(listSnapshots(layout), {}).map((verdict) =>
-    verdict.encrypted ? { ...verdict, keep: true, reasons: ["encrypted"] } : verdict,
+  const policy = unencrypted ? {} : (given ?? configured ?? storedPolicy(layout));
+  return applyRetention(listSnapshots(layout), policy, (snapshot) => harmOf(layout, snapshot)).map(
+    (verdict) =>
+      unencrypted && verdict.encrypted ? { ...verdict, keep: true, reasons: ["encrypted"] } : verdict,
   );
 }
 
 /** As `verdictsOf`, having made sure that no snapshot goes while it has the only good copy of a file. */
 export function checkedVerdicts(layout: PhoneLayout, request: PruneRequest): Verdict<Snapshot>[] {
-  const checked = new Set<string>();
-  for (let isMended = false; ; ) {
-    const verdicts = verdictsOf(layout, request);
-    if (verdicts.every(({ keep }) => keep)) return verdicts;
-    if (!isMended && verdicts.some(({ damage }) => damage)) {
-      repairFiles(layout);
-      isMended = true;
-      continue;
-    }
-    // Damage that an older snapshot shares is in the pruned ones too. So only the oldest that stays is read,
-    // and only where it differs from the next that goes.
-    const position = verdicts.findLastIndex(({ keep, damage, finished }) => keep && finished && !damage);
-    const [stays, goes] = [
-      verdicts[position],
-      verdicts.slice(position).find(({ keep, damage }) => !keep && !damage),
-    ];
-    if (!stays || !goes || checked.has(stays.id)) return verdicts;
-    checked.add(stays.id);
-    isMended = false;
+  const inspected = new Set<string>();
+  for (;;) {
+    let verdicts = verdictsOf(layout, request);
+    if (inspected.size === 0 && verdicts.every(({ keep }) => keep)) return verdicts;
+    if (verdicts.some(({ damage }) => damage) && repairFiles(layout).files > 0)
+      verdicts = verdictsOf(layout, request);
+    // Damage that an older snapshot shares is in the pruned ones too. So of the soundest that stay only the
+    // oldest is read, and only where it differs from the next that goes.
+    const least = Math.min(...verdicts.map((each) => (each.finished ? harmOf(layout, each) : Infinity)));
+    const soundest = verdicts.filter((each) => each.finished && harmOf(layout, each) === least);
+    const position = soundest.findLastIndex(({ keep }) => keep);
     const recorded = recordedSnapshots(layout);
-    const [witness, older] = [stays, goes].map(({ path }) => recorded.find((each) => each.path === path));
-    if (!witness || !older || isSoundBeside(layout, witness, older)) return verdicts;
+    const [stays, goes] = [0, 1].map((step) =>
+      recorded.find(({ path }) => path === soundest[position + step]?.path),
+    );
+    if (!stays || !goes || inspected.has(stays.path)) return verdicts;
+    inspected.add(stays.path);
+    const checksums = soundChecksums(layout, stays);
+    const isOwn = (folder: string, name: string): boolean =>
+      identityOf(join(stays.path, folder, name)) !== identityOf(join(goes.path, folder, name));
+    if (checksums && inspect(layout, stays, checksums, isOwn).length === 0) return verdicts;
   }
-}
-
-const isSameFile = (a: FileFacts | undefined, b: FileFacts): boolean =>
-  a?.sha256 === b.sha256 && a.modifiedMs === b.modifiedMs;
-
-function isSoundBeside(layout: PhoneLayout, witness: Recorded, older: Recorded): boolean {
-  const [own, others] = [soundChecksums(layout, witness), ifReadable(() => new Checksums(layout, older))];
-  const read = (folder: string) => {
-    const shared = folder === "" ? undefined : others?.listed(folder);
-    return (name: string, facts: FileFacts): boolean => !isSameFile(shared?.get(name), facts);
-  };
-  return own !== undefined && inspect(layout, witness, own, read).length === 0;
 }
 
 /** Gives why, for each that has to stay. */

@@ -4,6 +4,7 @@ import { hash } from "node:crypto";
 import { basename, join } from "node:path";
 import { ifReadable } from "../core/files.js";
 import { readJsonObject, writeJson } from "../core/json-file.js";
+import { asString } from "../plist/values.js";
 import type { FileFacts, Fingerprint } from "./backup-tree.js";
 import type { RetentionPolicy } from "./retention.js";
 
@@ -63,7 +64,10 @@ export function readRecord(folder: string): SnapshotRecord | undefined {
   const [fromCopy, fromMain] = [copy, main].map((fields) => parseRecord(basename(folder), fields));
   if (fromMain && (fromCopy || main?.seal === undefined)) return fromMain;
   const record = fromMain ?? fromCopy;
-  return record && { ...record, fault: `Its ${RECORD_FILES[fromMain ? 0 : 1]} is missing or damaged.` };
+  if (!record) return undefined;
+  // The first release pins in the main file alone, which breaks its seal.
+  const pinReason = record.pinReason ?? asString(main?.pinReason) ?? null;
+  return { ...record, pinReason, fault: `Its ${RECORD_FILES[fromMain ? 0 : 1]} is missing or damaged.` };
 }
 
 function parseRecord(

@@ -19,7 +19,6 @@ export interface Candidate {
   date: Date;
   pinned: boolean;
   finished: boolean;
-  damage?: string | null;
 }
 
 export type Verdict<Snapshot> = Snapshot & { keep: boolean; reasons: string[] };
@@ -46,10 +45,11 @@ export function widest(a: RetentionPolicy, b: RetentionPolicy): RetentionPolicy 
   );
 }
 
-/** Decides for each snapshot, given newest first, whether it stays and why. */
+/** Decides for each snapshot, given newest first, whether it stays and why. `harmOf` is 0 for no damage. */
 export function applyRetention<Snapshot extends Candidate>(
   snapshots: readonly Snapshot[],
   policy: RetentionPolicy,
+  harmOf: (snapshot: Snapshot) => number = () => 0,
 ): Verdict<Snapshot>[] {
   const rules = RULES.map((rule) => ({
     ...rule,
@@ -57,11 +57,12 @@ export function applyRetention<Snapshot extends Candidate>(
     periods: new Set<string>(),
   }));
   const newest = snapshots.find((snapshot) => snapshot.finished);
-  const lastGood = snapshots.find((snapshot) => snapshot.finished && !snapshot.damage);
+  const [lastGood] = snapshots.filter(({ finished }) => finished).sort((a, b) => harmOf(a) - harmOf(b));
   return snapshots.map((snapshot, position) => {
     if (!snapshot.finished) return { ...snapshot, keep: true, reasons: ["left unfinished by another tool"] };
     const reasons = [...(snapshot === newest ? ["newest"] : []), ...(snapshot.pinned ? ["pinned"] : [])];
-    if (snapshot === lastGood && snapshot !== newest) reasons.push("the last without damage");
+    if (snapshot === lastGood && snapshot !== newest)
+      reasons.push(harmOf(snapshot) === 0 ? "the last without damage" : "the least damaged");
     for (const { name, period, limit, periods } of rules) {
       const key = period(snapshot.date, position);
       if (periods.size >= limit || periods.has(key)) continue;

@@ -84,12 +84,8 @@ export function lostSnapshots(layout: PhoneLayout): string[] {
 
 /** The damage that is known without reading a backup, each as a few sentences. */
 export function knownDamage(layout: PhoneLayout, snapshots = listSnapshots(layout)): string[] {
-  const damaged = snapshots.flatMap(({ id, damage, finished }) =>
-    !finished
-      ? `Another tool left the newest backup unfinished. The next pull sets it aside.`
-      : damage === null
-        ? []
-        : `Snapshot ${id} is damaged. ${damage}`,
+  const damaged = snapshots.flatMap(({ id, damage }) =>
+    damage === null ? [] : `Snapshot ${id} is damaged. ${damage}`,
   );
   return [...damaged, ...lostSnapshots(layout)];
 }

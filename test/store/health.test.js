@@ -19,7 +19,7 @@ import { patrol, verifySnapshots } from "../../src/jobs/verify-store.js";
 import { readRecord } from "../../src/store/record-file.js";
 import { phonesIn } from "../../src/store/snapshots.js";
 import { flipBit } from "../support/backup-fixture.js";
-import { decay, payloadIn } from "../support/damage.js";
+import { DAMAGE, decay, payloadIn } from "../support/damage.js";
 import { lacksTool } from "../support/needs.js";
 import { phoneAndStore } from "../support/pulling.js";
 import { ibackup } from "../support/run.js";
@@ -188,6 +188,34 @@ describe.skipIf(lacksTool("idevicebackup2", "cp"))("beside another tool", () => 
     expect(await world.problems()).toMatchObject([{ kind: "checksum-mismatch", id: world.file.id }]);
   });
 
+  it.each([
+    ["a copy has lost its times since", loseTimes],
+    ["the checksums are damaged", (world, id) => truncateSync(world.recordOf({ id }, "checksums.txt"))],
+  ])("the other's backup is not adopted, nor repaired with older files, if %s", async (_, spoil) => {
+    const world = await pulled(2);
+    const [{ id }] = world.snapshots();
+    world.phone.change({ modify: 0.5 });
+    await theirs(world, "backup", world.dir);
+    spoil(world, id);
+    expect((await world.command("verify", "--all", "--repair")).code).toBe(4);
+    world.expectCurrent();
+    expect(await world.pull()).toMatchObject({ full: true, damage: [] });
+    expect(world.said("warning").join()).toContain("set aside");
+  });
+
+  it("known damage and a pin outlast the other's run", async () => {
+    const world = await pulled();
+    await world.command("pin", world.snapshots()[0].id);
+    DAMAGE["cut short"](world.payload);
+    await world.problems();
+    world.phone.change({ add: 1 });
+    await theirs(world, "backup", world.dir);
+    expect((await world.pull()).damage).toHaveLength(2);
+    expect(world.said("warning").join()).toContain("over the pinned snapshot");
+    expect(world.snapshots()[1].pinned).toBe(true);
+    expect(await world.problems()).toMatchObject([{ kind: "checksum-mismatch", id: world.file.id }]);
+  });
+
   it("an emptied file is named at adoption, and no number of pulls makes it restorable", async () => {
     const world = await pulled(0);
     await theirs(world, "backup", world.dir);
@@ -219,6 +247,17 @@ describe("repair", () => {
       2,
       [null, null, null],
     ]);
+  });
+
+  it("takes a lost record from a copy, also after the snapshot was pinned anew", async () => {
+    const world = await pulled();
+    const [snapshot] = world.snapshots();
+    const copy = scratch();
+    cpSync(world.dir, copy, { recursive: true });
+    rmSync(world.recordOf(snapshot, ""), { recursive: true });
+    await world.command("pin", snapshot.id, "--reason", "wedding");
+    expect((await world.command("verify", "--repair", "--from", copy)).code).toBe(0);
+    expect(world.snapshots()).toMatchObject([{ pinReason: "wedding", damage: null }]);
   });
 
   it("takes nothing from a copy that is damaged too", async () => {

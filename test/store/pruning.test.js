@@ -94,6 +94,35 @@ describe("pruning", () => {
     expect(ids(world)).toEqual(before.slice(0, 2));
   });
 
+  it("mends decay from a snapshot that has its own copy of the file, before it removes that", async () => {
+    const world = await phoneAndStore();
+    await days(world, 2);
+    const file = world.phone.expectedFiles().find(({ path }) => path.endsWith("file-1.bin"));
+    const own = payloadIn(world.snapshots()[1].path, file);
+    execFileSync("cp", ["-p", own, `${own}.new`]);
+    execFileSync("mv", [`${own}.new`, own]);
+    decay(payloadIn(world.folder, file));
+    await command(world, "prune", "--keep-last", "1");
+    expect(ids(world)).toHaveLength(1);
+    world.expectCurrent();
+  });
+
+  it("keeps the least damaged snapshot when none is whole", async () => {
+    const world = await phoneAndStore();
+    await days(world, 3);
+    const before = ids(world);
+    decay(
+      payloadIn(
+        world.folder,
+        world.phone.expectedFiles().find(({ path }) => path.endsWith("file-1.bin")),
+      ),
+    );
+    await command(world, "verify", "--all");
+    decay(join(world.folder, "Manifest.db"));
+    await command(world, "prune", "--keep-last", "1");
+    expect(ids(world)).toEqual(before.slice(0, 2));
+  });
+
   it("removes all plaintext by the commands that the first encrypted pull names", async () => {
     const world = await phoneAndStore({ personal: true });
     mkdirSync(world.folder);

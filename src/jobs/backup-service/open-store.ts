@@ -24,7 +24,7 @@ export async function openStore(
   const { setAside, pins, needsAdopting } = await staged.call("findForeign");
   if (setAside) {
     warn(
-      `The backup in ${layout.published} was broken: ${setAside.reason}. It is set aside in ${setAside.movedTo}, and the next backup is a full one.`,
+      `The backup in ${layout.published} cannot be built on: ${setAside.reason}. It is set aside in ${setAside.movedTo}, and the next backup is a full one.`,
     );
   }
   pinWarnings(pins).forEach(warn);
@@ -55,11 +55,13 @@ export function describeDamage(damage: readonly string[]): string {
   return `${damage[0]}${more} Run \`ibackup verify --all --repair\`, with --from if you have a copy of the store, or \`ibackup pull --full\`.`;
 }
 
-export function pinWarnings({ shrinkage, lastEncrypted }: AutoPins): string[] {
+export function pinWarnings({ shrinkage, lastEncrypted, overwritten }: AutoPins): string[] {
   const measure = ({ size, files }: Extent): string =>
     `${formatBytes(size)} in ${formatCount(files, "file")}`;
   const pinned = (id: string): string => `Snapshot ${id} is pinned, so it will not be pruned.`;
   return [
+    overwritten !== undefined &&
+      `Another tool has written its backup over the pinned snapshot ${overwritten}, which is gone. That backup is pinned in its place.`,
     lastEncrypted !== undefined &&
       `Encryption has been turned off on the phone, so the newest backup can be read by anyone, and lacks saved passwords, Health data and calls. \`ibackup encryption on\` turns it on again. ${pinned(lastEncrypted)}`,
     shrinkage !== undefined &&

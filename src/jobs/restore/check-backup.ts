@@ -5,7 +5,7 @@ import { type BackupProblem, isAboutStoredFile, type ProblemKind } from "../../b
 import { readBackupPlist } from "../../backup/summary.js";
 import { verifyFolder } from "../../backup/verify/verify.js";
 import { formatCount } from "../../core/units.js";
-import { Checksums, listFault, recordedAt, rewrittenWarning } from "../../store/checksums.js";
+import { Checksums, listFault, recordedAt, rewrittenWarning, UNDECIDED } from "../../store/checksums.js";
 import type { ResolvedBackup } from "../../store/resolve.js";
 import type { JobOptions } from "../events.js";
 import { unusable } from "./source.js";
@@ -90,6 +90,7 @@ function* checksumsOf(
   if (badList)
     return void faults.push(`The snapshot's files cannot be compared with their checksums. ${badList}`);
   const checksums = new Checksums(inStore.layout, recorded);
+  if (checksums.isUndecided) faults.push(UNDECIDED);
   for (const name of checksums.rewrittenPlists().keys()) faults.push(rewrittenWarning(name));
   for (const checksum of checksums.all()) {
     if (checksum.size === 0 && !checksum.inherited) receivedEmpty.add(basename(checksum.path));

@@ -13,7 +13,7 @@ export function canBuildOn(layout: PhoneLayout, record: SnapshotRecord): boolean
   const snapshot = { record, path: layout.published };
   const checksums = soundChecksums(layout, snapshot);
   if (!checksums) return false;
-  const faults = inspect(layout, snapshot, checksums, () => (name) => !isPayload(name));
+  const faults = inspect(layout, snapshot, checksums, (_, name) => !isPayload(name));
   return faults.every(
     ({ path }) =>
       // Each pull writes its own.

@@ -7,7 +7,7 @@ import { childPath, examineFile, type FileFacts } from "../backup-tree.js";
 import { Checksums, listFault, type Recorded } from "../checksums.js";
 import type { PhoneLayout } from "../layout.js";
 import { keptBackup, readRecords } from "../records.js";
-import { type Fault, readNote, writeNote } from "./notes.js";
+import { type Fault, MAX_NOTED, readNote, writeNote } from "./notes.js";
 
 /** Every snapshot that has a record, newest first. */
 export function recordedSnapshots(layout: PhoneLayout): Recorded[] {
@@ -55,18 +55,17 @@ export function soundChecksums(layout: PhoneLayout, snapshot: Recorded): Checksu
   return undefined;
 }
 
-/** Looks at the size of every file, reads those that `read` picks, and remembers what is wrong. */
+/** Looks at the size of every file, reads those that `isRead` picks, and remembers what is wrong. */
 export function inspect(
   layout: PhoneLayout,
   snapshot: Recorded,
   checksums: Checksums,
-  read: (folder: string) => (name: string, facts: FileFacts) => boolean,
+  isRead: (folder: string, name: string) => boolean,
 ): Fault[] {
   const faults: Fault[] = [];
   for (const folder of checksums.folders) {
-    const isRead = read(folder);
     for (const [name, facts] of checksums.folder(folder)) {
-      const fault = faultOf(snapshot.path, childPath(folder, name), facts, isRead(name, facts));
+      const fault = faultOf(snapshot.path, childPath(folder, name), facts, isRead(folder, name));
       if (fault) faults.push(fault);
     }
   }
@@ -82,8 +81,11 @@ export function remember(layout: PhoneLayout, snapshot: Recorded, faults: readon
       const identity = path === null ? undefined : identityOf(join(snapshot.path, path));
       return identity !== undefined && identity === identityOf(join(other.path, path ?? ""));
     };
-    const added = other.record.id === snapshot.record.id ? faults : faults.filter(isShared);
+    const isOwn = other.record.id === snapshot.record.id;
+    const added = isOwn ? faults : faults.slice(0, MAX_NOTED).filter(isShared);
+    if (added.length === 0) continue;
     const note = readNote(layout, other.record.id);
-    if (added.length > 0) writeNote(layout, other.record.id, { ...note, faults: [...added, ...note.faults] });
+    const more = Math.max(note.more, Number(!isOwn && faults.length > MAX_NOTED));
+    writeNote(layout, other.record.id, { faults: [...added, ...note.faults], more });
   }
 }

@@ -7,7 +7,7 @@ import { formatCount } from "../../core/units.js";
 import type { PhoneLayout } from "../layout.js";
 import { recordFolder } from "../records.js";
 
-const MAX_NOTED = 1000;
+export const MAX_NOTED = 1000;
 /** What it takes to see a fault: the file's checksum, the store's records, the manifest, or also the password. */
 const EVIDENCE = ["checksum", "records", "manifest", "password"] as const;
 

@@ -1,7 +1,7 @@
-import { lstatSync, renameSync } from "node:fs";
+import { accessSync, constants, lstatSync, renameSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { messageOf } from "../../core/errors.js";
-import { flushFolder, ifReadable, makePrivateFolder, removeTree } from "../../core/files.js";
+import { flushFolder, ifPresent, ifReadable, makePrivateFolder, removeTree } from "../../core/files.js";
 import { sealOldRecords } from "../adopt.js";
 import { sha256Of, splitPath } from "../backup-tree.js";
 import type { FileChecksum } from "../checksum-file.js";
@@ -79,14 +79,20 @@ const workFolder = (layout: PhoneLayout): string => join(layout.state, "repairin
 function mendRecords(layout: PhoneLayout, { record }: Recorded, states: readonly string[]): number {
   const folder = recordFolder(layout, record.id);
   const others = states.map((state) => join(state, basename(layout.snapshots), record.id));
+  // A record that is merely another user's is not damaged, and must not be written over.
+  for (const name of RECORD_FILES) {
+    const file = join(folder, name);
+    if (ifPresent(() => lstatSync(file))?.isFile()) accessSync(file, constants.R_OK);
+  }
   let mended = 0;
   let sound = record;
-  if (record.fault && record.pinReason === LOST_RECORD) {
+  if (!record.checksums) {
     const copy = others
       .map(readRecord)
       .find((each) => each?.fingerprint.status === record.fingerprint.status);
     // It may have been pinned since the copy was made.
-    if (copy) sound = { ...copy, pinReason: copy.pinReason ?? LOST_RECORD };
+    const pinReason = record.pinReason === LOST_RECORD ? (copy?.pinReason ?? LOST_RECORD) : record.pinReason;
+    if (copy && (record.fault || copy.checksums)) sound = { ...copy, pinReason };
   }
   if (listFault(layout, sound)) {
     const lists = sound.checksums ? others.map(checksumFileIn) : [];
@@ -95,7 +101,7 @@ function mendRecords(layout: PhoneLayout, { record }: Recorded, states: readonly
     if (source) mended++;
   }
   // A lost record is made anew only around a list that fits the backup.
-  if (record.fault && (sound.checksums || !listFault(layout, sound))) {
+  if ((record.fault || sound !== record) && (sound.checksums || !listFault(layout, sound))) {
     for (const name of RECORD_FILES) clearTheWay(join(folder, name));
     writeRecord(folder, sound);
     mended++;
