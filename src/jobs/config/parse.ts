@@ -28,8 +28,14 @@ function count(value: unknown, key: string): number {
   throw invalid(key, value, "a whole number");
 }
 
-const path = (value: unknown, key: string, folder: string): string =>
-  resolve(folder, expandHome(text(value, key)));
+function path(value: unknown, key: string, folder: string): string {
+  const typed = text(value, key);
+  if (!/\p{Cc}/u.test(typed)) return resolve(folder, expandHome(typed));
+  throw new IbackupError("INVALID_ARGUMENT", `${key} has a control character in it.`, {
+    hint: `In double quotes, \\b, \\t and \\n stand for such characters. A Windows path needs single quotes: ${key} = 'C:\\backups'.`,
+  });
+}
+
 const duration = (value: unknown, key: string): number => parseDuration(String(value), key);
 
 const GENERAL: Readers<GeneralSettings> = {
@@ -66,6 +72,8 @@ const ONE_PHONE: Readers<PhoneSettings> = {
     return { address };
   },
 };
+
+export const SETTING_NAMES = Object.keys({ ...GENERAL, ...ONE_PHONE });
 
 /** Reads the text of the config file `file`. Every mistake is INVALID_CONFIG, with its line. */
 export function parseConfig(source: string, file: string): Config {
