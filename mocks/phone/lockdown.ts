@@ -1,7 +1,9 @@
+import { once } from "node:events";
 import type { Socket } from "node:net";
 import { asBuffer, asString, type PlistDict } from "../../src/plist/values.js";
 import { seededUuid } from "../seeded.js";
 import { SERVICES, type Service } from "../services/catalog.js";
+import type { Power } from "../services/power.js";
 import { Channel } from "../wire/channel.js";
 import type { Device, Route } from "./device.js";
 import type { Pairing, Pairings } from "./pairings.js";
@@ -18,6 +20,7 @@ export interface Grant {
 
 export interface LockdownPhone extends Device {
   readonly pairings: Pairings;
+  readonly power: Power;
   readonly requests: readonly unknown[];
   readonly ports: { offer(route: Route, service: Service, grant: Grant): Promise<number> };
 }
@@ -63,6 +66,8 @@ export class Lockdown {
   async #answerNext(channel: Channel): Promise<void> {
     const { name, body } = await nextRequest(this.#phone, channel, "lockdown");
     if (channel.reader.available > 0) this.#violate(`more was sent before the answer to ${name}`);
+    const { power } = this.#phone;
+    if (this.#route !== "usb" && power.asleep) await channel.until(once(power, "wake"));
     await channel.send({ Request: name, ...(await this.#answer(name, body)) });
   }
 

@@ -18,6 +18,14 @@ export function knock(host: string): void {
   socket.unref().send(Buffer.of(0), WAKE_PORT, host, () => socket.close());
 }
 
+/** Knocks now and each second, until the function that it gives is called. */
+export function keepKnocking(host: string | undefined): () => void {
+  if (host === undefined) return () => {};
+  const timer = setInterval(knock, KNOCK_EVERY_MS, host);
+  knock(host);
+  return () => clearInterval(timer);
+}
+
 /** Knocks each second until `contact` has got through, and tries it again for a moment if it finds no phone. */
 export async function whileWaking<Result>(
   host: string | undefined,
@@ -26,8 +34,7 @@ export async function whileWaking<Result>(
 ): Promise<Result> {
   if (host === undefined) return contact();
   const startedAt = Date.now();
-  const knocking = setInterval(knock, KNOCK_EVERY_MS, host);
-  knock(host);
+  const stopKnocking = keepKnocking(host);
   try {
     for (; ; await sleep(RETRY.everyMs, signal)) {
       try {
@@ -39,7 +46,7 @@ export async function whileWaking<Result>(
       }
     }
   } finally {
-    clearInterval(knocking);
+    stopKnocking();
   }
 }
 

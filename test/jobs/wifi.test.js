@@ -103,6 +103,17 @@ describe("a phone on Wi-Fi", () => {
     expect([phone.heartbeat.opened, phone.jobs.length]).toEqual([2, 1]);
   });
 
+  it.skipIf(lacksRoot())("is woken if it falls asleep after its first answer", async () => {
+    const { phone, ...world } = await unplugged({ seed: 78, wakeMs: 0 }, { port: 62078 });
+    let decided = true;
+    phone.on("request", ({ name }) => {
+      if (name === "StartSession" && decided) phone.power.sleep();
+      decided &&= name !== "StartSession";
+    });
+    await world.pull({ address: phone.wifi.host });
+    world.expectCurrent();
+  });
+
   it.skipIf(lacksRoot())("is woken by the agent only when it is due", async () => {
     const { phone, dir, pull, sim } = await unplugged({ seed: 76, wakeMs: 0 }, { port: 62078 });
     await sim.startDaemon();

@@ -5,7 +5,7 @@ import { pairAnew } from "../../lockdown/pairing.js";
 import type { Phone } from "../../lockdown/phone.js";
 import { Session } from "../../lockdown/session.js";
 import { asString } from "../../plist/values.js";
-import { whileWaking } from "../../usbmux/wake.js";
+import { keepKnocking, whileWaking } from "../../usbmux/wake.js";
 import type { JobOptions } from "../events.js";
 import { findPhone } from "./find.js";
 import type { DeviceOptions } from "./options.js";
@@ -28,18 +28,24 @@ export async function withSession<Result>(options: ConnectOptions, work: Work<Re
   let phone: Phone | undefined;
   for (let wakings = 0; ; wakings++) {
     let begun = false;
+    let stopKnocking: (() => void) | undefined;
     try {
       phone = await (phone ? findAgain(phone, options) : findPhone(options));
+      // Until an assertion holds, a phone can fall asleep at any step, and then answers nothing.
+      stopKnocking = keepKnocking(phone.route.address?.host);
       return await runOn(phone, options, async (session, newlyPaired) => {
         if (session.phone.route.connection === "network") {
           await (await import("./stay-awake.js")).stayAwake(session, wakings < WAKINGS);
         }
+        stopKnocking?.();
         begun = true;
         return work(session, newlyPaired);
       });
     } catch (error) {
       const dozedOff = !begun && phone?.route.connection === "network" && hasCode(error, "CONNECTION_LOST");
       if (!dozedOff || wakings === WAKINGS) throw toIbackupError(error);
+    } finally {
+      stopKnocking?.();
     }
   }
 }
@@ -47,7 +53,9 @@ export async function withSession<Result>(options: ConnectOptions, work: Work<Re
 /** For brief work with lockdown alone, which needs no heartbeat and no power assertion. */
 export async function withBriefSession<Result>(options: ConnectOptions, work: Work<Result>): Promise<Result> {
   try {
-    return await runOn(await findPhone(options), options, work);
+    const phone = await findPhone(options);
+    const stopKnocking = keepKnocking(phone.route.address?.host);
+    return await runOn(phone, options, work).finally(stopKnocking);
   } catch (error) {
     throw toIbackupError(error);
   }
