@@ -35,7 +35,7 @@ export class Payloads {
   async *read(file: BackupFile): AsyncGenerator<Buffer> {
     const { path } = this.require(file);
     try {
-      yield* readChunks(path, () => this.#watch?.check());
+      yield* readChunks(path, () => this.#watch?.checkPayloads());
     } catch (error) {
       this.#watch?.check();
       throw fileDamage(file, "unreadable", errnoOf(error));

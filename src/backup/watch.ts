@@ -12,18 +12,24 @@ const WATCHED = ["Status.plist", "Manifest.plist", "Manifest.db"];
 export class BackupWatch {
   readonly #folder: string;
   readonly #paths: string[];
-  readonly #first: string;
+  readonly #first: (string | undefined)[];
   #noticed = false;
 
   constructor(folder: string) {
     this.#folder = folder;
     this.#paths = WATCHED.map((name) => join(folder, name));
-    this.#first = this.#stamp();
+    this.#first = this.#paths.map(stampOf);
   }
 
-  /** Throws STORE_LOCKED. Cheap enough to call for every file. */
+  /** Throws STORE_LOCKED. */
   check(): void {
-    this.#noticed ||= this.#stamp() !== this.#first;
+    this.#noticed ||= this.#paths.some((_, index) => this.#hasChanged(index));
+    this.throwIfNoticed();
+  }
+
+  /** As `check`, with one stat. Whatever replaces payloads rewrites or removes the first file that was there. */
+  checkPayloads(): void {
+    this.#noticed ||= this.#hasChanged(Math.max(0, this.#first.findIndex(Boolean)));
     this.throwIfNoticed();
   }
 
@@ -60,17 +66,17 @@ export class BackupWatch {
     }
   }
 
-  /** Without inode numbers, which FAT and some shares make up anew at any time. */
-  #stamp(): string {
-    return this.#paths
-      .map((path) => {
-        try {
-          const stats = statSync(path, { throwIfNoEntry: false });
-          return stats && `${stats.size} ${stats.mtimeMs}`;
-        } catch {
-          return undefined;
-        }
-      })
-      .join();
+  #hasChanged(index: number): boolean {
+    return stampOf(this.#paths[index] ?? "") !== this.#first[index];
+  }
+}
+
+/** Without inode numbers, which FAT and some shares make up anew at any time. */
+function stampOf(path: string): string | undefined {
+  try {
+    const stats = statSync(path, { throwIfNoEntry: false });
+    return stats && `${stats.size} ${stats.mtimeMs}`;
+  } catch {
+    return undefined;
   }
 }

@@ -56,19 +56,19 @@ async function open(folder) {
   return backup;
 }
 
-describe.each(Object.entries(WRITERS))("when %s", (_, write) => {
-  /** Options that make the change once the job's first file is done. */
-  const midway = (folder) => {
-    let done = false;
-    return {
-      onProgress({ files }) {
-        if (files === 0 || done) return;
-        done = true;
-        write(folder);
-      },
-    };
+/** Options that make the change once the job's first file is done. */
+const midway = (folder, write) => {
+  let done = false;
+  return {
+    onProgress({ files }) {
+      if (files === 0 || done) return;
+      done = true;
+      write(folder);
+    },
   };
+};
 
+describe.each(Object.entries(WRITERS))("when %s", (_, write) => {
   it.each(
     Object.entries({
       verify: (folder, job) => verifyBackup(folder, { password, ...job }),
@@ -79,14 +79,8 @@ describe.each(Object.entries(WRITERS))("when %s", (_, write) => {
     }),
   )("%s fails clearly and leaves nothing", async (_, run) => {
     const [folder, out] = [backupOf(OLD), scratch()];
-    await expect(run(folder, midway(folder), out)).rejects.toEqual(REPLACED);
+    await expect(run(folder, midway(folder, write), out)).rejects.toEqual(REPLACED);
     expect(hashTree(out)).toEqual({});
-  });
-
-  it("an extraction stops before it writes a file of another backup", async () => {
-    const [folder, out] = [backupOf(OLD), scratch()];
-    await expect(extractFiles(await open(folder), out, midway(folder))).rejects.toEqual(REPLACED);
-    expect(Object.values(hashTree(out))).toEqual([sha256(SETTINGS.content)]);
   });
 
   it("opening fails clearly if that was while the password was typed", async () => {
@@ -97,21 +91,50 @@ describe.each(Object.entries(WRITERS))("when %s", (_, write) => {
     };
     await expect(openBackup(folder, { password: typed })).rejects.toEqual(REPLACED);
   });
+});
 
-  it("an open backup still lists its files, and refuses their content", async () => {
-    const folder = backupOf(OLD);
-    const backup = await open(folder);
-    write(folder);
-    expect([...backup.files()]).toHaveLength(OLD.length);
-    await expect(backup.readFile(backup.findFile(NOTE.domain, NOTE.path))).rejects.toEqual(REPLACED);
-  });
+describe.each(["a pull publishes", "a prune removes it"])(
+  "when %s, which takes its payloads away,",
+  (change) => {
+    const write = WRITERS[change];
 
-  it("open messages keep their text, and an export of their attachments fails clearly", async () => {
-    const folder = backupOf(OLD);
-    const messages = await opened(folder, { password });
-    expect(texts(await messages.list()).join()).toContain("old");
-    write(folder);
-    expect(messages.chats()).toHaveLength(1);
-    await expect(messages.export({ format: "txt", out: scratch() })).rejects.toEqual(REPLACED);
-  });
+    it("an extraction stops before it writes a file of another backup", async () => {
+      const [folder, out] = [backupOf(OLD), scratch()];
+      await expect(extractFiles(await open(folder), out, midway(folder, write))).rejects.toEqual(REPLACED);
+      expect(Object.values(hashTree(out))).toEqual([sha256(SETTINGS.content)]);
+    });
+
+    it("an open backup still lists its files, and refuses their content", async () => {
+      const folder = backupOf(OLD);
+      const backup = await open(folder);
+      write(folder);
+      expect([...backup.files()]).toHaveLength(OLD.length);
+      await expect(backup.readFile(backup.findFile(NOTE.domain, NOTE.path))).rejects.toEqual(REPLACED);
+    });
+
+    it("open messages keep their text, and an export of their attachments fails clearly", async () => {
+      const folder = backupOf(OLD);
+      const messages = await opened(folder, { password });
+      expect(texts(await messages.list()).join()).toContain("old");
+      write(folder);
+      expect(messages.chats()).toHaveLength(1);
+      await expect(messages.export({ format: "txt", out: scratch() })).rejects.toEqual(REPLACED);
+    });
+  },
+);
+
+it("an open backup goes on giving its files after a change of password, which leaves them alone", async () => {
+  const folder = backupOf(OLD);
+  const backup = await open(folder);
+  WRITERS["the password changes"](folder);
+  expect(String(await backup.readFile(backup.findFile(NOTE.domain, NOTE.path)))).toBe("old");
+});
+
+it("a backup without Status.plist is watched by its manifest", async () => {
+  const [folder, other] = [backupOf(OLD), backupOf(NEW)];
+  for (const each of [folder, other]) rmSync(join(each, "Status.plist"));
+  const backup = await open(folder);
+  rmSync(folder, { recursive: true });
+  renameSync(other, folder);
+  await expect(backup.readFile(backup.findFile(NOTE.domain, NOTE.path))).rejects.toEqual(REPLACED);
 });
