@@ -1,10 +1,10 @@
 import type { Entry } from "./entry.js";
 import { hasPaddedPages } from "./keys/cipher.js";
 import { type BackupProblem, fileProblem } from "./problems.js";
-import { isSqliteFile } from "./sqlite-file.js";
+import { declaredLength } from "./sqlite-file.js";
 import type { StoredFile } from "./stored-file.js";
 
-/** The phone sends compacted copies of databases, whose length says nothing. */
+/** The phone sends compacted copies of databases, whose listed size says nothing. */
 const DATABASE_NAME = /(\.(db|sqlite\w*|sql|storedata|store|plsql|kgdb)|-(wal|shm|journal))$/i;
 
 /** The warning for a payload that looks cut. For one that no digest, checksum or padding vouches for. */
@@ -13,11 +13,19 @@ export function shortness(
   { path, stats }: StoredFile,
   encrypted: boolean,
 ): BackupProblem | undefined {
-  if (stats.size >= entry.size || DATABASE_NAME.test(entry.path)) return undefined;
+  if (stats.size >= entry.size) return undefined;
   try {
-    if (encrypted ? hasPaddedPages(stats.size) : isSqliteFile(path)) return undefined;
+    const needed = encrypted ? undefined : declaredLength(path);
+    if (needed !== undefined && stats.size < needed)
+      return fileProblem(
+        entry,
+        "size-mismatch",
+        `${stats.size} bytes stored, ${needed} in its SQLite header`,
+      );
+    if (encrypted ? hasPaddedPages(stats.size) : needed !== undefined) return undefined;
   } catch {
     // It is short all the same, and whoever reads it reports the failure.
   }
+  if (DATABASE_NAME.test(entry.path)) return undefined;
   return fileProblem(entry, "size-mismatch", `${stats.size} bytes stored, ${entry.size} listed`);
 }

@@ -12,6 +12,7 @@ import { fileSize, readPart } from "./stored-file.js";
 /** Files beside a database that can hold part of its content. */
 export const COMPANION_SUFFIXES = ["-wal", "-journal"] as const;
 
+const HEADER_BYTES = 100;
 const MAGIC = "SQLite format 3\0";
 const FORMAT_VERSIONS_OFFSET = 18;
 const WITHOUT_WAL = Buffer.from([1, 1]);
@@ -21,6 +22,17 @@ export type SqliteParts = Map<string, () => AsyncIterable<Buffer>>;
 
 export const isSqliteFile = (path: string): boolean =>
   readPart(path, 0, MAGIC.length).toString("latin1") === MAGIC;
+
+/** The least length that a database's header allows; nothing if the file is no database. */
+export function declaredLength(path: string): number | undefined {
+  const header = readPart(path, 0, HEADER_BYTES);
+  if (header.toString("latin1", 0, MAGIC.length) !== MAGIC) return undefined;
+  // The page count holds only if the two change counters agree.
+  if (header.length < HEADER_BYTES || header.readUInt32BE(24) !== header.readUInt32BE(92))
+    return HEADER_BYTES;
+  const pageSize = header.readUInt16BE(16);
+  return (pageSize === 1 ? 65_536 : pageSize) * header.readUInt32BE(28);
+}
 
 /** The suffixes of the companions that hold changes which a database itself lacks. */
 export const pendingCompanions = (path: string): string[] =>

@@ -1,5 +1,6 @@
 import { basename } from "node:path";
 import { type ArchiveResult, archiveBackup } from "../../backup/archive/archive.js";
+import { type BackupProblem, backupProblem } from "../../backup/problems.js";
 import { IbackupError } from "../../core/errors.js";
 import { expandHome } from "../../core/typed-path.js";
 import { formatBytes, formatCount, parseSize } from "../../core/units.js";
@@ -40,11 +41,13 @@ export default defineCommand({
     }
     const gzip = args.gzip ?? /\.t?gz$/i.test(args.out);
     const password = await storedPassword(args);
+    const ofStore: BackupProblem[] = [];
     const result = await withProgress("Packing", async (job) => {
       const backup = await resolveBackupArgument(args);
-      const checksums = checksumsOf(backup);
+      const checksums = checksumsOf(backup, (message) => ofStore.push(backupProblem("bad-store", message)));
       return archiveBackup(backup.path, expandHome(args.out), { ...job, split, gzip, password, checksums });
     });
+    result.problems.unshift(...ofStore);
     if (args.json) printJson(result);
     else describe(result, split !== undefined, gzip);
     const { leftOut } = result;

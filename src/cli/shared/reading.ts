@@ -57,11 +57,14 @@ export function withOpenBackup<T>(
 }
 
 /** The store's checksums of a backup. Damaged ones must not keep anyone from their files, so that is a warning. */
-export function* checksumsOf({ inStore }: ResolvedBackup): Generator<RecordedChecksum> {
+export function* checksumsOf(
+  { inStore }: ResolvedBackup,
+  onFault: (message: string) => unknown = warn,
+): Generator<RecordedChecksum> {
   try {
     if (inStore) yield* recordedChecksums(inStore.layout, inStore.snapshot) ?? [];
   } catch (error) {
-    warn(`The store's checksums cannot be used, so files are not compared with them: ${messageOf(error)}`);
+    onFault(`The store's checksums cannot be used, so files are not compared with them: ${messageOf(error)}`);
   }
 }
 
