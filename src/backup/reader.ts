@@ -164,24 +164,22 @@ export class BackupReader {
 
   /** As `content`, and also throws at the end if a digest, a checksum or the size shows the payload to be damaged. */
   async *checkedContent(entry: Entry, onWarning?: ProblemListener): AsyncGenerator<Buffer> {
-    const digest = this.digestOf(entry);
     const checksum =
       this.#checksums?.get(`${entry.id.slice(0, 2)}/${entry.id}`) ?? this.#checksums?.get(entry.id);
-    const [apples, ours] = [digest && createHash("sha1"), checksum && createHash("sha256")];
-    let length = 0;
-    const stored = observed(this.payloads.read(entry), (chunk) => {
-      length += chunk.length;
-      apples?.update(chunk);
-      ours?.update(chunk);
-    });
-    yield* this.content(entry, stored);
-    if (digest && !apples?.digest().equals(digest)) throw fileDamage(entry, "digest-mismatch");
-    if (ours?.digest("hex") !== checksum?.sha256) throw fileDamage(entry, "checksum-mismatch");
-    if (length >= entry.size || digest || wasReceived(checksum)) return;
-    if (length === 0) throw fileDamage(entry, "empty");
-    // Ciphertext that still ends in valid padding was not cut.
-    const warning = this.protection !== "encrypted" && shortness(entry, this.payloads.require(entry), false);
-    if (warning) onWarning?.(warning);
+    yield* this.#checked(entry, checksum, (stored) => this.content(entry, stored), onWarning);
+  }
+
+  /** What `checkedContent` would find wrong with a payload that has this checksum, without decrypting it. */
+  async problemWith(
+    entry: Entry,
+    checksum: RecordedChecksum | undefined,
+  ): Promise<BackupProblem | undefined> {
+    try {
+      for await (const _ of this.#checked(entry, checksum, (stored) => stored));
+      return undefined;
+    } catch (error) {
+      return problemOf(error);
+    }
   }
 
   /** The SHA-1 that the stored bytes must have, where the phone recorded one that still applies. */
@@ -206,6 +204,30 @@ export class BackupReader {
 
   close(): void {
     this.manifest.close();
+  }
+
+  async *#checked(
+    entry: Entry,
+    checksum: RecordedChecksum | undefined,
+    decode: (stored: AsyncIterable<Buffer>) => AsyncIterable<Buffer>,
+    onWarning?: ProblemListener,
+  ): AsyncGenerator<Buffer> {
+    const digest = this.digestOf(entry);
+    const [apples, ours] = [digest && createHash("sha1"), checksum && createHash("sha256")];
+    let length = 0;
+    const stored = observed(this.payloads.read(entry), (chunk) => {
+      length += chunk.length;
+      apples?.update(chunk);
+      ours?.update(chunk);
+    });
+    yield* decode(stored);
+    if (digest && !apples?.digest().equals(digest)) throw fileDamage(entry, "digest-mismatch");
+    if (ours?.digest("hex") !== checksum?.sha256) throw fileDamage(entry, "checksum-mismatch");
+    if (length >= entry.size || digest || wasReceived(checksum)) return;
+    if (length === 0) throw fileDamage(entry, "empty");
+    // Ciphertext that still ends in valid padding was not cut.
+    const warning = this.protection !== "encrypted" && shortness(entry, this.payloads.require(entry), false);
+    if (warning) onWarning?.(warning);
   }
 
   /** SQLite can tell for itself what a database with a bad end is still good for. */

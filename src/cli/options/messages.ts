@@ -69,7 +69,7 @@ type SourceArguments = Arguments<typeof SOURCE_OPTIONS> & BackupArguments;
 
 /** Opens the messages that the arguments name, and closes them after `use`. */
 export async function withMessages<T>(
-  args: SourceArguments,
+  args: SourceArguments & { forSearch?: boolean },
   use: (source: OpenedSource) => Promise<T>,
 ): Promise<T> {
   const options = await resolveOptions(args);
@@ -77,7 +77,14 @@ export async function withMessages<T>(
   const merge = args.merge?.map((name) => announced(locateMessages(name, { store: options.store })));
   const contacts = args.contacts === undefined ? undefined : typedPath(args.contacts);
   const source = await withPassword(args, (password) =>
-    openSource(location, { password, me: args.me, contacts, history: args.history, merge }),
+    openSource(location, {
+      password,
+      me: args.me,
+      contacts,
+      history: args.history,
+      merge,
+      forSearch: args.forSearch,
+    }),
   );
   try {
     for (const { reason } of source.cautions()) warn(reason);

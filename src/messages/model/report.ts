@@ -1,9 +1,15 @@
 import type { Attachment } from "./attachment.js";
 import type { Reaction } from "./message.js";
 
-/** Something that could not be read, and was passed over. */
+/** Something that could not be read and was passed over, or a reason to doubt what was read. */
 export interface MessageWarning {
-  kind: "damaged-message" | "damaged-database" | "damaged-contacts" | "unusable-index";
+  kind:
+    | "damaged-message"
+    | "damaged-database"
+    | "damaged-contacts"
+    | "unusable-index"
+    | "unusable-checksums"
+    | "unfinished-backup";
   messageGuid: string | null;
   /** One sentence. */
   reason: string;

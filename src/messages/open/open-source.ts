@@ -9,6 +9,7 @@ import { inPlainBackups } from "../attachments/places.js";
 import { LastingIndex } from "../index/lasting-index.js";
 import { MergedReader } from "../merged-reader.js";
 import type { MessageWarning } from "../model.js";
+import { checkDatabases } from "./check-databases.js";
 import { contactsAt } from "./contacts.js";
 import type { Location } from "./locate.js";
 import { OpenedSource } from "./opened-source.js";
@@ -28,6 +29,8 @@ export interface SourceOptions {
   merge?: readonly Location[] | undefined;
   /** The backup at the location, if the caller has it open already. */
   backup?: Backup | undefined;
+  /** The index may answer, so the databases are checked only if a search has to read them. */
+  forSearch?: boolean | undefined;
 }
 
 export async function openSource(location: Location, options: SourceOptions = {}): Promise<OpenedSource> {
@@ -73,7 +76,15 @@ export async function openSource(location: Location, options: SourceOptions = {}
     }
     const readers = [...origins.map(({ reader }) => reader), ...(past ? [past] : [])];
     const keptFolders = snapshots.filter(({ encrypted }) => !encrypted).map(({ path }) => path);
-    return new OpenedSource({
+    const check = async (): Promise<MessageWarning[]> => {
+      const found: MessageWarning[] = [];
+      for (const [at, place] of [location, ...merge].entries()) {
+        const backup = origins[at]?.backup;
+        if (backup && "path" in place) found.push(...(await checkDatabases(backup, place.inStore)));
+      }
+      return found;
+    };
+    const source = new OpenedSource({
       ownerName,
       reader: readers.length > 1 ? new MergedReader(readers) : main.reader,
       files: new AttachmentFiles(
@@ -86,9 +97,12 @@ export async function openSource(location: Location, options: SourceOptions = {}
       past,
       warnings: [...origins.flatMap(({ warnings }) => warnings), ...(history && !past ? [NO_HISTORY] : [])],
       cautions: origins.flatMap(({ cautions }) => cautions ?? []),
-      watches: origins.flatMap(({ watch }) => watch ?? []),
+      watches: origins.flatMap(({ backup }) => backup?.watch ?? []),
+      check,
       close,
     });
+    if (!options.forSearch) await source.check();
+    return source;
   } catch (error) {
     close();
     throw toIbackupError(error);

@@ -23,6 +23,7 @@ export interface SourceParts {
   warnings: MessageWarning[];
   cautions: MessageWarning[];
   watches: BackupWatch[];
+  check(): Promise<MessageWarning[]>;
   close(): void;
 }
 
@@ -30,6 +31,7 @@ export interface SourceParts {
 export class OpenedSource implements MessageSource {
   readonly ownerName: string;
   #open: SourceParts | undefined;
+  #checking: Promise<unknown> | undefined;
   #chatNames: ReadonlyMap<string, string> | undefined;
   /** An export asks with the same filter for every conversation. */
   #lastSelection: { key: string; selection: Selection } | undefined;
@@ -73,6 +75,7 @@ export class OpenedSource implements MessageSource {
     const terms = searchTerms(query, asPhrase);
     const indexed = index?.search(terms, filter);
     if (indexed) return yield* this.#completed(indexed, undefined, true);
+    await this.check();
     const all = reader.read({ ...this.#select(filter), newestFirst: true });
     yield* this.#completed(all, (message) => matches(message, terms, history));
   }
@@ -109,6 +112,17 @@ export class OpenedSource implements MessageSource {
     for (const { sticker } of reactions)
       if (sticker && this.#parts.files.find(sticker)) sticker.missing = null;
     return reactions;
+  }
+
+  /** Reads the databases whole, once, and adds their damage to the warnings. */
+  async check(): Promise<void> {
+    const { check, warnings } = this.#parts;
+    this.#checking ??= check().then((found) => {
+      const isNew = ({ kind }: MessageWarning): boolean =>
+        kind !== "damaged-contacts" || !warnings.some((known) => known.kind === kind);
+      warnings.push(...found.filter(isNew));
+    });
+    await this.#checking;
   }
 
   warnings(): MessageWarning[] {

@@ -27,7 +27,7 @@ export interface Origin {
   warnings: MessageWarning[];
   /** Warnings about the backup as a whole, which say nothing of any message. */
   cautions?: MessageWarning[];
-  watch?: BackupWatch;
+  backup?: BackupReader;
   close(): void;
 }
 
@@ -71,9 +71,9 @@ export async function openBackupOrigin(
     backup.reader.watch.throwIfNoticed();
     return {
       ...opened,
-      watch: backup.reader.watch,
+      backup: backup.reader,
       cautions: backup.warnings.map(({ message }) => ({
-        kind: "damaged-database",
+        kind: "unfinished-backup",
         messageGuid: null,
         reason: message,
       })),

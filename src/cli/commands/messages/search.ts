@@ -61,7 +61,7 @@ export default defineCommand({
         hint: "Add the words to find. To find that name itself, put `latest` or a phone before it.",
       });
     }
-    await withMessages(args, async (source) => {
+    await withMessages({ ...args, forSearch: true }, async (source) => {
       const found = paged(source.search(query, filter, args.phrase ?? false), { limit }, (batch) => batch);
       if (args.json) await printJsonArray(found);
       else {

@@ -1,0 +1,45 @@
+import type { BackupReader } from "../../backup/reader.js";
+import { COMPANION_SUFFIXES } from "../../backup/sqlite-file.js";
+import { ifReadable } from "../../core/files.js";
+import { Checksums, listFault, recordedAt } from "../../store/checksums.js";
+import type { ResolvedBackup } from "../../store/resolve.js";
+import type { MessageWarning } from "../model.js";
+import { CONTACTS_PATH, HOME_DOMAIN, MESSAGES_PATH } from "./backup-paths.js";
+
+const DATABASES = [
+  [MESSAGES_PATH, "damaged-database", "Messages"],
+  [CONTACTS_PATH, "damaged-contacts", "Names"],
+] as const;
+
+/** SQLite notices neither a changed letter nor an emptied file; the phone's digest and the store's checksum do. */
+export async function checkDatabases(
+  reader: BackupReader,
+  inStore: ResolvedBackup["inStore"],
+): Promise<MessageWarning[]> {
+  const warnings: MessageWarning[] = [];
+  const recorded = inStore && recordedAt(inStore.layout, inStore.snapshot);
+  const checksums =
+    recorded && !listFault(inStore.layout, recorded.record, true)
+      ? ifReadable(() => new Checksums(inStore.layout, recorded))
+      : undefined;
+  if (recorded && !checksums) {
+    const reason = "The store's checksums are damaged, so the messages were not compared with them.";
+    warnings.push({ kind: "unusable-checksums", messageGuid: null, reason });
+  }
+  for (const [path, kind, what] of DATABASES) {
+    for (const suffix of ["", ...COMPANION_SUFFIXES]) {
+      const entry = reader.find(HOME_DOMAIN, path + suffix);
+      if (!entry) continue;
+      const folder = entry.id.slice(0, 2);
+      const facts = checksums?.folder(folder).get(entry.id);
+      const problem = await reader.problemWith(entry, facts && { ...facts, path: `${folder}/${entry.id}` });
+      if (problem)
+        warnings.push({
+          kind,
+          messageGuid: null,
+          reason: `${what} may be wrong or missing: ${problem.message}`,
+        });
+    }
+  }
+  return warnings;
+}
