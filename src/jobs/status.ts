@@ -1,10 +1,14 @@
 import { canonicalUdid } from "../core/device-id.js";
+import { type HookFailure, readAgentNotes } from "../store/agent-notes.js";
 import { type FailedAttempt, readFailure } from "../store/last-attempt.js";
 import { phoneLayout } from "../store/layout.js";
-import { knownDamage, listSnapshots } from "../store/snapshots.js";
+import { knownDamage, listSnapshots, type Snapshot } from "../store/snapshots.js";
 import { type Config, settingsFor } from "./config/settings.js";
 import { knownIndexDamage } from "./index-damage.js";
 import { storedPhones } from "./list-snapshots.js";
+
+/** Two computers that share a store may disagree by this much. */
+const CLOCK_SLACK_MS = 60_000;
 
 export interface PhoneStatus {
   udid: string;
@@ -19,6 +23,15 @@ export interface PhoneStatus {
   overdue: boolean;
   /** The damage that is known, without reading any backup. */
   damage: string[];
+  /** The hooks and webhooks that failed, and have not got the same event through since. */
+  hookFailures: HookFailure[];
+}
+
+export const isInFuture = (date: Date, now: Date): boolean => +date - +now > CLOCK_SLACK_MS;
+
+/** The date by which a phone's age is judged. One in the future says nothing, so the backup before it counts. */
+export function lastDatedBackup(snapshots: readonly Snapshot[], now: Date): Date | undefined {
+  return snapshots.find(({ finished, date }) => finished && !isInFuture(date, now))?.date;
 }
 
 /** Each phone that the store or the config knows. A phone without any backup is overdue. */
@@ -30,6 +43,7 @@ export function readStatus(store: string, config: Config, now: Date): PhoneStatu
     const all = listSnapshots(layout);
     const snapshots = all.filter(({ finished }) => finished);
     const [last] = snapshots;
+    const dated = lastDatedBackup(snapshots, now);
     const { enabled, overdueAfterMs } = settingsFor(config, layout.udid);
     return {
       udid: layout.udid,
@@ -40,7 +54,8 @@ export function readStatus(store: string, config: Config, now: Date): PhoneStatu
       snapshots: snapshots.length,
       lastError: readFailure(layout, last) ?? null,
       damage: [...knownDamage(layout, all), knownIndexDamage(layout) ?? []].flat(),
-      overdue: enabled !== false && (!last || now.getTime() - last.date.getTime() > overdueAfterMs),
+      overdue: enabled !== false && (!dated || +now - +dated > overdueAfterMs),
+      hookFailures: readAgentNotes(layout).hookFailures,
     };
   });
 }

@@ -1,9 +1,10 @@
-import { writeFile } from "node:fs/promises";
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import type { IbackupError } from "../core/errors.js";
+import { hasCode, type IbackupError } from "../core/errors.js";
 import { PRIVATE_FILE } from "../core/files.js";
 import { readJsonObject } from "../core/json-file.js";
 import type { PhoneLayout } from "./layout.js";
+import { listSnapshots } from "./snapshots.js";
 
 export interface FailedAttempt {
   date: Date;
@@ -14,16 +15,17 @@ export interface FailedAttempt {
 const fileOf = (layout: PhoneLayout): string => join(layout.state, "last-error.json");
 
 /**
- * Keeps a pull's failure for `status`, if the phone has a place in the store. It neither blocks nor
- * throws, since the disk may be the cause. A torn file only loses this note.
+ * Keeps a pull's failure for `status`, if the phone has a place in the store. It never throws, since the
+ * disk may be the cause. A torn file only loses this note.
  */
-export async function recordFailure(
-  layout: PhoneLayout,
-  { code, message }: IbackupError,
-  date: Date,
-): Promise<void> {
-  const failure: FailedAttempt = { date, code, message };
-  await writeFile(fileOf(layout), JSON.stringify(failure), { mode: PRIVATE_FILE }).catch(() => {});
+export function recordFailure(layout: PhoneLayout, error: IbackupError, date: Date): void {
+  const { code, message } = error;
+  if (hasCode(error, "STORE_LOCKED", "STORE_UNAVAILABLE", "FORMAT_TOO_NEW")) return;
+  try {
+    // The backup that it came after, since a wrong clock makes dates no guide to that.
+    const after = listSnapshots(layout).find(({ finished }) => finished)?.date ?? null;
+    writeFileSync(fileOf(layout), JSON.stringify({ date, code, message, after }), { mode: PRIVATE_FILE });
+  } catch {}
 }
 
 /** The last failure, unless `newest` was made after it. */
@@ -31,8 +33,13 @@ export function readFailure(
   layout: PhoneLayout,
   newest: { date: Date } | undefined,
 ): FailedAttempt | undefined {
-  const { date, code, message } = readJsonObject(fileOf(layout)) ?? {};
+  const { date, code, message, after } = readJsonObject(fileOf(layout)) ?? {};
   const when = new Date(String(date));
-  const valid = typeof code === "string" && typeof message === "string" && !Number.isNaN(when.getTime());
-  return valid && (!newest || when >= newest.date) ? { date: when, code, message } : undefined;
+  if (typeof code !== "string" || typeof message !== "string" || Number.isNaN(when.getTime()))
+    return undefined;
+  // The first release wrote no `after`.
+  const stands =
+    !newest ||
+    (after === undefined ? when >= newest.date || newest.date > new Date() : after === newest.date.toJSON());
+  return stands ? { date: when, code, message } : undefined;
 }

@@ -1,6 +1,7 @@
 import { onAbort } from "../core/abort.js";
 import { readAhead } from "../core/read-ahead.js";
 import { WorkerClient } from "../core/worker.js";
+import { noteHookChanges, runsInFinishedHook } from "./hook-changes.js";
 import type { PhoneLayout } from "./layout.js";
 import type { Published } from "./publishing/publish.js";
 import type { SnapshotOrigin } from "./record-file.js";
@@ -15,14 +16,17 @@ const WIND_DOWN_MS = 1500;
 
 /** A job's handle on one phone's part of a store, from the lock to publishing. The work runs in `worker.ts`. */
 export class StagedBackup {
-  readonly #worker = new WorkerClient<StoreWorker>("store/worker.js", WORKER_LIMITS);
-  readonly #sink = new SharedSink(this.#worker);
+  readonly #worker: WorkerClient<StoreWorker>;
+  readonly #sink: SharedSink;
   readonly #stopWatching: () => void;
   readonly #claimedFreeBytes: number | undefined;
   #publishing = false;
+  #beforeClosing: (() => Promise<void>) | undefined;
 
   /** Starts the thread; `close` must follow. `claimedFreeBytes` is told to the phone in place of the truth. */
-  constructor(signal: AbortSignal | undefined, claimedFreeBytes?: number) {
+  constructor(signal: AbortSignal | undefined, claimedFreeBytes?: number, diskTimeoutMs?: number) {
+    this.#worker = new WorkerClient("store/worker.js", WORKER_LIMITS, diskTimeoutMs);
+    this.#sink = new SharedSink(this.#worker);
     this.#claimedFreeBytes = claimedFreeBytes;
     this.#stopWatching = onAbort(signal, (error) => {
       const stop = (): void => void (this.#publishing || this.#worker.stop(error));
@@ -31,8 +35,14 @@ export class StagedBackup {
   }
 
   /** Takes the lock, and finishes what a crash left. */
-  open(layout: PhoneLayout, newStore = false): Promise<void> {
-    return this.#worker.call("open", [layout, newStore, this.#sink.memory]);
+  async open(layout: PhoneLayout, newStore = false): Promise<void> {
+    this.#worker.store = layout.store;
+    await this.#worker.call("open", [layout, newStore, this.#sink.memory]);
+    this.#worker.anchor = { store: layout.store, folder: layout.state };
+    if (!runsInFinishedHook()) return;
+    const ids = async (): Promise<string[]> => (await this.call("listSnapshots")).map(({ id }) => id);
+    const before = await ids();
+    this.#beforeClosing = async () => noteHookChanges(layout, before, await ids());
   }
 
   /** Any of the worker's calls. Those below are what the phone can ask for, and those that need more. */
@@ -48,7 +58,13 @@ export class StagedBackup {
   }
 
   async *read(path: string): AsyncGenerator<Buffer> {
-    yield* readAhead(await this.#worker.call("locate", [path]));
+    const blocks = readAhead(await this.#worker.call("locate", [path]));
+    yield* {
+      [Symbol.asyncIterator]: () => ({
+        next: () => this.#worker.inTime(blocks.next()),
+        return: () => this.#worker.inTime(blocks.return(undefined)),
+      }),
+    };
   }
 
   receive(): SharedSink {
@@ -95,6 +111,7 @@ export class StagedBackup {
   }
 
   async close(): Promise<void> {
+    await this.#beforeClosing?.().catch(() => {});
     await this.#worker.call("close", []).catch(() => {});
     this.#stopWatching();
     await this.#worker.stop();

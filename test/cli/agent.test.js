@@ -2,6 +2,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { parsePlist } from "../../src/plist/parse.js";
+import { webServer } from "../support/agent.js";
 import { lacksTool } from "../support/needs.js";
 import { phoneAndStore } from "../support/pulling.js";
 import { IBACKUP, ibackup, run, startIbackup } from "../support/run.js";
@@ -24,6 +25,23 @@ describe("ibackup agent", () => {
     const { code, stdout } = await running.finished;
     expect([code, stdout]).toEqual([0, expect.not.stringMatching(/Z {2}failed/)]);
     await expect.poll(() => phone.notifications.posted.at(-1)).toMatch(/syncDidFinish/);
+  });
+
+  it.each([
+    ["a wrong key", 'intervall = "6h"'],
+    ["bad syntax", 'interval = "6h'],
+  ])("tells of %s in its config file through what can be read of it, once, and exits", async (_, typo) => {
+    const { posts, base } = await webServer();
+    const [file, log] = ["config.toml", "log"].map((name) => join(scratch(), name));
+    const hook = `hook = 'echo "$IBACKUP_EVENT $IBACKUP_CODE" >> ${log}'`;
+    writeFileSync(
+      file,
+      [typo, hook, `webhook = "${base}/topic" # ntfy`, `healthcheck = '${base}/ping'`].join("\r\n"),
+    );
+    for (let i = 0; i < 2; i++) expect((await ibackup(["agent", "--config", file])).code).toBe(6);
+    expect(readFileSync(log, "utf8")).toBe("failed INVALID_CONFIG\n");
+    expect(posts.map(({ url }) => url).sort()).toEqual(["/ping/fail", "/topic"]);
+    expect(posts[0].body.message).toMatch(/cannot start.*line 1/);
   });
 
   it.skipIf(lacksTool("systemd-analyze"))("prints a unit that systemd accepts", async () => {

@@ -1,11 +1,9 @@
 import { once } from "node:events";
 import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { createServer } from "node:http";
 import { join } from "node:path";
-import { json } from "node:stream/consumers";
-import { describe, expect, it, onTestFinished } from "vitest";
+import { describe, expect, it } from "vitest";
 import { pair } from "../../src/jobs/devices/trust.js";
-import { HOUR, startAgent } from "../support/agent.js";
+import { HOUR, startAgent, webServer } from "../support/agent.js";
 import { phoneAndStore, SMALL_PHONE } from "../support/pulling.js";
 import { scratch } from "../support/scratch.js";
 import { hashBackup, simulate } from "../support/simulator.js";
@@ -238,14 +236,7 @@ describe("telling the owner", () => {
   });
 
   it("posts JSON to a webhook, and to a health check where only a success looks like one", async () => {
-    const posts = [];
-    const server = createServer(async (request, response) => {
-      posts.push({ url: request.url, headers: request.headers, body: await json(request) });
-      response.writeHead(request.url === "/secret-topic" ? 500 : 200).end();
-    }).listen(0, "127.0.0.1");
-    await once(server, "listening");
-    onTestFinished(() => void server.close());
-    const base = `http://127.0.0.1:${server.address().port}`;
+    const { posts, base } = await webServer((url) => (url === "/secret-topic" ? 500 : 200));
     const { dir, phone } = await phoneAndStore({ passcode: "none", iosVersion: "15.0" });
     phone.inject({ step: "read-status", action: { error: 1 } });
     const agent = startAgent({

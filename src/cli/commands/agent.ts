@@ -1,15 +1,21 @@
 import { homedir, userInfo } from "node:os";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
+import { hasCode } from "../../core/errors.js";
+import { toIbackupError } from "../../core/system-errors.js";
+import { expandHome } from "../../core/typed-path.js";
 import { type AgentOptions, runAgent } from "../../jobs/agent/agent.js";
+import { forgetBadConfig, tellOfBadConfig } from "../../jobs/agent/bad-config.js";
+import { runJob } from "../../jobs/agent/run-job.js";
 import { launchdPlist, type ServiceDescription, systemdUnit } from "../../jobs/agent/service-files.js";
 import { type Config, withoutUndefined } from "../../jobs/config/settings.js";
 import { parseHours, parsePercent, parseWebUrl } from "../../jobs/config/values.js";
 import { parsePhoneAddress } from "../../jobs/devices/network.js";
+import { chosenStore } from "../../store/layout.js";
 import { defineCommand } from "../command.js";
 import { JSON_OPTION } from "../options/common.js";
 import { NETWORK_OPTIONS, SILENCE_OPTION, waitingTime } from "../options/device.js";
 import { configWithFlags, ifGiven, SCHEDULE_OPTIONS } from "../options/schedule.js";
-import { STORE_OPTION, storeFolder } from "../options/store.js";
+import { namedStore, STORE_OPTION, storeFolder } from "../options/store.js";
 import { interruptSignal } from "../terminal/interrupt.js";
 import { oneLine, print, printJsonLine } from "../terminal/output.js";
 
@@ -55,17 +61,26 @@ export default defineCommand({
     },
   },
   details:
-    "Runs until it is stopped, and never contacts a phone that is not paired. The events are started, waiting (for the passcode), finished, failed and overdue. The hook finds them in IBACKUP_EVENT, with IBACKUP_UDID, IBACKUP_DEVICE_NAME, IBACKUP_PATH and IBACKUP_MESSAGE.",
+    "Runs until it is stopped, and never contacts a phone that is not paired. The events are started, waiting (for the passcode), finished, failed, overdue and repaired. The hook finds them in IBACKUP_EVENT, with IBACKUP_UDID, IBACKUP_DEVICE_NAME, IBACKUP_PATH, IBACKUP_MESSAGE and IBACKUP_CODE.",
   examples: [
     [`ibackup agent --hook 'echo "$IBACKUP_MESSAGE" | mail -s ibackup root'`, "Mail each event"],
     ["ibackup agent --print-systemd | sudo tee /etc/systemd/system/ibackup.service", "Run it for good"],
   ],
   async run(args) {
-    const config = await configWithFlags(args);
+    const prints = args["print-systemd"] || args["print-launchd"];
+    const onEvent: AgentOptions["onEvent"] = args.json
+      ? printJsonLine
+      : ({ date, event, message }) =>
+          print(`${date.toISOString().slice(0, 19)}Z  ${event.padEnd(8)}  ${oneLine(message)}`);
     const { hook, discover } = args;
     const webhook = ifGiven(args, "webhook", parseWebUrl);
     const healthcheck = ifGiven(args, "healthcheck", parseWebUrl);
     const hookTimeoutMs = ifGiven(args, "hook-timeout", waitingTime);
+    const config = await configWithFlags(args).catch(async (error: unknown) => {
+      if (!prints)
+        await tellOfBadConfig(toIbackupError(error), args.config, { hook, webhook, healthcheck }, onEvent);
+      throw error;
+    });
     Object.assign(config.general, withoutUndefined({ hook, hookTimeoutMs, discover }));
     const hours = ifGiven(args, "hours", parseHours);
     Object.assign(
@@ -79,21 +94,26 @@ export default defineCommand({
     );
     const timeoutMs = ifGiven(args, "timeout", waitingTime);
     for (const address of args.address ?? []) parsePhoneAddress(address);
-    const store = await storeFolder(args, config);
-
-    if (args["print-systemd"] || args["print-launchd"]) {
+    if (prints) {
       const render = args["print-systemd"] ? systemdUnit : launchdPlist;
-      return print(render(describeService(args, config, store)));
+      return print(render(describeService(args, config, await storeFolder(args, config))));
     }
-    const onEvent: AgentOptions["onEvent"] = args.json
-      ? printJsonLine
-      : ({ date, event, message }) =>
-          print(`${date.toISOString().slice(0, 19)}Z  ${event.padEnd(8)}  ${oneLine(message)}`);
+    forgetBadConfig(args.config);
+    const store = await findStore(await namedStore(args, config));
     const signal = interruptSignal();
     onEvent({ event: "notice", message: `Backing up paired phones into ${store}.`, date: new Date() });
     await runAgent({ store, config, addresses: args.address, timeoutMs, signal, onEvent });
   },
 });
+
+/** Choosing among a path's spellings asks its disk. If that hangs the plain one is taken, and the agent tells the owner. */
+async function findStore(dir: string | undefined): Promise<string> {
+  if (dir === undefined) return chosenStore(dir);
+  return runJob("chosenStore", [dir], { store: dir, diskTimeoutMs: 10_000 }).catch((error: unknown) => {
+    if (!hasCode(error, "STORE_UNAVAILABLE")) throw error;
+    return resolve(expandHome(dir));
+  });
+}
 
 function describeService(args: Record<string, unknown>, config: Config, store: string): ServiceDescription {
   const passedOn = Object.keys(AGENT_OPTIONS).flatMap((name) =>

@@ -15,8 +15,12 @@ export interface StoreArguments {
   config?: string | undefined;
 }
 
-/** The absolute path of the store that a command works on. The config file is read only if it must be. */
+/** The store as it was named, if it was. The config file is read only if it must be. */
+export async function namedStore(args: StoreArguments, config?: Config): Promise<string | undefined> {
+  return args.dir ?? (process.env.IBACKUP_DIR || (config ?? (await loadConfig(args.config))).general.dir);
+}
+
+/** The absolute path of the store that a command works on. */
 export async function storeFolder(args: StoreArguments, config?: Config): Promise<string> {
-  if (args.dir !== undefined || process.env.IBACKUP_DIR) return chosenStore(args.dir);
-  return chosenStore((config ?? (await loadConfig(args.config))).general.dir);
+  return chosenStore(await namedStore(args, config));
 }

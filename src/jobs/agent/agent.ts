@@ -1,27 +1,30 @@
 import { setMaxListeners } from "node:events";
-import { onAbort, sleep } from "../../core/abort.js";
+import { sleep } from "../../core/abort.js";
 import { canonicalUdid } from "../../core/device-id.js";
 import type { IbackupError } from "../../core/errors.js";
 import { toIbackupError } from "../../core/system-errors.js";
-import { WorkerClient } from "../../core/worker.js";
+import { DISK_TIMEOUT_MS } from "../../core/worker.js";
 import type { MdnsOptions } from "../../lockdown/discovery.js";
 import { Pairings } from "../../lockdown/pairings.js";
+import type { AgentNotes } from "../../store/agent-notes.js";
 import { phoneLayout } from "../../store/layout.js";
 import { Usbmux, type UsbmuxOptions } from "../../usbmux/client.js";
 import { type AttachedDevice, type DeviceWatcher, watchDevices } from "../../usbmux/watcher.js";
 import { type Config, settingsFor } from "../config/settings.js";
-import type { AgentEvent, AgentNote, Log } from "./events.js";
+import { type Moment, Reminder, systemClock } from "./clock.js";
+import type { AgentContext } from "./context.js";
+import { type AgentEvent, type AgentNote, generalFailure, type Log } from "./events.js";
 import { NetworkPresence } from "./network-presence.js";
-import { Notifier } from "./notifier.js";
-import { type KeeperContext, PhoneKeeper } from "./phone-keeper.js";
-import type { StatusWorker } from "./status-worker.js";
+import { type Delivery, Notifier } from "./notifier.js";
+import { PhoneKeeper } from "./phone-keeper.js";
+import { runJob } from "./run-job.js";
 
 const CHECK_EVERY_MS = 1000;
 const PROBE_EVERY_MS = 15_000;
 /** A phone that is due and out of reach may be asleep. It is kept awake until a probe has had its turn. */
 const WAKE = { everyMs: 5 * 60_000, forMs: PROBE_EVERY_MS + 5000 };
 const REFRESH_EVERY_MS = 10 * 60_000;
-const COMPLAIN_EVERY_MS = 24 * 3_600_000;
+const LAST_SAVE_MS = 1500;
 
 export interface AgentOptions extends UsbmuxOptions {
   store: string;
@@ -34,7 +37,9 @@ export interface AgentOptions extends UsbmuxOptions {
   signal: AbortSignal;
   onEvent(event: AgentEvent | AgentNote): void;
   /** The clock and the pace at which it is looked at, for tests. */
-  clock?: { now(): number; tickMs: number } | undefined;
+  clock?: { now(): Moment; tickMs: number } | undefined;
+  /** How long the disk may take over one call, for tests. */
+  diskTimeoutMs?: number | undefined;
   mdns?: MdnsOptions | undefined;
 }
 
@@ -46,28 +51,37 @@ export async function runAgent(options: AgentOptions): Promise<void> {
 class Agent {
   readonly #options: AgentOptions;
   readonly #keepers = new Map<string, PhoneKeeper>();
-  readonly #context: KeeperContext;
+  readonly #context: AgentContext;
   readonly #notifier: Notifier;
   readonly #network: NetworkPresence;
   readonly #watcher: DeviceWatcher;
   /** Where a daemon last listed each phone on the network. */
   readonly #listedAt = new Map<string, string>();
   readonly #wakingSince = new Map<string, number>();
-  #refreshedAt = 0;
-  #complainedAt: number | undefined;
+  readonly #storeReminder = new Reminder();
+  #refreshing: Promise<IbackupError | undefined> | undefined;
+  #wasAway = false;
+  #refreshedAt: number | undefined;
+  /** The notes that the last refresh tried to save. */
+  #offered = new Map<string, AgentNotes>();
 
   constructor(options: AgentOptions) {
-    const { signal, usbmuxd, timeoutMs, clock, config, onEvent } = options;
-    const now = (): number => clock?.now() ?? Date.now();
-    const log: Log = (event, message, udid) => onEvent({ event, udid, message, date: new Date(now()) });
-    const tell = (event: AgentEvent): void => {
-      onEvent(event);
-      this.#notifier.tell(event);
-    };
+    const { signal, usbmuxd, timeoutMs, diskTimeoutMs = DISK_TIMEOUT_MS, clock, config, onEvent } = options;
+    const now = clock?.now ?? systemClock();
+    const log: Log = (event, message, udid) => onEvent({ event, udid, message, date: new Date(now().wall) });
     setMaxListeners(0, signal);
     this.#options = options;
-    this.#context = { now, signal, usbmuxd, timeoutMs, log, tell, refresh: () => this.#refresh() };
-    this.#notifier = new Notifier(config, log);
+    this.#context = {
+      ...{ now, signal, usbmuxd, timeoutMs, diskTimeoutMs, log },
+      fixedDate: () => clock && new Date(now().wall),
+      tell: (event, afterHook) => {
+        onEvent(event);
+        return this.#notifier.tell(event, afterHook);
+      },
+      complainOfStore: (error) => this.#complainOfStore(error),
+      refresh: () => this.#refresh(),
+    };
+    this.#notifier = new Notifier(config, log, (delivery) => this.#onDelivery(delivery));
     this.#network = new NetworkPresence({
       usbmux: new Usbmux({ usbmuxd, signal }),
       probeEveryMs: clock?.tickMs ?? Math.min(PROBE_EVERY_MS, config.allPhones.intervalMs ?? PROBE_EVERY_MS),
@@ -95,20 +109,40 @@ class Agent {
         for (const udid of new Pairings(new Usbmux(this.#options)).knownUdids())
           this.#keeper(canonicalUdid(udid));
       }
-      await this.#refresh();
+      if (!(await this.#refresh())) this.#introducePhones();
       if (config.general.discover)
         stopDiscovering = await this.#network.discover(() => [...this.#keepers.keys()], mdns);
       while (!signal.aborted) {
-        if (Math.abs(this.#context.now() - this.#refreshedAt) > REFRESH_EVERY_MS) await this.#refresh();
+        const isStale = this.#context.now().steady - (this.#refreshedAt ?? 0) > REFRESH_EVERY_MS;
+        const hasNews = [...this.#unsavedNotes()].some(([udid, notes]) => notes !== this.#offered.get(udid));
+        if (isStale || hasNews) await this.#refresh();
         for (const udid of this.#keepers.keys()) this.#check(udid);
         await sleep(clock?.tickMs ?? CHECK_EVERY_MS, signal).catch(() => {});
       }
     } finally {
       stopDiscovering?.();
       this.#watcher.close();
-      await Promise.all([...this.#keepers.values()].map((keeper) => keeper.running));
+      await Promise.all([...this.#keepers.values()].map((keeper) => keeper.settled()));
       await this.#notifier.close();
+      if (this.#unsavedNotes().size > 0) await this.#survey(AbortSignal.timeout(LAST_SAVE_MS));
     }
+  }
+
+  #introducePhones(): void {
+    const { log } = this.#context;
+    const known = [...this.#keepers].filter(([, keeper]) => keeper.known);
+    for (const [udid, keeper] of known) log("notice", keeper.outlook, udid);
+    if (known.length === 0) log("notice", "No phone has a backup here yet. Any that is paired is due now.");
+  }
+
+  /** A hook that fails cannot be counted on to say so, but may be all that the owner has. */
+  #onDelivery({ target, event, failure }: Delivery): void {
+    if (event.udid === "" || event.code === "HOOK_FAILED") return;
+    const wasFailing = this.#keeper(event.udid).notes.delivered(target, event, failure);
+    if (failure === undefined || target !== "hook" || this.#options.signal.aborted) return;
+    if (wasFailing && event.event !== "finished") return;
+    const date = new Date(this.#context.now().wall);
+    void this.#notifier.tell({ ...event, event: "failed", code: "HOOK_FAILED", message: failure, date });
   }
 
   #keeper(udid: string): PhoneKeeper {
@@ -123,7 +157,7 @@ class Agent {
   #onAttached({ udid, connection }: AttachedDevice): void {
     this.#keeper(udid).attached(connection);
     // Until the store has been read once, nothing is known of what is due.
-    if (this.#refreshedAt !== 0) this.#check(udid);
+    if (this.#refreshedAt !== undefined) this.#check(udid);
   }
 
   #check(udid: string): void {
@@ -137,51 +171,63 @@ class Agent {
   }
 
   #wake(udid: string): void {
-    const now = this.#context.now();
+    const now = this.#context.now().steady;
     const since = this.#wakingSince.get(udid) ?? now;
     this.#wakingSince.set(udid, since);
     if ((now - since) % WAKE.everyMs < WAKE.forMs) this.#network.wake(udid, this.#listedAt.get(udid));
   }
 
   /** With no phone in reach and none known, nothing else would ever tell the owner. */
-  #complainOfStore({ message, hint, code }: IbackupError): void {
+  #complainOfStore(error: IbackupError): void {
     const now = this.#context.now();
-    if (this.#complainedAt !== undefined && now - this.#complainedAt < COMPLAIN_EVERY_MS) return;
-    this.#complainedAt = now;
-    const about = { udid: "", deviceName: "ibackup", path: this.#options.store };
-    this.#context.tell({
-      event: "failed",
-      ...about,
-      message: `${message} ${hint ?? ""}`.trim(),
-      date: new Date(now),
-      code,
-    });
+    if (this.#storeReminder.take(now))
+      void this.#context.tell(generalFailure(error, this.#options.store, new Date(now.wall)));
   }
 
-  /** In a thread of its own, since the store may be on a slow share. A store that is away changes nothing. */
-  async #refresh(): Promise<void> {
-    const { store, config, signal } = this.#options;
-    const worker = new WorkerClient<StatusWorker>("jobs/agent/status-worker.js");
-    const stopWatching = onAbort(signal, (error) => void worker.stop(error));
+  #unsavedNotes(): Map<string, AgentNotes> {
+    return new Map(
+      [...this.#keepers].flatMap(([udid, { notes }]) => (notes.unsaved ? [[udid, notes.unsaved]] : [])),
+    );
+  }
+
+  #refresh(): Promise<IbackupError | undefined> {
+    this.#refreshing ??= this.#survey(this.#options.signal).finally(() => {
+      this.#refreshedAt = this.#context.now().steady;
+      this.#refreshing = undefined;
+    });
+    return this.#refreshing;
+  }
+
+  /** Gives what went wrong. A store that is away changes nothing. */
+  async #survey(signal: AbortSignal): Promise<IbackupError | undefined> {
+    const { store, config, diskTimeoutMs } = this.#options;
+    const [begunAt, date, offered] = [
+      performance.now(),
+      new Date(this.#context.now().wall),
+      this.#unsavedNotes(),
+    ];
+    this.#offered = offered;
     try {
-      for (const status of await worker.call("readStatus", [store, config, new Date(this.#context.now())])) {
-        const keeper = this.#keeper(canonicalUdid(status.udid));
-        keeper.known = true;
-        keeper.deviceName ??= status.deviceName ?? undefined;
-        // Never back in time: a backup may have finished since the store was read.
-        const { schedule } = keeper;
-        const stored = status.lastBackupAt?.getTime();
-        if (stored !== undefined && stored <= this.#context.now()) {
-          schedule.lastBackupAt = Math.max(stored, schedule.lastBackupAt ?? stored);
-        }
+      for (const survey of await runJob("survey", [store, config, date, offered], {
+        store,
+        diskTimeoutMs,
+        signal,
+      })) {
+        const udid = canonicalUdid(survey.udid);
+        const keeper = this.#keeper(udid);
+        const written = survey.notesSaved ? offered.get(udid) : undefined;
+        keeper.notes.sync(survey.notes, written, this.#notifier.targetNames(udid));
+        keeper.surveyed(survey, begunAt);
       }
-      this.#complainedAt = undefined;
-    } catch (error) {
-      if (!signal.aborted) this.#complainOfStore(toIbackupError(error));
-    } finally {
-      this.#refreshedAt = this.#context.now();
-      stopWatching();
-      await worker.stop();
+      if (this.#wasAway) this.#storeReminder.reset();
+      this.#wasAway = false;
+      return undefined;
+    } catch (thrown) {
+      const error = toIbackupError(thrown);
+      if (signal.aborted) return error;
+      this.#wasAway = true;
+      this.#complainOfStore(error);
+      return error;
     }
   }
 }

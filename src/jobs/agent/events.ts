@@ -1,6 +1,8 @@
+import type { ErrorCode } from "../../core/errors.js";
+
 /** What the owner is told of. Hooks get it in their environment, and webhooks as JSON. */
 export interface AgentEvent {
-  event: "started" | "waiting" | "finished" | "failed" | "overdue";
+  event: "started" | "waiting" | "finished" | "failed" | "overdue" | "repaired";
   udid: string;
   deviceName: string;
   /** The phone's backup folder. */
@@ -8,8 +10,8 @@ export interface AgentEvent {
   /** A whole sentence for a person. */
   message: string;
   date: Date;
-  /** The error's code, for `failed`. */
-  code?: string;
+  /** For `failed`, and for `finished` while the store is damaged. */
+  code?: ErrorCode | "STORE_DAMAGED" | "HOOK_FAILED";
 }
 
 /** What goes only to the agent's log. */
@@ -21,3 +23,13 @@ export interface AgentNote {
 }
 
 export type Log = (event: AgentNote["event"], message: string, udid?: string) => void;
+
+/** A failure that is no one phone's. */
+export function generalFailure(
+  { message, hint, code }: { message: string; hint: string | undefined; code: ErrorCode },
+  path: string,
+  date: Date,
+): AgentEvent {
+  const text = `${message} ${hint ?? ""}`.trim();
+  return { event: "failed", udid: "", deviceName: "ibackup", path, message: text, date, code };
+}

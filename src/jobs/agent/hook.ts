@@ -16,6 +16,7 @@ export function runHook(command: string, event: AgentEvent, signal: AbortSignal)
     BACKUP_PASSWORD: undefined,
     BACKUP_PASSWORD_NEW: undefined,
     IBACKUP_EVENT: event.event,
+    IBACKUP_CODE: event.code ?? "",
     IBACKUP_UDID: event.udid,
     IBACKUP_DEVICE_NAME: clean(event.deviceName),
     IBACKUP_PATH: event.path,

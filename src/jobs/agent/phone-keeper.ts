@@ -2,109 +2,157 @@ import { readFile } from "node:fs/promises";
 import { hasCode, type IbackupError, messageOf } from "../../core/errors.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import { firstLine } from "../../core/text.js";
-import { formatBytes, formatCount, formatDuration } from "../../core/units.js";
+import { formatDuration } from "../../core/units.js";
 import { asString } from "../../plist/values.js";
 import { readBattery } from "../../services/battery.js";
-import { recordFailure } from "../../store/last-attempt.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import type { ConnectionKind } from "../../usbmux/attachments.js";
 import type { EffectiveSettings } from "../config/settings.js";
 import { type ConnectOptions, withBriefSession } from "../devices/connect.js";
 import { findPhone } from "../devices/find.js";
 import type { JobEvent } from "../events.js";
-import { pull } from "../pull/pull.js";
-import type { AgentEvent, Log } from "./events.js";
+import type { AgentContext } from "./context.js";
+import type { AgentEvent } from "./events.js";
+import { finishedMessage } from "./finished-message.js";
+import { PhoneNotes } from "./phone-notes.js";
+import { runJob } from "./run-job.js";
 import { Schedule } from "./schedule.js";
+import { StoreGuard } from "./store-guard.js";
+import type { Survey } from "./store-jobs.js";
 
-/** What a phone's keeper needs of the agent. */
-export interface KeeperContext {
-  now(): number;
-  signal: AbortSignal;
-  usbmuxd: string | undefined;
-  timeoutMs: number | undefined;
-  log: Log;
-  tell(event: AgentEvent): void;
-  /** Brings every schedule up to date with the store, where someone may have pulled by hand. */
-  refresh(): Promise<void>;
+interface Progress {
+  started: boolean;
+  full: boolean;
+  prompted: boolean;
+  answered: boolean;
 }
 
-/** Looks after one phone: backs it up when it is there and due, and tells its owner. */
+/** Looks after one phone: backs it up when it is there and due, has its backups checked, and tells its owner. */
 export class PhoneKeeper {
-  readonly schedule: Schedule;
-  deviceName: string | undefined;
+  readonly notes = new PhoneNotes();
   /** Whether it is one of ours, by the store, the config or a pairing. Only those can be overdue. */
   known = false;
-  /** The attempt under way. It never rejects. */
-  running: Promise<void> | undefined;
   readonly #layout: PhoneLayout;
   readonly #settings: EffectiveSettings;
-  readonly #context: KeeperContext;
+  readonly #context: AgentContext;
+  readonly #schedule: Schedule;
+  readonly #guard: StoreGuard;
+  #deviceName: string | undefined;
+  /** The attempt under way. It never rejects. */
+  #running: Promise<void> | undefined;
+  /** The `finished` hook is running, and may be copying the store. */
+  #held = false;
+  #succeededAt = 0;
   #lastExcuse: string | undefined;
   #attachedMeanwhile: ConnectionKind | undefined;
 
-  constructor(layout: PhoneLayout, settings: EffectiveSettings, context: KeeperContext) {
+  constructor(layout: PhoneLayout, settings: EffectiveSettings, context: AgentContext) {
     this.#layout = layout;
     this.#settings = settings;
     this.#context = context;
-    this.schedule = new Schedule(settings, context.now());
+    this.#schedule = new Schedule(settings, context.now());
+    this.#guard = new StoreGuard(layout, settings, context, this.notes, {
+      name: () => this.#name,
+      tell: (event, message, code) => void context.tell(this.#event(event, message, code)),
+    });
+  }
+
+  /** `begunAt` is by `performance.now`: a backup may have finished since the store was read. */
+  surveyed(survey: Survey, begunAt: number): void {
+    this.known = true;
+    this.#deviceName ??= survey.deviceName ?? undefined;
+    if (begunAt < this.#succeededAt) return;
+    this.#schedule.stored(survey.lastBackupAt, survey.lastDatedAt, this.#context.now());
+    this.#guard.surveyed(survey);
+  }
+
+  /** When it is due, as a sentence. */
+  get outlook(): string {
+    const { udid } = this.#layout;
+    const outlook =
+      this.#settings.enabled === false ? "is disabled" : this.#schedule.outlook(this.#context.now());
+    return `${this.#name === udid ? udid : `${this.#name} (${udid})`} ${outlook}.`;
   }
 
   attached(connection: ConnectionKind): void {
     this.#lastExcuse = undefined;
-    this.schedule.attached(connection);
+    this.#schedule.attached(connection);
     // A quick replug can come before the attempt that it broke has ended.
-    if (this.running) this.#attachedMeanwhile = connection;
+    if (this.#running) this.#attachedMeanwhile = connection;
   }
 
   /** `reach` says how to get to the phone, and is missing while it is away. */
   check(reach: { address?: string } | undefined): void {
-    if (this.running || this.#settings.enabled === false) return;
-    const now = this.#context.now();
-    if (reach && this.schedule.isDue(now)) {
-      this.running = this.#attempt(reach).finally(() => {
-        this.running = undefined;
-        if (this.#attachedMeanwhile) this.schedule.attached(this.#attachedMeanwhile);
+    if (reach && this.wantsPhone) {
+      this.#running = this.#attempt(reach).finally(() => {
+        this.#running = undefined;
+        if (this.#attachedMeanwhile) this.#schedule.attached(this.#attachedMeanwhile);
         this.#attachedMeanwhile = undefined;
+        this.#checkStore();
       });
-    } else if (this.known && this.schedule.takeOverdueReminder(now)) {
-      const { lastBackupAt } = this.schedule;
-      const since = lastBackupAt === undefined ? "yet" : `for ${formatDuration(now - lastBackupAt)}`;
-      this.#tell("overdue", `${this.#name} has not been backed up ${since}.`);
     }
+    this.#checkStore();
+    if (reach && this.#held && this.#isDue) this.#excuse("is due, and waits for the hook of its last backup");
+    if (!this.known || this.#settings.enabled === false) return;
+    const overdue = this.#schedule.takeOverdueReminder(this.#context.now(), this.#running !== undefined);
+    if (overdue) void this.#context.tell(this.#event("overdue", `${this.#name} ${overdue}.`));
   }
 
   get wantsPhone(): boolean {
-    return !this.running && this.#settings.enabled !== false && this.schedule.isDue(this.#context.now());
+    return !this.#running && !this.#held && this.#isDue;
+  }
+
+  async settled(): Promise<void> {
+    await this.#running;
+    await this.#guard.running;
+  }
+
+  get #isDue(): boolean {
+    return (
+      this.#settings.enabled !== false && this.#schedule.isDue(this.#context.now(), this.#guard.wantsFull)
+    );
   }
 
   get #name(): string {
-    return this.deviceName ?? this.#layout.udid;
+    return this.#deviceName ?? this.#layout.udid;
+  }
+
+  #checkStore(): void {
+    if (!this.#running && !this.#held && !this.#context.signal.aborted) this.#guard.checkIfDue();
   }
 
   async #attempt({ address }: { address?: string }): Promise<void> {
     const { signal, usbmuxd, now } = this.#context;
-    const connect = { udid: this.#layout.udid, address, usbmuxd, signal, pair: false };
-    const progress = { started: false, prompted: false, answered: false };
+    const connect = { udid: this.#layout.udid, address, usbmuxd, pair: false };
+    const progress = { started: false, full: false, prompted: false, answered: false };
     try {
-      const excuse = await this.#reasonToWait(connect);
+      const excuse = await this.#reasonToWait({ ...connect, signal });
       if (excuse !== undefined) return this.#postpone(excuse);
-      await this.#context.refresh();
-      if (!this.schedule.isDue(now())) return;
+      await this.#guard.giveWay();
+      const trouble = await this.#context.refresh();
+      if (!this.#isDue) return;
+      if (hasCode(trouble, "STORE_UNAVAILABLE")) throw trouble;
       progress.started = true;
+      progress.full = this.#guard.wantsFull;
       await this.#backUp(connect, progress);
     } catch (thrown) {
       const error = toIbackupError(thrown);
       if (signal.aborted) return;
-      if (!progress.started && hasCode(error, "NO_DEVICE")) return this.schedule.postpone(now());
+      if (!progress.started && hasCode(error, "NO_DEVICE")) return this.#schedule.postpone(now());
       if (hasCode(error, "STORE_LOCKED")) return this.#postpone("is in use by another ibackup");
-      if (!progress.started) await recordFailure(this.#layout, error, new Date(now()));
+      if (!progress.started && error.code !== "STORE_UNAVAILABLE") {
+        const failure = { code: error.code, message: error.message, date: new Date(now().wall) };
+        await runJob("recordFailure", [this.#layout, failure], { store: this.#layout.store, signal }).catch(
+          () => {},
+        );
+      }
       // Any silence or lost link after the prompt counts: over Wi-Fi the phone may just fall asleep on it.
       const { backupErrorCode } = error.details;
-      const declined = backupErrorCode === 208 || hasCode(error, "CANCELLED");
-      this.#fail(
-        error,
-        declined || (progress.prompted && !progress.answered && backupErrorCode === undefined),
-      );
+      const declined = backupErrorCode === 208 || error.code === "CANCELLED";
+      const silent = backupErrorCode === undefined && error.code !== "STORE_UNAVAILABLE";
+      const unanswered = declined || (progress.prompted && !progress.answered && silent);
+      if (progress.full && !unanswered) this.#guard.fullFailed();
+      this.#fail(error, unanswered);
     }
   }
 
@@ -116,7 +164,7 @@ export class PhoneKeeper {
     this.known = true;
     const { minBattery = 0 } = this.#settings;
     return withBriefSession(connect, async (session) => {
-      this.deviceName = asString(session.values.DeviceName) ?? this.deviceName;
+      this.#deviceName = asString(session.values.DeviceName) ?? this.#deviceName;
       const percent = minBattery > 0 ? (await readBattery(session)).percent : null;
       return percent !== null && percent < minBattery
         ? `waits until its battery is at ${minBattery}%`
@@ -125,14 +173,18 @@ export class PhoneKeeper {
   }
 
   #postpone(excuse: string): void {
-    this.schedule.postpone(this.#context.now());
+    this.#schedule.postpone(this.#context.now());
+    this.#excuse(excuse);
+  }
+
+  #excuse(excuse: string): void {
     if (excuse !== this.#lastExcuse)
       this.#context.log("notice", `${this.#name} ${excuse}.`, this.#layout.udid);
     this.#lastExcuse = excuse;
   }
 
-  async #backUp(connect: ConnectOptions, progress: { prompted: boolean; answered: boolean }): Promise<void> {
-    const { now, log, timeoutMs } = this.#context;
+  async #backUp(connect: ConnectOptions, progress: Progress): Promise<void> {
+    const { now, log, tell, signal, timeoutMs, diskTimeoutMs, fixedDate } = this.#context;
     const { retention: policy, index, freeBytes, resumeFirst } = this.#settings;
     const warnings: string[] = [];
     let announced = false;
@@ -142,22 +194,42 @@ export class PhoneKeeper {
       if (event.event === "warning") warnings.push(event.message);
       if (event.event !== "state") return;
       // Not before, when a pull made by hand may still turn out to hold the lock.
-      if (!announced) this.#tell("started", `Backing up ${this.#name}.`);
+      if (!announced) void tell(this.#event("started", `Backing up ${this.#name}.`));
       announced = true;
       if (event.state === "receiving" || event.state === "finishing") progress.answered = true;
-      if (event.state !== "waiting-for-passcode" || progress.prompted) return;
-      progress.prompted = true;
-      this.#tell("waiting", `Enter the passcode on ${this.#name} to let its backup start.`);
+      if (event.state !== "waiting-for-passcode") return;
+      // A pull that starts over has the phone ask again.
+      Object.assign(progress, { prompted: true, answered: false });
+      void tell(this.#event("waiting", `Enter the passcode on ${this.#name} to let its backup start.`));
     };
     const password = await this.#indexPassword();
-    const options = { dir: this.#layout.store, policy, index, freeBytes, password, timeoutMs, onEvent };
-    const result = await pull({ ...connect, ...options, resumeFirst, now: () => new Date(now()) });
-    this.schedule.succeeded(now());
+    const options = { policy, index, freeBytes, resumeFirst, password, timeoutMs, diskTimeoutMs };
+    const result = await runJob(
+      "pull",
+      [this.#layout, { ...connect, ...options, full: progress.full }, fixedDate()],
+      { store: this.#layout.store, diskTimeoutMs, signal, onEvent },
+    );
+    this.#succeededAt = performance.now();
+    this.#lastExcuse = undefined;
+    this.#schedule.succeeded(now(), result.date);
     if (result.pruned.length > 0) log("notice", `Pruned ${result.pruned.join(", ")}.`, connect.udid);
-    const received = `${formatCount(result.receivedFiles, "file")} (${formatBytes(result.receivedBytes)}) received`;
-    const summary = `${this.#name} is backed up: ${received} in ${formatDuration(result.durationMs)}.`;
-    // The last warning is the weightiest, such as that of a backup that shrank.
-    this.#tell("finished", [summary, ...warnings.slice(-2)].join(" "));
+    const code = result.damage.length > 0 ? "STORE_DAMAGED" : undefined;
+    const finished = this.#event("finished", finishedMessage(this.#name, result, warnings), code);
+    this.#held = true;
+    void tell(finished, () => this.#checkUndisturbed(result.snapshotIds)).then(() => {
+      this.#held = false;
+      this.#checkStore();
+    });
+    this.#guard.backedUp(result.damage, result.full);
+  }
+
+  /** The hook runs without the lock, since it may call ibackup itself. */
+  async #checkUndisturbed(snapshotIds: string[]): Promise<void> {
+    const changes = await runJob("changesByOthers", [this.#layout, snapshotIds], {
+      store: this.#layout.store,
+    });
+    if (changes.length > 0)
+      throw new Error(`while it ran, ${changes.join(" and ")}, so a copy that it made may not be whole.`);
   }
 
   /** The backup needs no password, so a file that cannot be read costs only the index. */
@@ -180,19 +252,16 @@ export class PhoneKeeper {
   #fail({ message, hint, code }: IbackupError, promptUnanswered: boolean): void {
     const linkFailed = ["CONNECTION_LOST", "TIMEOUT", "NO_DEVICE"].includes(code);
     const cause = promptUnanswered ? "unanswered-prompt" : linkFailed ? "link" : "other";
-    const wait = formatDuration(this.schedule.failed(this.#context.now(), cause));
+    const wait = formatDuration(this.#schedule.failed(this.#context.now(), cause));
     const next = `The next try is in ${wait}, or when it is plugged in again.`;
     const sentence = /[.!?]$/.test(message) ? message : `${message}.`;
-    this.#tell(
-      "failed",
-      [`The backup of ${this.#name} failed.`, sentence, hint, next].filter(Boolean).join(" "),
-      code,
-    );
+    const text = [`The backup of ${this.#name} failed.`, sentence, hint, next].filter(Boolean).join(" ");
+    void this.#context.tell(this.#event("failed", text, code));
   }
 
-  #tell(event: AgentEvent["event"], message: string, code?: string): void {
+  #event(event: AgentEvent["event"], message: string, code?: AgentEvent["code"]): AgentEvent {
     const { udid, published: path } = this.#layout;
-    const date = new Date(this.#context.now());
-    this.#context.tell({ event, udid, deviceName: this.#name, path, message, date, ...(code && { code }) });
+    const date = new Date(this.#context.now().wall);
+    return { event, udid, deviceName: this.#name, path, message, date, ...(code && { code }) };
   }
 }

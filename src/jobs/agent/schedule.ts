@@ -1,39 +1,58 @@
+import { formatDuration } from "../../core/units.js";
 import type { ConnectionKind } from "../../usbmux/attachments.js";
 import type { EffectiveSettings } from "../config/settings.js";
 import { isWithinHours } from "../config/values.js";
+import { HOUR_MS, MINUTE_MS, type Moment, Reminder } from "./clock.js";
 
-const MINUTE_MS = 60_000;
-const HOUR_MS = 60 * MINUTE_MS;
 /** The first wait, which doubles with each further failure, and the longest. */
 const AFTER_FAILURE = { firstMs: MINUTE_MS, longestMs: 4 * HOUR_MS };
 const AFTER_UNANSWERED_PROMPT = { firstMs: 2 * HOUR_MS, longestMs: 24 * HOUR_MS };
-const OVERDUE_REMINDER_MS = 24 * HOUR_MS;
+/** An attempt under way may yet end the matter, unless it has taken this long. */
+const ATTEMPT_MS = 6 * HOUR_MS;
 
 export type FailureCause = "unanswered-prompt" | "link" | "other";
 
-/** When one phone is to be backed up. Every time is in milliseconds, and none is read from a clock here. */
+/** When one phone is to be backed up. No time is read from a clock here, and every wait goes by the steady one. */
 export class Schedule {
-  lastBackupAt: number | undefined;
   readonly #settings: EffectiveSettings;
   readonly #watchedSince: number;
+  readonly #reminder = new Reminder();
+  /** The date that the newest backup bears. It tells that backup from another, however wrong it is. */
+  #newestMs: number | undefined;
+  #lastBackup: Moment | undefined;
   #failures = 0;
   #unansweredPrompts = 0;
   #retryAt = 0;
   #waitsForLink = false;
   #promptAgainAt = 0;
-  #remindedAt: number | undefined;
+  #attemptSince: number | undefined;
 
-  constructor(settings: EffectiveSettings, now: number) {
+  constructor(settings: EffectiveSettings, now: Moment) {
     this.#settings = settings;
-    this.#watchedSince = now;
+    this.#watchedSince = now.steady;
   }
 
-  isDue(now: number): boolean {
+  /** `dated` is of the newest backup that is not from the future. */
+  stored(newest: Date | null, dated: Date | undefined, now: Moment): void {
+    if (newest === null || +newest === this.#newestMs) return;
+    this.#newestMs = +newest;
+    this.#lastBackup = dated && { wall: +dated, steady: now.steady - Math.max(0, now.wall - +dated) };
+  }
+
+  /** `atOnce` is for a backup that does not wait for the interval. */
+  isDue(now: Moment, atOnce = false): boolean {
     const { intervalMs, hours } = this.#settings;
-    // A backup from the future means that a clock was wrong, and must not hold the next one off.
-    const fresh = this.lastBackupAt !== undefined && Math.abs(now - this.lastBackupAt) < intervalMs;
-    const waiting = now < this.#retryAt || now < this.#promptAgainAt;
-    return !fresh && !waiting && (!hours || isWithinHours(hours, new Date(now)));
+    const waiting = now.steady < this.#retryAt || now.steady < this.#promptAgainAt;
+    const fresh = !atOnce && (this.#age(now) ?? intervalMs) < intervalMs;
+    return !fresh && !waiting && (!hours || isWithinHours(hours, new Date(now.wall)));
+  }
+
+  outlook(now: Moment): string {
+    const { intervalMs, hours } = this.#settings;
+    const age = this.#age(now);
+    const past = age === undefined ? this.#withoutAge() : `was backed up ${formatDuration(age)} ago`;
+    const left = intervalMs - (age ?? intervalMs);
+    return `${past}, and is due ${left > 0 ? `in ${formatDuration(left)}` : "now"}${hours ? ", within its hours" : ""}`;
   }
 
   /** Plugging in is the owner's own act. On Wi-Fi a phone comes and goes by itself, which mends only a lost link. */
@@ -42,14 +61,16 @@ export class Schedule {
     else if (this.#waitsForLink) this.#retryAt = 0;
   }
 
-  succeeded(now: number): void {
-    this.lastBackupAt = now;
+  succeeded(now: Moment, date: Date | undefined): void {
+    this.#newestMs = date?.getTime();
+    this.#lastBackup = now;
     this.#failures = this.#unansweredPrompts = this.#retryAt = this.#promptAgainAt = 0;
-    this.#remindedAt = undefined;
+    this.#attemptSince = undefined;
+    this.#reminder.reset();
   }
 
   /** Gives how long the phone is now left alone. */
-  failed(now: number, cause: FailureCause): number {
+  failed({ steady: now }: Moment, cause: FailureCause): number {
     this.#waitsForLink = cause === "link";
     const backOff = ({ firstMs, longestMs }: typeof AFTER_FAILURE, count: number): number =>
       Math.min(firstMs * 2 ** (count - 1), longestMs);
@@ -63,17 +84,30 @@ export class Schedule {
   }
 
   /** For a phone that cannot be tried just now, which is no failure. */
-  postpone(now: number): void {
+  postpone({ steady: now }: Moment): void {
     this.#waitsForLink = true;
     this.#retryAt = now + Math.min(MINUTE_MS, this.#settings.intervalMs);
   }
 
-  /** True when the phone becomes overdue, and once a day while it stays so. */
-  takeOverdueReminder(now: number): boolean {
-    const overdue = now - (this.lastBackupAt ?? this.#watchedSince) > this.#settings.overdueAfterMs;
-    if (!overdue || (this.#remindedAt !== undefined && now - this.#remindedAt < OVERDUE_REMINDER_MS))
-      return false;
-    this.#remindedAt = now;
-    return true;
+  /** Says what is the matter when the phone becomes overdue, and once a day while it stays so. */
+  takeOverdueReminder(now: Moment, attempting: boolean): string | undefined {
+    this.#attemptSince = attempting ? (this.#attemptSince ?? now.steady) : undefined;
+    if (this.#attemptSince !== undefined && now.steady - this.#attemptSince < ATTEMPT_MS) return undefined;
+    const age = this.#age(now);
+    const unknownAge =
+      this.#newestMs === undefined ? now.steady - this.#watchedSince : Number.POSITIVE_INFINITY;
+    if ((age ?? unknownAge) <= this.#settings.overdueAfterMs || !this.#reminder.take(now)) return undefined;
+    return age === undefined ? this.#withoutAge() : `has not been backed up for ${formatDuration(age)}`;
+  }
+
+  /** By whichever clock makes it older: one that is set back hides nothing, and one that was behind at boot is put right. */
+  #age({ wall, steady }: Moment): number | undefined {
+    return this.#lastBackup && Math.max(wall - this.#lastBackup.wall, steady - this.#lastBackup.steady);
+  }
+
+  #withoutAge(): string {
+    return this.#newestMs === undefined
+      ? "has not been backed up yet"
+      : "has only backups dated in the future, whose age nobody knows";
   }
 }

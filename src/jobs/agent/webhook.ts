@@ -10,6 +10,7 @@ const NTFY_PRIORITY = {
   waiting: "high",
   failed: "high",
   overdue: "high",
+  repaired: "default",
 } as const;
 
 /** Healthchecks.io and its kin take a request to the bare URL for a success, so the others have a suffix. */
@@ -19,17 +20,25 @@ const HEALTHCHECK_SUFFIX = {
   finished: "",
   failed: "/fail",
   overdue: "/fail",
+  repaired: "/log",
 } as const;
 
-export function healthcheckUrl(base: string, { event }: AgentEvent): string {
+const FAILURE_TITLES: Partial<Record<string, string>> = {
+  STORE_DAMAGED: "backups damaged",
+  HOOK_FAILED: "hook failed",
+  INVALID_CONFIG: "agent not started",
+};
+
+export function healthcheckUrl(base: string, { event, code }: AgentEvent): string {
   const url = new URL(base);
-  url.pathname = url.pathname.replace(/\/$/, "") + HEALTHCHECK_SUFFIX[event];
+  url.pathname = url.pathname.replace(/\/$/, "") + HEALTHCHECK_SUFFIX[code ? "failed" : event];
   return url.href;
 }
 
 /** Posts the event as JSON. Its errors never quote the URL, which is a secret. */
 export function postEvent(url: string, event: AgentEvent, signal: AbortSignal): Promise<void> {
-  const body = JSON.stringify({ ...event, title: `${event.deviceName}: backup ${event.event}` });
+  const subject = (event.event === "failed" && FAILURE_TITLES[event.code ?? ""]) || `backup ${event.event}`;
+  const body = JSON.stringify({ ...event, title: `${event.deviceName}: ${subject}` });
   const headers = {
     "Content-Type": "application/json",
     "Content-Length": Buffer.byteLength(body),

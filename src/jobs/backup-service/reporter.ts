@@ -14,7 +14,7 @@ export class Reporter implements ExchangeObserver {
   readonly #direction: "in" | "out";
   #state: JobState | undefined;
   #percent = 0;
-  #reportedAt = 0;
+  #reportedAt = Number.NEGATIVE_INFINITY;
   #heardFromPhone = false;
 
   /** `direction` is the way that the job's data flows. */
@@ -59,7 +59,7 @@ export class Reporter implements ExchangeObserver {
   onBytes(direction: "in" | "out", count: number): void {
     if (direction !== this.#direction) return;
     this.bytes += count;
-    if (this.#transferring && Date.now() - this.#reportedAt >= PROGRESS_EVERY_MS) this.#report();
+    if (this.#transferring && performance.now() - this.#reportedAt >= PROGRESS_EVERY_MS) this.#report();
   }
 
   onWarning(message: string): void {
@@ -71,7 +71,7 @@ export class Reporter implements ExchangeObserver {
   }
 
   #report(): void {
-    this.#reportedAt = Date.now();
+    this.#reportedAt = performance.now();
     const percent = Math.round(this.#percent * 10) / 10;
     this.#emit({ event: "progress", percent, bytes: this.bytes, files: this.files });
   }

@@ -16,7 +16,13 @@ function outlook(prospect: Prospect, hasBackup: boolean): string | undefined {
 
 /** Keeps staging for the next pull if it is of use, and adds to the error what that pull will do. */
 export async function leaveInterrupted(staged: StagedBackup, error: IbackupError): Promise<IbackupError> {
-  const left = await staged.call("leaveStaging", causeOf(error)).catch(() => undefined);
+  let left: { prospect: Prospect; hasBackup: boolean } | undefined;
+  try {
+    left = await staged.call("leaveStaging", causeOf(error));
+  } catch (other) {
+    // Whatever the phone made of a disk that left or hung, the disk is the cause.
+    if (hasCode(other, "STORE_UNAVAILABLE")) return other;
+  }
   const { code, message, details, cause } = error;
   const advice = [
     error.hint,

@@ -19,6 +19,8 @@ export interface PullOptions extends ConnectOptions, StoreOptions, TransferOptio
   freeBytes?: number | undefined;
   /** Start a new store even if the disk that held one at this path seems to be away. */
   newStore?: boolean | undefined;
+  /** @internal How long the disk may take over one call, for tests. */
+  diskTimeoutMs?: number | undefined;
   /** @internal The clock, for tests. */
   now?: (() => Date) | undefined;
 }
@@ -51,10 +53,10 @@ export interface PullResult {
 
 /** Backs up a phone into a store: pairs if need be, receives what changed, publishes, prunes and indexes. */
 export async function pull(options: PullOptions = {}): Promise<PullResult> {
-  const startedAt = Date.now();
+  const startedAt = performance.now();
   const store = chosenStore(options.dir);
   // Started first, so that its thread boots while the phone is being reached.
-  const staged = new StagedBackup(options.signal, options.freeBytes);
+  const staged = new StagedBackup(options.signal, options.freeBytes, options.diskTimeoutMs);
   const letSleep = stayAwake();
   let layout: PhoneLayout | undefined;
   let result: Omit<PullResult, "durationMs">;
@@ -65,18 +67,15 @@ export async function pull(options: PullOptions = {}): Promise<PullResult> {
     });
     result = await publish(staged, received, options);
   } catch (thrown) {
-    const error = toIbackupError(thrown);
-    const explained = await leaveInterrupted(staged, error);
-    if (layout && !hasCode(error, "STORE_LOCKED", "FORMAT_TOO_NEW")) {
-      await recordFailure(layout, error, options.now?.() ?? new Date());
-    }
-    throw explained;
+    const error = await leaveInterrupted(staged, toIbackupError(thrown));
+    if (layout) recordFailure(layout, error, options.now?.() ?? new Date());
+    throw error;
   } finally {
     letSleep();
     await staged.close();
   }
   if (options.index !== false) await updateIndex(phoneLayout(store, result.udid), result.encrypted, options);
-  return { ...result, durationMs: Date.now() - startedAt };
+  return { ...result, durationMs: Math.round(performance.now() - startedAt) };
 }
 
 interface Received extends Transfer {
@@ -128,7 +127,10 @@ async function publish(
   const { snapshot, full, reusedFiles, reusedBytes, pins } = published;
   // Nobody knows yet what a phone changes in a day after a full backup.
   await aftercare.afterPublishing(published, full && !options.full ? 0 : receivedBytes + reusedBytes);
-  const damage = await staged.call("knownDamage").catch(() => toldBefore);
+  const damage = await staged.call("knownDamage").catch((error: unknown) => {
+    if (hasCode(error, "STORE_UNAVAILABLE")) throw error;
+    return toldBefore;
+  });
   if (damage.length > 0 && toldBefore.length === 0)
     options.onEvent?.({ event: "warning", message: describeDamage(damage) });
   const { udid, deviceName, path, id: snapshotId, encrypted, files, size } = snapshot;

@@ -1,0 +1,89 @@
+// All that the agent and `status` do on the store's disk. Each job loads only what it needs.
+import { canonicalUdid, sameUdid } from "../../core/device-id.js";
+import { IbackupError } from "../../core/errors.js";
+import { isPresent } from "../../core/files.js";
+import { type AgentNotes, readAgentNotes, writeAgentNotes } from "../../store/agent-notes.js";
+import { takeHookChanges } from "../../store/hook-changes.js";
+import { type FailedAttempt, recordFailure } from "../../store/last-attempt.js";
+import { chosenStore, type PhoneLayout, phoneLayout } from "../../store/layout.js";
+import { listSnapshots } from "../../store/snapshots.js";
+import type { Config } from "../config/settings.js";
+import type { JobOptions } from "../events.js";
+import { knownIndexDamage } from "../index-damage.js";
+import { storedPhones } from "../list-snapshots.js";
+import type { PullOptions } from "../pull/pull.js";
+import { lastDatedBackup, type PhoneStatus, readStatus } from "../status.js";
+
+export interface Survey extends PhoneStatus {
+  lastDatedAt: Date | undefined;
+  /** Whether the store has records of it, which a folder that another tool made lacks. */
+  hasRecords: boolean;
+  notes: AgentNotes;
+  notesSaved: boolean;
+}
+
+const idsOf = (layout: PhoneLayout): string[] => listSnapshots(layout).map(({ id }) => id);
+
+export const storeJobs = (job: JobOptions) => ({
+  chosenStore,
+
+  status(dir: string | undefined, config: Config, name: string | undefined) {
+    const store = chosenStore(dir);
+    const isUdid = name === undefined || config.phones.has(canonicalUdid(name));
+    const only = isUdid ? name : storedPhones(store, name)[0]?.udid;
+    const phones = readStatus(store, config, new Date());
+    return { store, phones: phones.filter(({ udid }) => sameUdid(udid, only ?? udid)) };
+  },
+
+  /** `unsaved` is by canonical UDID. */
+  survey: (store: string, config: Config, now: Date, unsaved: Map<string, AgentNotes>): Survey[] =>
+    readStatus(store, config, now).map((status) => {
+      const layout = phoneLayout(store, status.udid);
+      const notes = unsaved.get(canonicalUdid(status.udid));
+      return {
+        ...status,
+        lastDatedAt: lastDatedBackup(listSnapshots(layout), now),
+        hasRecords: isPresent(layout.snapshots),
+        notes: readAgentNotes(layout),
+        notesSaved: notes !== undefined && writeAgentNotes(layout, notes),
+      };
+    }),
+
+  async pull(layout: PhoneLayout, options: PullOptions, fixedDate: Date | undefined) {
+    const { pull } = await import("../pull/pull.js");
+    const result = await pull({ ...options, ...job, dir: layout.store, now: fixedDate && (() => fixedDate) });
+    const snapshots = listSnapshots(layout);
+    // One that somebody has published since is no part of what the hook is told of.
+    const ours = snapshots.slice(snapshots.findIndex(({ id }) => id === result.snapshotId));
+    const damage = [...result.damage, knownIndexDamage(layout) ?? []].flat();
+    return { ...result, damage, date: ours[0]?.date, snapshotIds: ours.map(({ id }) => id) };
+  },
+
+  recordFailure(
+    layout: PhoneLayout,
+    { code, message, date }: FailedAttempt & Pick<IbackupError, "code">,
+  ): void {
+    recordFailure(layout, new IbackupError(code, message), date);
+  },
+
+  async patrol(layout: PhoneLayout, periodMs: number, nowMs: number) {
+    const { patrol } = await import("../verify-store.js");
+    // Opening a store that has gone would begin a new one.
+    storedPhones(layout.store, layout.udid);
+    return patrol(layout, periodMs, nowMs, job.signal);
+  },
+
+  /** What others have done to the snapshots that were `before`, each as a clause. */
+  changesByOthers(layout: PhoneLayout, before: string[]): string[] {
+    storedPhones(layout.store);
+    const [now, own] = [idsOf(layout), takeHookChanges(layout)];
+    const only = (ids: string[], others: string[]): string[] =>
+      ids.filter((id) => !others.includes(id) && !own.includes(id));
+    return [
+      ...only(now, before).map((id) => `snapshot ${id} was published`),
+      ...only(before, now).map((id) => `snapshot ${id} was pruned`),
+    ];
+  },
+});
+
+export type Jobs = ReturnType<typeof storeJobs>;
