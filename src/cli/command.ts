@@ -1,7 +1,12 @@
 import type { InferredOptionTypes, Options } from "yargs";
 
 /** Numbers are declared as strings and read with `wholeNumber`, since yargs turns bad ones into NaN. */
-export type Parameter = Options & { type: "string" | "boolean"; describe: string };
+export type Parameter = Options & {
+  type: "string" | "boolean";
+  describe: string;
+  /** Turns an option's text into what the command gets, before it runs. */
+  resolve?: (text: string, args: object) => Promise<string>;
+};
 export type Parameters = Record<string, Parameter>;
 
 /** A file under `commands/` exports one of these as its default; its path is the command's name. */

@@ -21,23 +21,33 @@ const trace = tracer("cli");
 
 /** Runs one command line and gives its exit code. */
 export async function main(argv: readonly string[]): Promise<number> {
+  let invocation: Invocation | undefined;
   process.stdout.on("error", (error) => {
     if (errnoOf(error) !== "EPIPE") process.exit(report(error, false));
-    if (!OUTLIVE_THEIR_READER.includes(argv[0] ?? "")) process.exit(0);
+    if (!OUTLIVE_THEIR_READER.includes(invocation?.words[0] ?? "")) process.exit(0);
   });
   process.stderr.on("error", () => {});
   try {
-    const invocation = (await parseBareCommand(argv)) ?? (await parseWithYargs(argv));
-    return (await invocation?.command.run(invocation.args as never)) ?? 0;
+    if (argv[0] === "__complete") await (await import("./completion/complete.js")).complete(argv.slice(1));
+    else invocation = (await parseBareCommand(argv)) ?? (await parseWithYargs(argv));
+    return (invocation && (await run(invocation))) ?? 0;
   } catch (error) {
     return report(error, argv.includes("--json"));
   }
 }
 
+async function run({ command, args }: Invocation): Promise<number | undefined> {
+  for (const [key, { resolve }] of Object.entries(command.options ?? {})) {
+    const text = args[key];
+    if (resolve && typeof text === "string") args[key] = await resolve(text, args);
+  }
+  return (await command.run(args as never)) ?? undefined;
+}
+
 /** Loading yargs takes longer than listing phones does, and `list-devices [--json]` has nothing to parse. */
 async function parseBareCommand([word, ...rest]: readonly string[]): Promise<Invocation | undefined> {
   if (word !== "list-devices" || rest.some((arg) => arg !== "--json")) return undefined;
-  return { command: await loadCommand([word]), args: { json: rest.length > 0 } };
+  return { words: [word], command: await loadCommand([word]), args: { json: rest.length > 0 } };
 }
 
 async function parseWithYargs(argv: readonly string[]): Promise<Invocation | undefined> {

@@ -1,10 +1,13 @@
-import yargs, { type Argv } from "yargs";
 import { packageVersion } from "../core/version.js";
-import { CATALOG, type Catalog, loadCommand } from "./catalog.js";
-import type { Command, Parameter } from "./command.js";
+import { type Catalog, loadCommand } from "./catalog.js";
+import type { Command } from "./command.js";
+import { type Found, findCommand, optionNamed } from "./find-command.js";
+import { catalogHelp, commandHelp, examplesOf, placeholder } from "./help.js";
+import { printVerbatim } from "./terminal/output.js";
 import { reword, unknownCommand, usageError } from "./usage-errors.js";
 
 export interface Invocation {
+  words: string[];
   command: Command;
   args: Record<string, unknown>;
 }
@@ -12,16 +15,48 @@ export interface Invocation {
 /** Parses a command line. Gives nothing if it only asked for help or the version, which are printed. */
 export async function parseCommandLine(argv: readonly string[]): Promise<Invocation | undefined> {
   if (argv[0] === "help") return parseCommandLine([...argv.slice(1), "--help"]);
-  const { words, catalog, summary } = findCommand(argv);
+  const found = await findCommand(argv);
+  const { words, catalog, summary, rest } = found;
   const name = ["ibackup", ...words].join(" ");
-  const rest = argv.slice(words.length);
-  if (catalog && rest[0] !== undefined && !rest[0].startsWith("-"))
-    throw unknownCommand(rest[0], catalog, name);
-  const parser = yargs(catalog && rest.length === 0 ? ["--help"] : rest)
-    .scriptName(name)
+  const flags = rest.slice(0, rest.includes("--") ? rest.indexOf("--") : undefined);
+  const has = (...names: string[]): boolean => names.some((flag) => flags.includes(flag));
+  const show = (text: string): undefined => void printVerbatim(text);
+  if (catalog) {
+    const stray = rest.find(
+      (arg, i) => !arg.startsWith("-") && !/^(--(dir|config|udid|snapshot)|-u)$/.test(rest[i - 1] ?? ""),
+    );
+    if (stray !== undefined && stray !== "help") throw unknownCommand(stray, catalog, name);
+    if (has("--version", "-v", "-V")) return show(packageVersion());
+    if (rest.length === 0 || has("--help", "-h", "help")) return show(await groupHelp(name, found, catalog));
+    throw usageError("A command is missing.", name);
+  }
+
+  const command = await loadCommand(words);
+  if (has("--help", "-h")) return show(commandHelp(name, summary, command));
+  if (has("--version")) return show(packageVersion());
+  refuseValuesOfSwitches(command, flags, name);
+  const args = await parseOptions(command, rest, name);
+  return { words, command, args: { ...args, ...assignPositionals(command, args._ as string[], name) } };
+}
+
+async function groupHelp(name: string, { words, summary }: Found, catalog: Catalog): Promise<string> {
+  const [first = ""] = Object.keys(catalog);
+  const [example] =
+    words.length > 0 ? examplesOf(`${name} ${first}`, await loadCommand([...words, first])) : [];
+  return catalogHelp(name, summary, catalog, example);
+}
+
+async function parseOptions(
+  command: Command,
+  argv: string[],
+  name: string,
+): Promise<Record<string, unknown>> {
+  const { default: yargs } = await import("yargs");
+  const options = Object.entries(command.options ?? {});
+  const parser = yargs(argv)
     .locale("en")
-    .version(packageVersion())
-    .alias("help", "h")
+    .help(false)
+    .version(false)
     .parserConfiguration({
       "camel-case-expansion": false,
       "dot-notation": false,
@@ -29,80 +64,28 @@ export async function parseCommandLine(argv: readonly string[]): Promise<Invocat
       "parse-numbers": false,
       "parse-positional-numbers": false,
     })
-    .wrap(Math.min(process.stdout.columns || 100, 100))
+    .strictOptions()
     .exitProcess(false)
-    .updateStrings({ string: "value", boolean: "switch", array: "repeatable" })
     .fail((message, error) => {
-      throw usageError(reword(message ?? error.message), name);
+      throw usageError(reword(message ?? error.message, command, argv), name);
     });
-  if (words.length > 0) parser.hide("version");
-
-  if (catalog) {
-    parser.usage(`Usage: $0 <command>\n\n${summary}`);
-    for (const [word, entry] of Object.entries(catalog)) parser.command(word, entry.summary);
-    parser.epilogue(`Run \`${name} <command> --help\` for its options.`);
-    const args = await parser.parse();
-    if (args.help || args.version) return undefined;
-    throw usageError("A command must come first, before any option.", name);
-  }
-
-  const command = await loadCommand(words);
-  refuseValuesOfSwitches(command, rest, name);
-  const args: Record<string, unknown> = await describe(parser, command, summary).parse();
-  if (args.help || args.version) return undefined;
-  for (const [key, option] of Object.entries(command.options ?? {})) {
+  for (const [key, option] of options)
+    parser.option(key, { requiresArg: option.type === "string", ...option });
+  const args: Record<string, unknown> = await parser.parse();
+  for (const [key, option] of options) {
     const value = args[key];
     if (Array.isArray(value) && !option.array) args[key] = value.at(-1);
   }
-  return { command, args: { ...args, ...assignPositionals(command, args._ as string[], name) } };
-}
-
-function findCommand(argv: readonly string[]): { words: string[]; catalog?: Catalog; summary: string } {
-  const words: string[] = [];
-  let catalog: Catalog | undefined = CATALOG;
-  let summary = "Back up iPhones, keep their history, and get your messages out";
-  for (const word of argv) {
-    if (!catalog || !Object.hasOwn(catalog, word)) break;
-    summary = catalog[word]?.summary ?? summary;
-    catalog = catalog[word]?.subcommands;
-    words.push(word);
-  }
-  return { words, catalog, summary };
-}
-
-function describe(parser: Argv, command: Command, summary: string): Argv {
-  const positionals = Object.entries(command.positionals ?? {});
-  const synopsis = positionals.map(([key, positional]) => `${placeholder(key, positional)} `).join("");
-  const width = Math.max(0, ...positionals.map(([key]) => key.length));
-  const meanings = positionals.map(
-    ([key, { describe }]) => `\n  ${key.toUpperCase().padEnd(width)}  ${describe}`,
-  );
-  parser.usage(
-    `Usage: $0 ${synopsis}[options]\n\n${summary}${meanings.length ? "\n" : ""}${meanings.join("")}`,
-  );
-  for (const [key, option] of Object.entries(command.options ?? {})) {
-    parser.option(key, { requiresArg: option.type === "string", ...option });
-  }
-  const examples = command.examples?.map(([line, meaning]) => `\n  # ${meaning}\n  ${line}`).join("\n");
-  const epilogue = [command.details, examples && `Examples:${examples}`].filter(Boolean).join("\n\n");
-  if (epilogue) parser.epilogue(epilogue);
-  return parser.strictOptions();
+  return args;
 }
 
 /** yargs would read `--dry-run=1` as false, and go ahead. */
-function refuseValuesOfSwitches({ options = {} }: Command, argv: readonly string[], name: string): void {
-  const switches = Object.entries(options)
-    .filter(([, { type }]) => type === "boolean")
-    .flatMap(([key, { alias = [] }]) => [key, `no-${key}`, alias].flat());
-  for (const arg of argv.slice(0, argv.includes("--") ? argv.indexOf("--") : undefined)) {
-    const [, flag, key = ""] = /^(--?([^=]+))=(?!(?:true|false)$)/.exec(arg) ?? [];
-    if (switches.includes(key)) throw usageError(`${flag} takes no value.`, name);
+function refuseValuesOfSwitches(command: Command, argv: readonly string[], name: string): void {
+  for (const arg of argv) {
+    const [, flag] = /^(--?[^=]+)=(?!(?:true|false)$)/.exec(arg) ?? [];
+    if (flag && optionNamed(command, flag)?.[1].type === "boolean")
+      throw usageError(`${flag} takes no value.`, name);
   }
-}
-
-function placeholder(key: string, { demandOption, array, choices }: Parameter): string {
-  const text = `${choices?.join("|") ?? key.toUpperCase()}${array ? "..." : ""}`;
-  return demandOption ? text : `[${text}]`;
 }
 
 /** Done here because yargs reads positionals again as options, which mangles text that starts with a dash. */

@@ -14,3 +14,6 @@ export function sameUdid(a: string, b: string): boolean {
 export function isPlausibleUdid(udid: string): boolean {
   return /^[0-9a-z][0-9a-z_-]{0,127}$/i.test(udid);
 }
+
+/** Whether typed text is meant as a UDID, and not as a phone's name. */
+export const looksLikeUdid = (text: string): boolean => /^[0-9a-f-]{24,}$/i.test(text.trim());

@@ -58,7 +58,7 @@ export function selectPhone<Phone extends { udid: string }>(phones: readonly Pho
     {
       hint:
         udid && /[^0-9a-f-]/i.test(udid)
-          ? "--udid takes a UDID, which `ibackup list-devices` shows."
+          ? "Plug it in. --udid takes a UDID or a whole name, as `ibackup list-devices` shows them."
           : "Plug it in with a cable that carries data, and unlock it.",
     },
   );

@@ -63,10 +63,14 @@ export async function inTerminal(args, dialogue = [], env = {}) {
   const command = [process.execPath, IBACKUP, ...args]
     .map((word) => `'${word.replaceAll("'", "'\\''")}'`)
     .join(" ");
-  const terminal = start("script", ["-qec", `stty cols 120; exec ${command}`, "/dev/null"], {
-    env,
-    keepInputOpen: true,
-  });
+  const terminal = start(
+    "script",
+    ["-qec", `stty cols ${env.COLUMNS ?? 120}; exec ${command}`, "/dev/null"],
+    {
+      env,
+      keepInputOpen: true,
+    },
+  );
   for (const [prompt, answer] of dialogue) {
     await terminal.waitFor(prompt);
     terminal.child.stdin.write(`${answer}\r`);

@@ -10,13 +10,17 @@ import { type BackupProblem, fileProblem, problemOf } from "../problems.js";
 import type { BackupReader } from "../reader.js";
 import { readChunks, sha256Of } from "../stored-file.js";
 import { OutputTree } from "./output-tree.js";
+import { PHOTO_DOMAIN, type PhotoPlaces, photoPlaces } from "./photo-places.js";
 
 /** Takes the files whose whole path is longer than the system allows. */
 const LONG_PATHS_FOLDER = "long-paths";
 /** Failures that concern one file, and leave room for the next. */
 const SINGLE_FILE_FAILURES = ["EFBIG", "EINVAL", "EILSEQ", "ENAMETOOLONG"];
 
-export interface ExtractOptions extends FileFilter, JobOptions {}
+export interface ExtractOptions extends FileFilter, JobOptions {
+  /** Put the camera roll's photos and videos in `<year>/<month>/`, under the names that Photos knows them by. */
+  byDate?: boolean | undefined;
+}
 
 export interface ExtractResult {
   /** How many files were written, and their size. */
@@ -42,7 +46,12 @@ export async function extractFiles(
   try {
     const root = outputOutside(backup.path, out);
     await backup.reader.unlock();
-    return await new Extraction(backup.reader, root, options).run();
+    const warnings: BackupProblem[] = [];
+    const places = options.byDate
+      ? await photoPlaces(backup, (warning) => warnings.push(warning))
+      : undefined;
+    const result = await new Extraction(backup.reader, root, options, places).run();
+    return { ...result, warnings: [...warnings, ...result.warnings] };
   } catch (error) {
     throw toIbackupError(error);
   }
@@ -63,9 +72,11 @@ class Extraction {
   readonly #root: string;
   readonly #options: ExtractOptions;
   readonly #meter: JobMeter;
+  readonly #photoPlaces: PhotoPlaces | undefined;
   #createdTree: OutputTree | undefined;
 
-  constructor(reader: BackupReader, root: string, options: ExtractOptions) {
+  constructor(reader: BackupReader, root: string, options: ExtractOptions, photoPlaces?: PhotoPlaces) {
+    this.#photoPlaces = photoPlaces;
     this.#reader = reader;
     this.#root = root;
     this.#options = options;
@@ -107,10 +118,12 @@ class Extraction {
     if (entry.type === "symlink") {
       this.#result.links.push({ domain, path, target: entry.linkTarget ?? null });
     } else if (entry.type === "directory") {
+      // By date, the camera roll's own folders would stay empty.
+      if (this.#photoPlaces && domain === PHOTO_DOMAIN) return;
       const folder = await this.#tree.folder(names);
       if (folder.created && modifiedAt) this.#folderTimes.set(folder.path, modifiedAt);
     } else {
-      await this.#extractFile(entry, names);
+      await this.#extractFile(entry, this.#photoPlaces?.(entry) ?? names);
     }
   }
 

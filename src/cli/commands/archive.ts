@@ -8,7 +8,7 @@ import { defineCommand } from "../command.js";
 import { BACKUP_OPTIONS, BACKUP_POSITIONAL, resolveBackupArgument } from "../options/backup.js";
 import { JSON_OPTION, PASSWORD_OPTION } from "../options/common.js";
 import { checksumsOf, reportProblems, withProgress } from "../shared/reading.js";
-import { note, oneLine, print, printJson } from "../terminal/output.js";
+import { note, oneLine, print, printJson, printVerbatim } from "../terminal/output.js";
 import { storedPassword } from "../terminal/passwords.js";
 import { gapsOf } from "../views/verify-report.js";
 
@@ -66,7 +66,7 @@ function describe({ files, bytes, parts, checksumFile }: ArchiveResult, split: b
   const name = quoted(basename(checksumFile, ".sha256"));
   const extract = `tar -x${gzip ? "z" : ""}f`;
   print(`Packed ${formatCount(files, "file")} (${formatBytes(bytes)}) into:`);
-  for (const { path, size } of parts) print(`  ${path}  ${formatBytes(size)}`);
-  print(`In that folder, check it with: sha256sum -c ${quoted(basename(checksumFile))}`);
-  print(`Open it with: ${split ? `cat ${name}.?? | ${extract} -` : `${extract} ${name}`}`);
+  for (const { path, size } of parts) printVerbatim(`  ${path}  ${formatBytes(size)}`);
+  printVerbatim(`In that folder, check it with: sha256sum -c ${quoted(basename(checksumFile))}`);
+  printVerbatim(`Open it with: ${split ? `cat ${name}.?? | ${extract} -` : `${extract} ${name}`}`);
 }

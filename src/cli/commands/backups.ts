@@ -1,3 +1,5 @@
+import { homedir } from "node:os";
+import { sep } from "node:path";
 import type { IbackupError } from "../../core/errors.js";
 import { typedPath } from "../../core/typed-path.js";
 import { formatBytes } from "../../core/units.js";
@@ -46,9 +48,15 @@ export default defineCommand({
         { title: "SIZE", cell: ({ size }) => formatBytes(size), alignRight: true },
         { title: "ENCRYPTED", cell: ({ encrypted }) => (encrypted ? "yes" : "no") },
         { title: "SOURCE", cell: ({ source }) => source },
-        { title: "PATH", cell: ({ path }) => path },
+        { title: "PATH", cell: ({ path }) => shortened(path) },
       ]);
     }
     return errors.length > 0 ? OUTCOME.partial : 0;
   },
 });
+
+/** On a terminal the home folder is `~`, which every command takes. */
+function shortened(path: string): string {
+  const home = homedir();
+  return process.stdout.isTTY && path.startsWith(home + sep) ? `~${path.slice(home.length)}` : path;
+}

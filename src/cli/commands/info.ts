@@ -5,7 +5,7 @@ import { asDict, type PlistValue } from "../../plist/values.js";
 import { defineCommand } from "../command.js";
 import { JSON_OPTION } from "../options/common.js";
 import { connectOptions, DEVICE_OPTIONS } from "../options/device.js";
-import { oneLine, print, printResult } from "../terminal/output.js";
+import { oneLine, printResult, printVerbatim } from "../terminal/output.js";
 import { printFields } from "../terminal/table.js";
 import { showStates } from "../views/job.js";
 
@@ -29,7 +29,7 @@ export default defineCommand({
     const options = connectOptions(args, showStates());
     if (!args.simple || args.domain !== undefined || args.key !== undefined) {
       const value = await readValue(args, options);
-      return printResult(args.json, value, () => print(outline(value).join("\n")));
+      return printResult(args.json, value, () => printVerbatim(outline(value).join("\n")));
     }
     const device = await describePhone(await findPhone(options));
     printResult(args.json, device, () =>

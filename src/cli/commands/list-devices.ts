@@ -34,7 +34,7 @@ function printDevices(devices: readonly Device[]): void {
     { title: "NAME", cell: ({ name }) => name ?? "?" },
     { title: "MODEL", cell: ({ productType }) => productType ?? "?" },
     { title: "IOS", cell: ({ iosVersion }) => iosVersion ?? "?" },
-    { title: "CONNECTION", cell: ({ connection }) => connection },
+    { title: "VIA", cell: ({ connection }) => connection },
     { title: "PAIRED", cell: ({ paired }) => (paired ? "yes" : "no") },
   ]);
 }

@@ -11,6 +11,7 @@ import { STORE_OPTION, storeFolder } from "../options/store.js";
 import { TRACE_OPTION, withTrace } from "../options/trace.js";
 import { storedPassword } from "../terminal/passwords.js";
 import { JobView } from "../views/job.js";
+import { printNextSteps, pulledPhones } from "../views/next-steps.js";
 import { printPullSummary } from "../views/pull-summary.js";
 
 export default defineCommand({
@@ -46,10 +47,7 @@ export default defineCommand({
   details: `The first backup is a full one, and later ones bring only what changed. The one before is kept as a snapshot, and an interrupted pull goes on where it stopped. An interrupted full one starts over, unless it is unencrypted and --resume-first is given.\n\n${RETENTION_DETAILS}`,
   examples: [
     ["ibackup pull", "Back up the attached phone"],
-    [
-      "ibackup pull --udid 00008110-000A1B2C3D4E5F60 --dir /srv/iphone",
-      "One of several, into a folder of your choice",
-    ],
+    ['ibackup pull --udid "My iPhone" --dir /srv/iphone', "One of several, into a folder of your choice"],
   ],
   async run(args) {
     const view = new JobView(args.json);
@@ -57,6 +55,8 @@ export default defineCommand({
     const freeBytes =
       args["free-space"] === undefined ? undefined : parseSize(args["free-space"], "--free-space");
     const config = await loadConfig(args.config);
+    const dir = await storeFolder(args, config);
+    const pulledBefore = pulledPhones(dir);
     const result = await withTrace(
       "pull",
       args.trace,
@@ -68,7 +68,7 @@ export default defineCommand({
         );
         return pull({
           ...connect,
-          dir: await storeFolder(args, config),
+          dir,
           full: args.full,
           resumeFirst: args["resume-first"] ?? settings.resumeFirst,
           retention: args.prune && retention,
@@ -81,5 +81,6 @@ export default defineCommand({
       },
     );
     view.finish(result, () => printPullSummary(result));
+    if (!args.json && !pulledBefore.includes(result.udid)) await printNextSteps(result, dir, args);
   },
 });

@@ -1,3 +1,4 @@
+import { looksLikeUdid } from "../../core/device-id.js";
 import { hasCode, IbackupError } from "../../core/errors.js";
 import { formatHostAndPort, isPort } from "../../core/sockets.js";
 import { selectPhone } from "../../usbmux/attachments.js";
@@ -34,6 +35,8 @@ export default defineCommand({
     const ports = args.ports.map(parsePortPair);
     const { udid, host } = args;
     if (udid === undefined) await refuseSeveralPhones();
+    // The relay would wait for ever: it knows phones by their UDID alone.
+    else if (!looksLikeUdid(udid)) selectPhone(await new Usbmux().listPhones(), udid);
     const relay = createRelay({ ports, udid, host, timeoutMs: waitingTime(args.timeout, "--timeout") });
     if (args.json) printAsJson(relay);
     else printAsText(relay, args.verbose === true);

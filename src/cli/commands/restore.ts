@@ -142,7 +142,8 @@ function describePlan({ backup, phone, ...plan }: RestorePlan): string[] {
     !plan.findMyKnownOff && "Find My must be off. The phone does not tell whether it is.",
   ];
   return [
-    `Backup: ${backup.deviceName ?? "?"} (${backup.udid}), iOS ${backup.iosVersion ?? "?"}, of ${taken}${backup.encrypted ? ", encrypted" : ""}`,
+    `Backup: ${backup.deviceName ?? "?"} (${backup.udid}), iOS ${backup.iosVersion ?? "?"}`,
+    `        of ${taken}${backup.encrypted ? ", encrypted" : ""}`,
     `Onto:   ${phone.name ?? "?"} (${phone.udid}), iOS ${phone.iosVersion ?? "?"}${phone.udid === backup.udid ? "" : ", a different phone"}`,
     ...steps.filter((step) => step !== false).map((step) => `  - ${step}`),
   ];

@@ -8,7 +8,7 @@ import { formatBytes, formatCount, parseSize } from "../../core/units.js";
 import { defineCommand } from "../command.js";
 import { JSON_OPTION, PASSWORD_OPTION, wholeNumber } from "../options/common.js";
 import { interruptSignal } from "../terminal/interrupt.js";
-import { note, print, printJsonLine, warn } from "../terminal/output.js";
+import { note, noteCommand, printJsonLine, printVerbatim, warn } from "../terminal/output.js";
 import { withPassword } from "../terminal/passwords.js";
 
 const MAX_PHONES = 100;
@@ -116,13 +116,13 @@ function bringToLife(phone: Phone): void {
 function announce({ address, phones }: Simulator, json: boolean): void {
   if (json)
     printJsonLine({ address, simulated: true, phones: phones.map(({ udid, name }) => ({ udid, name })) });
-  else print(address);
+  else printVerbatim(address);
   note(
     `${phones.length === 1 ? "This phone is" : "These phones are"} simulated. No real device is involved.`,
   );
   for (const { udid, name } of phones) note(`  ${udid}  ${name}`);
   note("In another terminal, try:");
-  note(`  export USBMUXD_SOCKET_ADDRESS='${address.replaceAll("'", "'\\''")}'`);
-  note(`  ibackup pull --dir simulated-backups${phones.length > 1 ? ` --udid ${phones[0]?.udid}` : ""}`);
+  noteCommand(`export USBMUXD_SOCKET_ADDRESS='${address.replaceAll("'", "'\\''")}'`);
+  noteCommand(`ibackup pull --dir simulated-backups${phones.length > 1 ? ` --udid ${phones[0]?.udid}` : ""}`);
   note("Press Ctrl-C to stop.");
 }

@@ -4,7 +4,7 @@ import { followSyslog, type SyslogEntry } from "../../services/syslog.js";
 import { defineCommand } from "../command.js";
 import { JSON_OPTION } from "../options/common.js";
 import { connectOptions, DEVICE_OPTIONS } from "../options/device.js";
-import { outputTaken, print, printJsonLine } from "../terminal/output.js";
+import { outputTaken, printJsonLine, printVerbatim } from "../terminal/output.js";
 import { showStates } from "../views/job.js";
 
 export default defineCommand({
@@ -28,7 +28,7 @@ export default defineCommand({
         for await (const entry of followSyslog(session)) {
           if (!wanted(entry)) continue;
           if (args.json) printJsonLine(entry);
-          else print(entry.line);
+          else printVerbatim(entry.line);
           await outputTaken();
         }
       });

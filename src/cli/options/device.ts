@@ -4,7 +4,13 @@ import type { JobEvent } from "../../jobs/events.js";
 import { interruptSignal } from "../terminal/interrupt.js";
 
 export const UDID_OPTION = {
-  udid: { type: "string", alias: "u", describe: "Which phone, if several are attached" },
+  udid: {
+    type: "string",
+    alias: "u",
+    describe: "Which phone, by its name or UDID, if several are attached",
+    resolve: async (text: string, args: object) =>
+      (await import("./attached-phone.js")).udidOfName(text, args),
+  },
 } as const;
 
 export const NETWORK_OPTIONS = {

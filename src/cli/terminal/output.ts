@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { columnsOf, wrap } from "./wrap.js";
 
 /** Control characters other than tab and newline, and the marks that reorder the text after them. */
 const UNSAFE = /[^\P{Cc}\t\n]|[\u202A-\u202E\u2066-\u2069]/gu;
@@ -16,15 +17,30 @@ export function oneLine(text: string): string {
   return printable(text.replace(/\r\n|[\t\n\r]/g, " "));
 }
 
-/** A result line, on standard output. */
+/** A result, on standard output. On a terminal one line wraps; several are a document, and stay as they are. */
 export function print(text = ""): void {
+  printVerbatim(text.includes("\n") ? text : wrap(printable(text), columnsOf(process.stdout)).join("\n"));
+}
+
+/** For what is copied or parsed, and so must never wrap. */
+export function printVerbatim(text: string): void {
   process.stdout.write(`${printable(text)}\n`);
 }
 
 /** Progress or advice, on standard error. */
 export function note(text = ""): void {
+  const lines = printable(text).split("\n");
+  toStandardError(lines.flatMap((line) => wrap(line, columnsOf(process.stderr))).join("\n"));
+}
+
+/** A command to paste, on standard error. */
+export function noteCommand(line: string): void {
+  toStandardError(`  ${oneLine(line)}`);
+}
+
+function toStandardError(text: string): void {
   const clearProgress = process.stderr.isTTY ? "\r\x1b[K" : "";
-  process.stderr.write(`${clearProgress}${printable(text)}\n`);
+  process.stderr.write(`${clearProgress}${text}\n`);
 }
 
 export function warn(text: string): void {
@@ -45,19 +61,24 @@ export function toJson(value: unknown, indent?: number): string {
 }
 
 export function printJson(value: unknown): void {
-  print(toJson(value, 2));
+  printVerbatim(toJson(value, 2));
 }
 
 /** One event of a running job. */
 export function printJsonLine(value: unknown): void {
-  print(toJson(value));
+  printVerbatim(toJson(value));
 }
 
-/** Prints any number of lines without collecting them, waiting for a slow reader. */
-export async function printLines(lines: Iterable<string> | AsyncIterable<string>): Promise<void> {
+/** Prints any number of lines without collecting them, waiting for a slow reader. Only `prose` wraps. */
+export async function printLines(
+  lines: Iterable<string> | AsyncIterable<string>,
+  { prose = false } = {},
+): Promise<void> {
+  const columns = columnsOf(process.stdout);
+  const wraps = prose && process.stdout.isTTY;
   let pending = "";
   for await (const line of lines) {
-    pending += `${printable(line)}\n`;
+    pending += `${wraps ? wrap(printable(line), columns).join("\n") : printable(line)}\n`;
     if (pending.length < 65_536) continue;
     if (process.stdout.write(pending)) await new Promise(setImmediate);
     else await outputTaken();

@@ -1,10 +1,13 @@
 import { createRequire } from "node:module";
-import { formatBytes } from "../../core/units.js";
+import { formatBytes, formatDuration } from "../../core/units.js";
 import { note, oneLine } from "./output.js";
+import { columnsOf, widthOf } from "./wrap.js";
 
 const REDRAW_MS = 100;
 const PLAIN_LINE_MS = 30_000;
 const RATE_WINDOW_MS = 5000;
+/** An estimate from less than this would only flicker. */
+const ESTIMATE_AFTER_MS = 2000;
 const BAR = {
   barsize: 20,
   barCompleteString: "█".repeat(20),
@@ -27,6 +30,7 @@ export class Progress {
   readonly #onTerminal = process.stderr.isTTY === true;
   #shownAt = this.#onTerminal ? 0 : Date.now();
   #samples: { at: number; bytes: number }[] = [];
+  #start: { at: number; fraction: number } | undefined;
 
   constructor(label: string) {
     this.#label = label;
@@ -35,6 +39,7 @@ export class Progress {
   update({ fraction, bytes, detail }: ProgressState): void {
     const now = Date.now();
     if (this.#samples.length === 0) this.#samples.push({ at: now, bytes: bytes ?? 0 });
+    if (fraction !== undefined) this.#start ??= { at: now, fraction };
     if (now - this.#shownAt < (this.#onTerminal ? REDRAW_MS : PLAIN_LINE_MS)) return;
     this.#shownAt = now;
     const share = fraction === undefined ? undefined : Math.min(1, Math.max(0, fraction));
@@ -42,18 +47,30 @@ export class Progress {
       this.#label,
       share !== undefined && this.#onTerminal && drawBar(share),
       share !== undefined && `${Math.floor(share * 100)}%`,
-      bytes !== undefined && `${formatBytes(bytes)}  ${formatBytes(this.#rate(now, bytes))}/s`,
+      share !== undefined && this.#timeLeft(now, share),
+      bytes !== undefined && formatBytes(bytes),
+      bytes !== undefined && `${formatBytes(this.#rate(now, bytes))}/s`,
       detail,
-    ];
-    const line = oneLine(parts.filter(Boolean).join("  "));
-    if (this.#onTerminal)
-      process.stderr.write(`\r\x1b[K${line.slice(0, (process.stderr.columns || 80) - 1)}`);
-    else note(line);
+    ].filter(Boolean);
+    const line = (): string => oneLine(parts.join("  "));
+    // A line that wraps could not be redrawn, so what matters least goes.
+    while (parts.length > 0 && widthOf(line()) >= columnsOf(process.stderr)) parts.pop();
+    if (this.#onTerminal) process.stderr.write(`\r\x1b[K${line()}`);
+    else note(line());
   }
 
   /** Clears the bar. */
   stop(): void {
     if (this.#onTerminal) process.stderr.write("\r\x1b[K");
+  }
+
+  /** By the pace since the start, and no finer than such a guess deserves. */
+  #timeLeft(now: number, share: number): string | undefined {
+    const { at, fraction } = this.#start ?? { at: now, fraction: share };
+    if (now - at < ESTIMATE_AFTER_MS || share <= fraction || share === 1) return undefined;
+    const ms = ((now - at) * (1 - share)) / (share - fraction);
+    const step = ms < 60_000 ? 1000 : 60_000;
+    return `${formatDuration(Math.ceil(ms / step) * step)} left`;
   }
 
   #rate(now: number, bytes: number): number {

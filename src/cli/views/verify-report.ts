@@ -1,6 +1,6 @@
 import type { VerifyCheck, VerifyReport } from "../../backup/verify/verify-report.js";
 import { formatBytes, formatCount } from "../../core/units.js";
-import { oneLine, printLines } from "../terminal/output.js";
+import { oneLine, printLines, printVerbatim } from "../terminal/output.js";
 
 const CHECK_TITLES: Readonly<Record<VerifyCheck["name"], string>> = {
   structure: "Structure",
@@ -23,16 +23,20 @@ const GIVE_PASSWORD = "set BACKUP_PASSWORD or pass --password-file";
 const FILES_UNCHECKED = `The files were not checked: ${GIVE_PASSWORD}.`;
 
 export function printVerifyReport(report: VerifyReport, title: string): Promise<void> {
-  return printLines([...lines(report, title)].map(oneLine));
+  printVerbatim(oneLine(title));
+  return printLines([...lines(report)].map(oneLine), { prose: true });
 }
 
-function* lines(
-  { checks, problems, warnings, repair, unprovenFiles, bytesRead }: VerifyReport,
-  title: string,
-): Generator<string> {
+function* lines({
+  checks,
+  problems,
+  warnings,
+  repair,
+  unprovenFiles,
+  bytesRead,
+}: VerifyReport): Generator<string> {
   const skipped = (name: VerifyCheck["name"]): VerifyCheck["skipped"] | undefined =>
     checks.find((check) => check.name === name)?.skipped;
-  yield title;
   for (const { name, files, skipped: reason } of checks) {
     const outcome = reason
       ? `skipped: ${SKIP_REASONS[reason]}`

@@ -7,10 +7,10 @@ export const normaliseKey = (key: string): string =>
 
 const KEY = String.raw`(?:[\w-]+|"[^"]*"|'[^']*')`;
 const DOTTED = String.raw`${KEY}(?:\s*\.\s*${KEY})*`;
-const TABLE = new RegExp(String.raw`^\s*\[\[?\s*(${DOTTED})\s*\]`);
-const ASSIGNMENT = new RegExp(String.raw`^\s*(${DOTTED})\s*=`);
+export const TABLE = new RegExp(String.raw`^\s*\[\[?\s*(${DOTTED})\s*\]`);
+export const ASSIGNMENT = new RegExp(String.raw`^\s*(${DOTTED})\s*=`);
 
-const splitKey = (dotted: string): string[] =>
+export const splitKey = (dotted: string): string[] =>
   (dotted.match(new RegExp(KEY, "g")) ?? []).map((key) => key.replace(/^["']|["']$/g, ""));
 
 /** The line on which a key of a TOML text is set, which the parser does not tell. */

@@ -9,19 +9,34 @@ import type { Config } from "./settings.js";
 
 const MAX_CONFIG_BYTES = 1024 * 1024;
 
-/** Reads `chosen`, else IBACKUP_CONFIG, else config.toml in the user's config folder, which need not exist. */
+const namedFile = (chosen: string | undefined): string | undefined =>
+  chosen ?? (process.env.IBACKUP_CONFIG || undefined);
+
+/** `chosen`, else IBACKUP_CONFIG, else config.toml in the user's config folder. */
+export function configFile(chosen?: string): string {
+  const named = namedFile(chosen);
+  return named === undefined ? join(configFolder(), "config.toml") : typedPath(named);
+}
+
+/** Reads the config file, which need not exist unless it was named. */
 export async function loadConfig(chosen?: string): Promise<Config> {
-  const named = chosen ?? (process.env.IBACKUP_CONFIG || undefined);
-  const file = named === undefined ? join(configFolder(), "config.toml") : typedPath(named);
+  const file = configFile(chosen);
+  const source = readConfigText(file);
+  if (source !== undefined) return (await import("./parse.js")).parseConfig(source, file);
+  if (namedFile(chosen) === undefined) return { general: {}, allPhones: {}, phones: new Map() };
+  throw unusable(file, "does not exist");
+}
+
+const unusable = (file: string, problem: string): IbackupError =>
+  new IbackupError("INVALID_CONFIG", `The config file ${file} ${problem}.`, { hint: "Check its path." });
+
+export function readConfigText(file: string, { keepLineEnds = false } = {}): string | undefined {
   const stats = ifPresent(() => statSync(file));
-  if (!stats && named === undefined) return { general: {}, allPhones: {}, phones: new Map() };
-  if (!stats || stats.isDirectory() || stats.size > MAX_CONFIG_BYTES) {
-    const problem = stats ? "is not a file of at most 1 MiB" : "does not exist";
-    throw new IbackupError("INVALID_CONFIG", `The config file ${file} ${problem}.`, {
-      hint: "Check its path.",
-    });
-  }
-  const source = decodeText(readFileSync(file)).replace(/\r\n?/g, "\n");
+  if (!stats) return undefined;
+  if (stats.isDirectory() || stats.size > MAX_CONFIG_BYTES)
+    throw unusable(file, "is not a file of at most 1 MiB");
+  const text = decodeText(readFileSync(file));
+  const source = text.replace(/\r\n?/g, "\n");
   const garbled = source.search(/[\uFFFD\0]/);
   if (garbled >= 0) {
     const line = source.slice(0, garbled).split("\n").length;
@@ -30,6 +45,5 @@ export async function loadConfig(chosen?: string): Promise<Config> {
       details: { line },
     });
   }
-  const { parseConfig } = await import("./parse.js");
-  return parseConfig(source, file);
+  return keepLineEnds ? text : source;
 }

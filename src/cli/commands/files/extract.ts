@@ -24,6 +24,10 @@ export default defineCommand({
   positionals: BACKUP_POSITIONAL,
   options: {
     out: { type: "string", alias: "o", demandOption: true, describe: "The folder to write to" },
+    "by-date": {
+      type: "boolean",
+      describe: "Lay photos and videos out as OUT/<year>/<month>/<name>. Alone, it implies --preset photos",
+    },
     ...FILTER_OPTIONS,
     ...BACKUP_OPTIONS,
     ...PASSWORD_OPTION,
@@ -31,21 +35,23 @@ export default defineCommand({
   },
   details: `Files go to OUT/<domain>/<path>, with their original times. Nothing is overwritten: a file that is already there with the same content is skipped, and a name that is in use or that the disk refuses is changed and reported. ${FILTER_DETAILS}`,
   examples: [
-    ["ibackup files extract --preset photos --out photos", "The camera roll"],
+    ["ibackup files extract --preset photos --by-date --out photos", "The camera roll, by year and month"],
     ["ibackup files extract BACKUP --domain 'AppDomain-com.example.*' --out app", "All files of one app"],
   ],
   async run(args) {
     const source = await resolveBackupArgument(args);
     const { path } = source;
     const out = outputOutside(path, expandHome(args.out));
-    const filter = filterOf(args);
+    const byDate = args["by-date"];
+    const isUnfiltered = !(args.preset ?? args.domain ?? args.glob);
+    const filter = filterOf(byDate && isUnfiltered ? { preset: ["photos"] } : args);
     // A mistyped filter should fail before the password is asked for.
     select(filter);
     return withOpenBackup(path, args, async (backup) => {
       await backup.reader.unlock();
       await backup.reader.useChecksums(checksumsOf(source));
       const result = await withProgress("Extracting", (job) =>
-        extractFiles(backup, out, { ...filter, ...job }),
+        extractFiles(backup, out, { ...filter, ...job, byDate }),
       );
       if (result.files + result.alreadyThere + result.links.length + result.problems.length === 0) {
         reportWarnings(result.warnings);

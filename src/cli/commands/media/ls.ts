@@ -6,7 +6,7 @@ import { defineCommand } from "../../command.js";
 import { OUTCOME } from "../../exit-codes.js";
 import { JSON_OPTION } from "../../options/common.js";
 import { connectOptions, DEVICE_OPTIONS } from "../../options/device.js";
-import { formatDate, oneLine, print, printJson, warn } from "../../terminal/output.js";
+import { formatDate, oneLine, printJson, printVerbatim, warn } from "../../terminal/output.js";
 import { showStates } from "../../views/job.js";
 
 export default defineCommand({
@@ -32,7 +32,7 @@ export default defineCommand({
         onRefusal,
       })) {
         if (args.json) entries.push(entry);
-        else print(describe(entry));
+        else printVerbatim(describe(entry));
       }
     });
     if (args.json) printJson(entries);

@@ -42,10 +42,7 @@ export default defineCommand({
   examples: [
     ["ibackup messages search birthday", "With one phone"],
     ["ibackup messages search 'My iPhone' cafe tuesday", 'Finds "Café on Tuesday?"'],
-    [
-      "ibackup messages search 'My iPhone' invoice --from Coach --since 2025 --has-attachment",
-      "Narrow it down",
-    ],
+    ["ibackup messages search invoice --from Coach --since 2025 --has-attachment", "Narrow it down"],
     [
       'ibackup messages search "My iPhone" "door code" --phrase --history',
       "Include what is no longer on the phone",
@@ -100,6 +97,6 @@ async function printFound(
       yield "";
     }
   }
-  await printLines(lines());
+  await printLines(lines(), { prose: true });
   return count;
 }

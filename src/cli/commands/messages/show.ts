@@ -68,7 +68,7 @@ export default defineCommand({
       );
       const messages = limit === undefined ? found : (await collect(found)).reverse();
       if (args.json) await printJsonArray(messages);
-      else await printLines(transcript(source, chats, messages, zone));
+      else await printLines(transcript(source, chats, messages, zone), { prose: true });
       warnOfUnreadable(source);
     });
   },
