@@ -35,8 +35,7 @@ async function crashEverywhere(dir, { hardLinks, quickCount, full = FULL }) {
         await interrupt(world, { step: "any", nth: 3 + (i % 23) });
         await expectWhole(world, hardLinks);
       }
-      await world.pull(OPTIONS);
-      world.expectCurrent();
+      await world.finish();
       expect(world.snapshots()).toHaveLength(hardLinks ? 2 : 1);
       expect(existsSync(world.layout.setAside)).toBe(false);
     } catch (cause) {
@@ -78,8 +77,7 @@ describe("an interrupted pull leaves a whole backup, and the next one finishes",
       );
       await expectWhole(world, true);
       rmSync(filler);
-      await world.pull(OPTIONS);
-      world.expectCurrent();
+      await world.finish();
     }
     expect([...outcomes].sort()).toEqual(["DISK_FULL", "finished"]);
   });

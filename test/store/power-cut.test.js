@@ -4,7 +4,7 @@ import { delimiter, join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { knownIndexDamage } from "../../src/jobs/index-damage.js";
 import { checkIndex } from "../../src/jobs/index-messages.js";
-import { expectWhole, findPoints, history, interrupt, OPTIONS, sample } from "../support/crashing.js";
+import { expectWhole, findPoints, history, interrupt, sample } from "../support/crashing.js";
 import { THOROUGH } from "../support/pace.js";
 import { scratch } from "../support/scratch.js";
 import { lacksExt4, mountExt4 } from "../support/volumes.js";
@@ -33,8 +33,7 @@ async function cutAt(world, point, journal) {
   expect(knownIndexDamage(layout)).toBeUndefined();
   expect(struck ? ["sound", "unchecked"] : ["sound"]).toContain((await checkIndex(layout)).status);
 
-  await world.pull({ ...OPTIONS, index: true });
-  world.expectCurrent();
+  await world.finish();
   expect([world.said("warning"), world.snapshots().length, existsSync(layout.setAside)]).toEqual([
     [],
     2,

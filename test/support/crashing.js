@@ -22,6 +22,7 @@ export const sample = (items, count) =>
 export async function history(dir, { index = false } = {}) {
   const world = await phoneAndStore({ personal: index }, dir);
   const versions = [];
+  const reruns = [];
   const nextDay = () => {
     world.phone.change(index ? { ...A_DAY, messages: 2 } : A_DAY);
     versions.push(world.phone.expectedBackup());
@@ -47,7 +48,13 @@ export async function history(dir, { index = false } = {}) {
         env: { STORE: dir, NODE_OPTIONS: `--require ${JSON.stringify(KILLER)}`, ...env },
       },
     );
-  return { ...world, versions, nextDay, start };
+  const finish = async () => {
+    await world.pull({ ...OPTIONS, index });
+    world.expectCurrent();
+    // A run that starts over has a Status.plist of its own.
+    reruns[versions.length - 1] = world.phone.expectedBackup();
+  };
+  return { ...world, versions, reruns, nextDay, start, finish };
 }
 
 /** Watches one pull, and gives a point at each step of the phone and at each kind of change to the disk. */
@@ -84,16 +91,21 @@ export async function interrupt({ phone, start }, { step, nth, skip, by }) {
   return signal === "SIGKILL" || code === 16;
 }
 
-export async function expectWhole({ dir, layout, versions, snapshots }, hardLinks) {
+export async function expectWhole({ dir, layout, versions, reruns, snapshots }, hardLinks) {
   if (!hardLinks && !existsSync(join(layout.published, "Status.plist"))) {
     // Files were being renamed into place. No tool takes that for a finished backup, and any writer completes it.
     expect(existsSync(layout.publishIntent)).toBe(true);
     expect((await ibackup(["prune", "--dir", dir])).code).toBe(0);
   }
-  expect(versions.slice(-2)).toContainEqual(hashBackup(layout.published));
-  for (const { path } of snapshots()) {
+  // Not toContainEqual, which takes any two maps for equal.
+  const isAmong = (days, path) => {
     const found = hashBackup(path);
-    expect(versions.slice(-4).some((version) => isDeepStrictEqual(version, found))).toBe(true);
-  }
+    const first = Math.max(0, versions.length - days);
+    return [...versions.slice(first), ...reruns.slice(first)].some((version) =>
+      isDeepStrictEqual(version, found),
+    );
+  };
+  expect(isAmong(2, layout.published)).toBe(true);
+  expect(snapshots().filter(({ path }) => !isAmong(4, path))).toEqual([]);
   for (const { path } of snapshots()) expect((await verifyBackup(path)).problems).toEqual([]);
 }
