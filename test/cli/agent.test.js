@@ -1,6 +1,7 @@
-import { readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { describe, expect, it, onTestFinished } from "vitest";
+import { lastingLaunch } from "../../src/jobs/agent/lasting-paths.js";
 import { parsePlist } from "../../src/plist/parse.js";
 import { webServer } from "../support/agent.js";
 import { lacksTool } from "../support/needs.js";
@@ -66,8 +67,41 @@ describe("ibackup agent", () => {
     const { stdoutBytes } = await ibackup(["agent", "--print-launchd", "--dir", "/srv/a&b", "--hook", HOOK]);
     expect(parsePlist(stdoutBytes)).toMatchObject({
       KeepAlive: true,
-      ProgramArguments: [process.execPath, IBACKUP, "agent", "--dir=/srv/a&b", `--hook=${HOOK}`],
+      ProgramArguments: [
+        ...lastingLaunch(process.execPath, IBACKUP).command,
+        "agent",
+        "--dir=/srv/a&b",
+        `--hook=${HOOK}`,
+      ],
     });
+  });
+
+  it.skipIf(lacksTool("python3"))(
+    "prints a task that another parser reads, quoted as Windows splits it",
+    async () => {
+      const flags = ['--hook=notify "é&b\\" c:\\x y\\', "--log=/logs/my log"];
+      const { stdout } = await ibackup(["agent", "--print-task-scheduler", ...flags]);
+      const check = `import sys, subprocess, xml.etree.ElementTree as xml
+text = xml.fromstring(sys.stdin.read().encode("ascii")).find(".//{*}Arguments").text
+assert text.endswith(subprocess.list2cmdline(sys.argv[1:])), text`;
+      expect(await run("python3", ["-c", check, "agent", ...flags], { input: stdout })).toMatchObject({
+        code: 0,
+        stderr: "",
+      });
+    },
+  );
+
+  it("says at its start which phones it knows and when each is due, in its log file", async () => {
+    const { dir, phone, pull } = await phoneAndStore();
+    await pull({ now: () => new Date(Date.now() - 3_600_000) });
+    const [config, log] = ["config.toml", "log"].map((name) => join(scratch(), name));
+    writeFileSync(config, "[phones.00008110-000A1B2C3D4E5F60]");
+    agent(["--dir", dir, "--config", config, "--log", log]);
+    const read = () => readFileSync(log, { encoding: "utf8", flag: "a+" });
+    await expect
+      .poll(read, { timeout: 60_000 })
+      .toMatch(new RegExp(`${phone.udid}\\) was backed up 1 h ago, and is due in 10 h 59`));
+    await expect.poll(read).toContain("5F60 has not been backed up yet, and is due now");
   });
 
   it.skipIf(lacksTool("restic"))("makes the documented off-site copy, which comes back whole", async () => {
@@ -101,6 +135,32 @@ describe("ibackup agent", () => {
       [true, null],
     ]);
   });
+});
+
+describe("a service file", () => {
+  it.each([
+    ["Homebrew", "Cellar/node@22/22.1.0_1/bin/node", ["opt/node@22/bin/node"]],
+    ["snap", "snap/node/9876/bin/node", ["snap/node/current/bin/node"]],
+    ["fnm", "fnm/node-versions/v22.1.0/installation/bin/node", ["fnm/aliases/default/bin/node"]],
+    ["Volta", ".volta/tools/image/node/22.1.0/bin/node", [".volta/bin/node"]],
+    ["nvm", ".nvm/versions/node/v22.1.0/bin/node", [".nvm/nvm-exec", ".nvm/alias/default"]],
+  ])(
+    "starts Node.js by the path that %s keeps over an upgrade, if that is there",
+    (_, versioned, lasting) => {
+      const root = scratch();
+      const launch = () => lastingLaunch(join(root, versioned), "/opt/ibackup.js");
+      expect(launch().command[0]).toBe(join(root, versioned));
+      for (const path of lasting) {
+        mkdirSync(dirname(join(root, path)), { recursive: true });
+        symlinkSync(process.execPath, join(root, path));
+      }
+      expect([launch().command[0], launch().command.at(-1), launch().pinned]).toEqual([
+        join(root, lasting[0]),
+        "/opt/ibackup.js",
+        undefined,
+      ]);
+    },
+  );
 });
 
 describe("ibackup status", () => {

@@ -1,12 +1,21 @@
-import { homedir, userInfo } from "node:os";
-import { join, resolve } from "node:path";
-import { hasCode } from "../../core/errors.js";
+import { appendFileSync } from "node:fs";
+import { EOL, homedir, userInfo } from "node:os";
+import { dirname, join, resolve } from "node:path";
+import { hasCode, messageOf } from "../../core/errors.js";
+import { ifReadable, makePrivateFolder, PRIVATE_FILE } from "../../core/files.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import { expandHome } from "../../core/typed-path.js";
+import { stateFolder } from "../../core/user-folders.js";
 import { type AgentOptions, runAgent } from "../../jobs/agent/agent.js";
 import { forgetBadConfig, tellOfBadConfig } from "../../jobs/agent/bad-config.js";
+import { lastingLaunch } from "../../jobs/agent/lasting-paths.js";
 import { runJob } from "../../jobs/agent/run-job.js";
-import { launchdPlist, type ServiceDescription, systemdUnit } from "../../jobs/agent/service-files.js";
+import {
+  launchdPlist,
+  type ServiceDescription,
+  scheduledTask,
+  systemdUnit,
+} from "../../jobs/agent/service-files.js";
 import { type Config, withoutUndefined } from "../../jobs/config/settings.js";
 import { parseHours, parsePercent, parseWebUrl } from "../../jobs/config/values.js";
 import { parsePhoneAddress } from "../../jobs/devices/network.js";
@@ -17,7 +26,7 @@ import { NETWORK_OPTIONS, SILENCE_OPTION, waitingTime } from "../options/device.
 import { configWithFlags, ifGiven, SCHEDULE_OPTIONS } from "../options/schedule.js";
 import { namedStore, STORE_OPTION, storeFolder } from "../options/store.js";
 import { interruptSignal } from "../terminal/interrupt.js";
-import { oneLine, print, printJsonLine } from "../terminal/output.js";
+import { oneLine, print, toJson, warn } from "../terminal/output.js";
 
 /** The options that a printed service passes on to the agent. */
 const AGENT_OPTIONS = {
@@ -38,18 +47,19 @@ const AGENT_OPTIONS = {
   ...JSON_OPTION,
 } as const;
 
-const INHERITED_VARIABLES = [
-  "PATH",
-  "USBMUXD_SOCKET_ADDRESS",
-  "XDG_CONFIG_HOME",
-  "XDG_DATA_HOME",
-  "XDG_STATE_HOME",
-];
+const INHERITED_VARIABLES = ["USBMUXD_SOCKET_ADDRESS", "XDG_CONFIG_HOME", "XDG_DATA_HOME", "XDG_STATE_HOME"];
+
+const SERVICE_FILES = {
+  "print-systemd": systemdUnit,
+  "print-launchd": launchdPlist,
+  "print-task-scheduler": scheduledTask,
+} as const;
 
 export default defineCommand({
   options: {
     ...STORE_OPTION,
     ...AGENT_OPTIONS,
+    log: { type: "string", describe: "Add the log to this file, in place of printing it" },
     "print-systemd": {
       type: "boolean",
       describe: "Print a systemd unit that runs the agent with these options",
@@ -59,25 +69,39 @@ export default defineCommand({
       describe: "Print a launchd plist that does",
       conflicts: "print-systemd",
     },
+    "print-task-scheduler": {
+      type: "boolean",
+      describe: "Print a task for Windows' Task Scheduler that does",
+      conflicts: ["print-systemd", "print-launchd"],
+    },
   },
   details:
     "Runs until it is stopped, and never contacts a phone that is not paired. The events are started, waiting (for the passcode), finished, failed, overdue and repaired. The hook finds them in IBACKUP_EVENT, with IBACKUP_UDID, IBACKUP_DEVICE_NAME, IBACKUP_PATH, IBACKUP_MESSAGE and IBACKUP_CODE.",
   examples: [
-    [`ibackup agent --hook 'echo "$IBACKUP_MESSAGE" | mail -s ibackup root'`, "Mail each event"],
-    ["ibackup agent --print-systemd | sudo tee /etc/systemd/system/ibackup.service", "Run it for good"],
+    ["ibackup agent --webhook https://ntfy.sh/a-long-random-topic", "Get each event on your phone"],
+    ['ibackup agent --hook "node notify.js"', "Run a script at each event"],
+    ["ibackup agent --print-systemd", "Print what runs it for good on Linux"],
   ],
   async run(args) {
-    const prints = args["print-systemd"] || args["print-launchd"];
-    const onEvent: AgentOptions["onEvent"] = args.json
-      ? printJsonLine
-      : ({ date, event, message }) =>
-          print(`${date.toISOString().slice(0, 19)}Z  ${event.padEnd(8)}  ${oneLine(message)}`);
+    const [, render] = Object.entries(SERVICE_FILES).find(([name]) => Reflect.get(args, name)) ?? [];
+    const logFile = ifGiven(args, "log", (text) => resolve(expandHome(text)));
+    const write = logFile === undefined || render ? print : openLog(logFile);
+    const onEvent: AgentOptions["onEvent"] = (entry) => {
+      const { date, event, message } = entry;
+      write(
+        args.json
+          ? toJson(entry)
+          : `${date.toISOString().slice(0, 19)}Z  ${event.padEnd(8)}  ${oneLine(message)}`,
+      );
+    };
     const { hook, discover } = args;
     const webhook = ifGiven(args, "webhook", parseWebUrl);
     const healthcheck = ifGiven(args, "healthcheck", parseWebUrl);
     const hookTimeoutMs = ifGiven(args, "hook-timeout", waitingTime);
     const config = await configWithFlags(args).catch(async (error: unknown) => {
-      if (!prints)
+      if (logFile !== undefined && !render)
+        onEvent({ event: "warning", message: messageOf(error), date: new Date() });
+      if (!render)
         await tellOfBadConfig(toIbackupError(error), args.config, { hook, webhook, healthcheck }, onEvent);
       throw error;
     });
@@ -94,9 +118,14 @@ export default defineCommand({
     );
     const timeoutMs = ifGiven(args, "timeout", waitingTime);
     for (const address of args.address ?? []) parsePhoneAddress(address);
-    if (prints) {
-      const render = args["print-systemd"] ? systemdUnit : launchdPlist;
-      return print(render(describeService(args, config, await storeFolder(args, config))));
+    if (render) {
+      const service = describeService(args, config, await storeFolder(args, config));
+      const usualLog =
+        render === launchdPlist
+          ? join(homedir(), "Library/Logs/ibackup.log")
+          : join(stateFolder(), "agent.log");
+      if (render === systemdUnit && logFile !== undefined) service.command.push(`--log=${logFile}`);
+      return print(render({ ...service, logFile: logFile ?? usualLog }));
     }
     forgetBadConfig(args.config);
     const store = await findStore(await namedStore(args, config));
@@ -115,7 +144,11 @@ async function findStore(dir: string | undefined): Promise<string> {
   });
 }
 
-function describeService(args: Record<string, unknown>, config: Config, store: string): ServiceDescription {
+function describeService(
+  args: Record<string, unknown>,
+  config: Config,
+  store: string,
+): Omit<ServiceDescription, "logFile"> {
   const passedOn = Object.keys(AGENT_OPTIONS).flatMap((name) =>
     [args[name] ?? []].flat().map((value) => (value === true ? `--${name}` : `--${name}=${value}`)),
   );
@@ -125,10 +158,23 @@ function describeService(args: Record<string, unknown>, config: Config, store: s
   const inherited = INHERITED_VARIABLES.flatMap((name) =>
     process.env[name] ? [[name, process.env[name]]] : [],
   );
+  const { command, environment, pinned } = lastingLaunch(
+    process.execPath,
+    process.argv[1] ?? "ibackup",
+    process.env.PATH,
+  );
+  if (pinned) warn(`An upgrade may remove ${pinned}. Print this file again after one.`);
   return {
-    command: [process.execPath, process.argv[1] ?? "ibackup", "agent", ...file, ...dir, ...passedOn],
-    environment: Object.fromEntries(inherited),
+    command: [...command, "agent", ...file, ...dir, ...passedOn],
+    environment: { ...environment, ...Object.fromEntries(inherited) },
     user: userInfo().username,
-    logFile: join(homedir(), "Library/Logs/ibackup.log"),
   };
+}
+
+/** Throws if the file cannot be written. Later, a full disk costs only lines of the log. */
+function openLog(file: string): (line: string) => void {
+  const append = (text: string): void => appendFileSync(file, text, { mode: PRIVATE_FILE });
+  makePrivateFolder(dirname(file));
+  append("");
+  return (line) => ifReadable(() => append(`${line}${EOL}`));
 }

@@ -1,16 +1,21 @@
-import { spawn } from "node:child_process";
+import { execFile, spawn } from "node:child_process";
 import type { Socket } from "node:net";
 import { onAbort } from "../../core/abort.js";
 import type { AgentEvent } from "./events.js";
 
 const OUTPUT_TAIL = 2000;
-/** Linux refuses a larger variable, and with it the whole command. */
-const MAX_VALUE_LENGTH = 16_000;
 const KILL_AFTER_MS = 1000;
+const ON_WINDOWS = process.platform === "win32";
+/** Linux refuses a larger variable, and cmd a longer line, and with it the whole command. */
+const MAX_VALUE_LENGTH = ON_WINDOWS ? 4000 : 16_000;
 
 /** Runs the user's command in the shell. The event reaches it only through the environment. */
 export function runHook(command: string, event: AgentEvent, signal: AbortSignal): Promise<void> {
-  const clean = (text: string): string => text.replaceAll("\0", "").slice(0, MAX_VALUE_LENGTH);
+  // cmd pastes a variable into the line before it reads that, so a quote in a phone's name would end the user's own.
+  const clean = (text: string): string =>
+    (ON_WINDOWS ? text.replaceAll('"', "'").replace(/[\r\n]+/g, " ") : text)
+      .replaceAll("\0", "")
+      .slice(0, MAX_VALUE_LENGTH);
   const env = {
     ...process.env,
     BACKUP_PASSWORD: undefined,
@@ -23,9 +28,9 @@ export function runHook(command: string, event: AgentEvent, signal: AbortSignal)
     IBACKUP_MESSAGE: clean(event.message),
   };
   // In a process group of its own, so that stopping it also stops what it started.
-  const ownGroup = process.platform !== "win32";
+  const options = { shell: true, env, detached: !ON_WINDOWS, windowsHide: true };
   return new Promise((resolve, reject) => {
-    const child = spawn(command, { shell: true, env, detached: ownGroup, stdio: ["ignore", "pipe", "pipe"] });
+    const child = spawn(command, { ...options, stdio: ["ignore", "pipe", "pipe"] });
     let output = "";
     for (const stream of [child.stdout, child.stderr]) {
       stream.setEncoding("utf8").on("data", (text: string) => {
@@ -34,7 +39,10 @@ export function runHook(command: string, event: AgentEvent, signal: AbortSignal)
     }
     const kill = (name: NodeJS.Signals): void => {
       try {
-        if (child.pid !== undefined) process.kill(ownGroup ? -child.pid : child.pid, name);
+        if (child.pid === undefined) return;
+        if (!ON_WINDOWS) process.kill(-child.pid, name);
+        else if (name === "SIGKILL") child.kill();
+        else execFile("taskkill", ["/pid", String(child.pid), "/t", "/f"], { windowsHide: true }, () => {});
       } catch {}
     };
     let force: NodeJS.Timeout | undefined;

@@ -2,10 +2,10 @@ import { buildXmlPlist } from "../../plist/build.js";
 
 export interface ServiceDescription {
   /** The program and its arguments, with absolute paths. */
-  command: readonly string[];
+  command: string[];
   environment: Readonly<Record<string, string>>;
   user: string;
-  /** Where launchd writes the log. */
+  /** Where the log goes, if the system keeps none. */
   logFile: string;
 }
 
@@ -47,4 +47,47 @@ export function launchdPlist({ command, environment, logFile }: ServiceDescripti
     StandardOutPath: logFile,
     StandardErrorPath: logFile,
   }).toString();
+}
+
+/** Quoted as Windows programs split their command line. */
+function windowsWord(word: string): string {
+  return /^[^\s"]+$/.test(word)
+    ? word
+    : `"${word.replace(/(\\*)("|$)/g, (_, slashes, quote) => `${slashes}${slashes}${quote && '\\"'}`)}"`;
+}
+
+/** Pure ASCII and without a declared encoding, since cmd and PowerShell each save it in their own. */
+const xmlText = (text: string): string =>
+  text.replace(/[&<>]|[^ -~]/gu, (character) => `&#${character.codePointAt(0)};`);
+
+/** A task has no environment or log of its own, and is not restarted when it exits: the repetition does that. */
+export function scheduledTask({
+  command: [program = "", ...args],
+  user,
+  logFile,
+}: ServiceDescription): string {
+  const repetition = "<Repetition><Interval>PT5M</Interval></Repetition>";
+  return `<Task version="1.2" xmlns="http://schemas.microsoft.com/windows/2004/02/mit/task">
+  <RegistrationInfo><Description>ibackup agent: automatic iPhone backups</Description></RegistrationInfo>
+  <Triggers>
+    <TimeTrigger>${repetition}<StartBoundary>2020-01-01T00:00:00</StartBoundary></TimeTrigger>
+  </Triggers>
+  <Principals>
+    <Principal id="Owner"><UserId>${xmlText(user)}</UserId><LogonType>S4U</LogonType></Principal>
+  </Principals>
+  <Settings>
+    <MultipleInstancesPolicy>IgnoreNew</MultipleInstancesPolicy>
+    <DisallowStartIfOnBatteries>false</DisallowStartIfOnBatteries>
+    <StopIfGoingOnBatteries>false</StopIfGoingOnBatteries>
+    <StartWhenAvailable>true</StartWhenAvailable>
+    <ExecutionTimeLimit>PT0S</ExecutionTimeLimit>
+    <Priority>6</Priority>
+  </Settings>
+  <Actions Context="Owner">
+    <Exec>
+      <Command>${xmlText(program)}</Command>
+      <Arguments>${xmlText([...args, `--log=${logFile}`].map(windowsWord).join(" "))}</Arguments>
+    </Exec>
+  </Actions>
+</Task>`;
 }

@@ -80,7 +80,7 @@ export function parseConfig(source: string, file: string): Config {
   const fail = (
     line: number,
     problem: string,
-    hint = "Correct that line; docs/agent.md lists the settings.",
+    hint = "Correct that line; docs/config.md lists the settings.",
   ): never => {
     throw new IbackupError("INVALID_CONFIG", `${file}, line ${line}: ${problem}`, {
       hint,
