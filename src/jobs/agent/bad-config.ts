@@ -7,8 +7,8 @@ import type { IbackupError } from "../../core/errors.js";
 import { ifReadable, makePrivateFolder } from "../../core/files.js";
 import { readJsonObject, writeJson } from "../../core/json-file.js";
 import { decodeText } from "../../core/text.js";
-import { typedPath } from "../../core/typed-path.js";
-import { configFolder, stateFolder } from "../../core/user-folders.js";
+import { stateFolder } from "../../core/user-folders.js";
+import { configFile } from "../config/load.js";
 import { DAY_MS, MINUTE_MS } from "./clock.js";
 import { type AgentNote, generalFailure, type Log } from "./events.js";
 import { Notifier } from "./notifier.js";
@@ -18,11 +18,6 @@ const SETTING =
   /^[ \t]*["']?(hook|webhook|healthcheck)["']?[ \t]*=[ \t]*("""[\s\S]*?"""|'''[\s\S]*?'''|.*)/gim;
 
 type Targets = Partial<Record<"hook" | "webhook" | "healthcheck", string | undefined>>;
-
-function fileOf(chosen: string | undefined): string {
-  const named = chosen ?? (process.env.IBACKUP_CONFIG || undefined);
-  return named === undefined ? join(configFolder(), "config.toml") : typedPath(named);
-}
 
 const memoryOf = (file: string): string =>
   join(stateFolder(), "bad-config", hash("sha256", file).slice(0, 32));
@@ -34,7 +29,7 @@ export async function tellOfBadConfig(
   flags: Targets,
   onNote: (note: AgentNote) => void,
 ): Promise<void> {
-  const file = fileOf(chosen);
+  const file = configFile(chosen);
   const { message, hint, code } = error;
   const told = ifReadable(() => readJsonObject(memoryOf(file)));
   if (told?.message === message && Math.abs(Date.now() - Number(told.atMs)) < DAY_MS) return;
@@ -61,7 +56,7 @@ export async function tellOfBadConfig(
 }
 
 export function forgetBadConfig(chosen: string | undefined): void {
-  ifReadable(() => rmSync(memoryOf(fileOf(chosen)), { force: true }));
+  ifReadable(() => rmSync(memoryOf(configFile(chosen)), { force: true }));
 }
 
 /** Each setting is read by itself. A URL is taken however it is quoted; a command only if it is written rightly. */
