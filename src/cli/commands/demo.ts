@@ -126,7 +126,7 @@ async function step(title: string, ...argv: string[]): Promise<void> {
   throwIfCancelled(interruptSignal());
   print(`\n# ${title}\n$ ibackup ${argv.join(" ")}`);
   const invocation = await parseCommandLine(argv);
-  const exitCode = await invocation?.command.run(invocation.args as never);
+  const exitCode = await invocation?.command.run({ ...invocation.args, "next-steps": false } as never);
   if (exitCode)
     throw new IbackupError("INTERNAL", `The demo's step "${title}" ended with exit code ${exitCode}.`);
 }

@@ -39,6 +39,12 @@ export default defineCommand({
       type: "boolean",
       describe: "Start a new store although an earlier one's disk seems to be away",
     },
+    "next-steps": {
+      type: "boolean",
+      default: true,
+      hidden: true,
+      describe: "Off in the demo, which takes them itself",
+    },
     ...SILENCE_OPTION,
     ...TRUST_OPTION,
     ...TRACE_OPTION,
@@ -79,8 +85,9 @@ export default defineCommand({
           newStore: args["new-store"],
         });
       },
-    );
+    ).finally(view.clear);
     view.finish(result, () => printPullSummary(result));
-    if (!args.json && !pulledBefore.includes(result.udid)) await printNextSteps(result, dir, args);
+    if (args["next-steps"] && !args.json && !pulledBefore.includes(result.udid))
+      await printNextSteps(result, dir, args);
   },
 });

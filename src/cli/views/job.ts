@@ -43,9 +43,12 @@ export class JobView {
       });
   };
 
+  /** Clears the bar, however the job has ended. */
+  readonly clear = (): void => this.#progress?.stop();
+
   /** Ends the job's output with its result: a last JSON line, or what `printText` prints. */
   finish(result: object, printText: () => void): void {
-    this.#progress?.stop();
+    this.clear();
     if (this.#json) printJsonLine({ event: "result", ...result });
     else printText();
   }

@@ -15,7 +15,7 @@ const SKIP_REASONS: Readonly<Record<NonNullable<VerifyCheck["skipped"]>, string>
   damaged: "the damage below prevents it",
   "not-encrypted": "the backup is not encrypted",
   "decrypted-copy": "they do not apply to a decrypted copy",
-  "not-recorded": "only backups that ibackup pulled have them",
+  "not-recorded": "only a pull records them",
   unsupported: "ibackup cannot read this format's records",
 };
 
