@@ -1,12 +1,11 @@
 /// <reference types="node" preserve="true" />
 // The public API. Every name here is kept for good, so each is chosen; docs/library.md describes them.
 
-export {
-  type Backup,
-  type BackupFile,
-  type ListFilesOptions,
-  type OpenBackupOptions,
-  openBackup,
+export type {
+  Backup,
+  BackupFile,
+  ListFilesOptions,
+  OpenBackupOptions,
 } from "./backup/backup.js";
 export type { BackupFileType } from "./backup/entry.js";
 export { type ExtractOptions, type ExtractResult, extractFiles } from "./backup/extract/extract.js";
@@ -25,6 +24,7 @@ export { pair, unpair } from "./jobs/devices/trust.js";
 export type { JobEvent, JobState } from "./jobs/events.js";
 export { type FindBackupsOptions, type FoundBackup, findBackups } from "./jobs/find-backups.js";
 export { listSnapshots } from "./jobs/list-snapshots.js";
+export { openBackup } from "./jobs/open-backup.js";
 export { type PullOptions, type PullResult, pull } from "./jobs/pull/pull.js";
 export {
   type RestoreOptions,

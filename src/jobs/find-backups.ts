@@ -11,6 +11,8 @@ import { hasCode, type IbackupError } from "../core/errors.js";
 import { ifPresent } from "../core/files.js";
 import { Pacer } from "../core/pacer.js";
 import { toIbackupError } from "../core/system-errors.js";
+import { checkDiskPresent, checkStoreAbove } from "../store/disk/mounts.js";
+import { checkFormat } from "../store/format.js";
 import { chosenStore } from "../store/layout.js";
 import { listSnapshots, phonesIn } from "../store/snapshots.js";
 
@@ -57,6 +59,8 @@ export async function findBackups({
   for (const { folder, source } of places) {
     await attempt(async () => {
       const root = resolve(folder);
+      if (source === "folder") checkStoreAbove(root);
+      if (source === "store" && !checkFormat(root)) checkDiskPresent(root);
       const candidates = isBackupFolder(root) ? [root] : listFolder(root).map((name) => join(root, name));
       if (source === "store") {
         for (const { path, size } of phonesIn(root).flatMap(listSnapshots)) recordedSizes.set(path, size);

@@ -1,4 +1,3 @@
-import { findBackupFolder } from "../backup/folder.js";
 import type { JobOptions } from "../backup/job.js";
 import { type PasswordSource, Unlocker } from "../backup/keys/unlocker.js";
 import { type BackupProblem, backupProblem } from "../backup/problems.js";
@@ -8,6 +7,7 @@ import type { VerifyReport } from "../backup/verify/verify-report.js";
 import { hasCode, IbackupError } from "../core/errors.js";
 import { toIbackupError } from "../core/system-errors.js";
 import { Checksums, listFault, recordedAt, rewrittenWarning, UNDECIDED } from "../store/checksums.js";
+import { findBackupOnDisk } from "../store/disk/mounts.js";
 import { rememberReport } from "../store/health/report.js";
 import type { PhoneLayout } from "../store/layout.js";
 import { type ResolvedBackup, resolveBackup } from "../store/resolve.js";
@@ -29,7 +29,7 @@ export async function verifyBackup(
   { password, ...job }: VerifyOptions = {},
 ): Promise<VerifyReport> {
   try {
-    const folder = findBackupFolder(path);
+    const folder = findBackupOnDisk(path);
     const options = { ...job, unlocker: new Unlocker(password) };
     return await verifyResolved(resolveBackup(folder, { store: folder }), options);
   } catch (error) {

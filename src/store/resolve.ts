@@ -5,7 +5,7 @@ import { sameUdid } from "../core/device-id.js";
 import { hasCode, IbackupError } from "../core/errors.js";
 import { foldName } from "../core/text.js";
 import { typedPath } from "../core/typed-path.js";
-import { checkDiskPresent } from "./disk/mounts.js";
+import { checkDiskPresent, checkStoreAbove } from "./disk/mounts.js";
 import { checkFormat } from "./format.js";
 import { type PhoneLayout, PRIVATE_NAME, phoneLayout } from "./layout.js";
 import {
@@ -109,7 +109,9 @@ function resolveName(
     return { ...resolved, choice: { ...found, by, date: resolved.inStore?.snapshot.date ?? found.date } };
   }
   if (byUdid) return pick(byUdid, snapshot);
+  if (text !== undefined) checkStoreAbove(typedPath(text));
   if (asFolder) throw asFolder;
+  if (!/[\\/]/.test(text ?? "") && !checkFormat(store)) checkDiskPresent(store);
   const known = [...stored, ...elsewhere()];
   const hint = [
     known.length > 0
@@ -143,6 +145,7 @@ export function findPhone(store: string, text: string, { inFull = false } = {}):
   const stored = newestInStore(phones);
   const found = calledExactly(stored, text) ?? (inFull ? undefined : beginningWith(stored, text));
   if (found) return phoneLayout(store, found.udid);
+  if (!checkFormat(store)) checkDiskPresent(store);
   const what = inFull ? "the whole name or UDID of a phone" : "a phone";
   throw new IbackupError("NOT_FOUND", `"${text}" is not ${what} in the store ${store}.`, {
     hint: stored.length > 0 ? `The store has ${listPhones(stored)}.` : "`ibackup pull` makes a first backup.",
@@ -155,6 +158,7 @@ function phoneWithSnapshot(store: string, id: string): PhoneLayout {
   );
   const found = ofOnePhone(newestInStore(phones), `"${id}" fits several phones`);
   if (found) return phoneLayout(store, found.udid);
+  if (!checkFormat(store)) checkDiskPresent(store);
   throw new IbackupError("NOT_FOUND", `The store ${store} has no snapshot "${id}".`, {
     hint: "`ibackup snapshots` lists them.",
   });

@@ -1,6 +1,5 @@
 import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { findBackupFolder } from "../../backup/folder.js";
 import { BackupWatch } from "../../backup/watch.js";
 import { hasCode, IbackupError } from "../../core/errors.js";
 import { stayAwake } from "../../core/stay-awake.js";
@@ -9,6 +8,7 @@ import type { Session } from "../../lockdown/session.js";
 import { buildXmlPlist } from "../../plist/build.js";
 import type { PlistDict } from "../../plist/values.js";
 import type { Afc } from "../../services/afc.js";
+import { findBackupOnDisk } from "../../store/disk/mounts.js";
 import { lockPhone } from "../../store/lock.js";
 import { type ResolvedBackup, resolveBackup } from "../../store/resolve.js";
 import { ReadOnlyFiles } from "../backup-service/read-only-files.js";
@@ -81,7 +81,7 @@ export async function restore(path: string, options: RestoreOptions): Promise<Re
   const letSleep = stayAwake();
   let unlock: (() => void) | undefined;
   try {
-    const folder = findBackupFolder(path);
+    const folder = findBackupOnDisk(path);
     // The lock holds back only this program, and only in a store that can be written.
     const watch = new BackupWatch(folder);
     const source = resolveBackup(folder, { store: folder });

@@ -2,12 +2,14 @@
 // the system disk and look like a lost history, so a missing store is looked into first.
 import { createHash } from "node:crypto";
 import { existsSync, realpathSync, statfsSync, statSync } from "node:fs";
-import { dirname, join, relative, sep } from "node:path";
-import { IbackupError } from "../../core/errors.js";
+import { dirname, join, relative, resolve, sep } from "node:path";
+import { findBackupFolder } from "../../backup/folder.js";
+import { hasCode, IbackupError } from "../../core/errors.js";
 import { ifPresent, isPresent, makePrivateFolder, readIfPresent } from "../../core/files.js";
 import { readJsonObject, writeJson } from "../../core/json-file.js";
 import { tracer } from "../../core/trace.js";
 import { stateFolder } from "../../core/user-folders.js";
+import { checkFormat } from "../format.js";
 
 /** The folders that desktops make for a removable disk, and remove with it. */
 const REMOVABLE = /^(\/Volumes\/[^/]+|(\/run)?\/media\/[^/]+\/[^/]+)(?=\/|$)/;
@@ -38,6 +40,22 @@ export function checkDiskPresent(store: string, fstab = "/etc/fstab"): void {
   throw new IbackupError("STORE_UNAVAILABLE", `The disk of the store ${store} is not mounted: ${missing}.`, {
     hint: "Mount it and try again. To start a new, empty store at that path, run `ibackup pull --new-store`.",
   });
+}
+
+/** For a path at which nothing was found: throws STORE_UNAVAILABLE if it lies in a store whose disk is away. */
+export function checkStoreAbove(path: string): void {
+  if (existsSync(memoryOf(path)) && !checkFormat(path)) checkDiskPresent(path);
+  if (path !== dirname(path)) checkStoreAbove(dirname(path));
+}
+
+/** The backup at `path`, or the only one directly inside it. */
+export function findBackupOnDisk(path: string): string {
+  try {
+    return findBackupFolder(path);
+  } catch (error) {
+    if (hasCode(error, "NOT_FOUND")) checkStoreAbove(resolve(path));
+    throw error;
+  }
 }
 
 function missingDisk(store: string, fstab: string): string | undefined {
