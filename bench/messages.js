@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { copyFileSync, mkdirSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { indexAfterPull } from "#built/src/jobs/index-messages.js";
+import { indexAfterPull } from "#built/src/jobs/message-index/client.js";
 import { phoneLayout } from "#built/src/store/layout.js";
 import { medianOf, scratch, timeNode } from "./support/measure.js";
 
@@ -28,7 +28,7 @@ const QUERIES = {
   "a word that is nowhere": "zzyzx",
 };
 
-const library = () => import("#built/src/messages/library/messages.js");
+const library = () => import("#built/src/messages/open/messages.js");
 
 /** Ten years of messages of 2 to 17 words from 27,000, and a tapback for every twentieth. */
 async function writePhone(layout, count, extra) {

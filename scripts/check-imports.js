@@ -12,23 +12,39 @@ const LAYERS = [
   "mobilebackup2",
   "backup",
   "store",
+  "people",
   "messages",
   "jobs",
   "cli",
 ];
 const PHONE_LAYERS = ["usbmux", "lockdown", "services", "mobilebackup2"];
-const DISK_LAYERS = ["backup", "store", "messages"];
+const DISK_LAYERS = ["backup", "store", "people", "messages"];
+/** The same inside src/messages. Any other folder there is an app, and stands at APP. */
+const APP = "an app";
+const MESSAGE_ROOMS = ["model", APP, "index", "query", "export", "open"];
 const PLIST_PACKAGES = ["plist", "bplist-parser", "bplist-creator"];
 const LOADS_SIMULATOR = /^src\/cli\/commands\/(demo|simulate)(\.ts$|\/)/;
 const SPECIFIER = /(?:\bfrom|\bimport|\bimport\(|\brequire\()\s*"([^"]+)"/g;
 
 const layerOf = (path) => (path.startsWith("mocks/") ? "mocks" : path.split("/")[1]);
 
+function violationAmongMessages(file, target) {
+  const [from, to] = [file, target].map((path) => layerOf(path) === "messages" && path.split("/")[2]);
+  if (from === to) return undefined;
+  const rankOf = (room) => MESSAGE_ROOMS.indexOf(MESSAGE_ROOMS.includes(room) ? room : APP);
+  if (!MESSAGE_ROOMS.includes(to) && (from !== "open" || target !== `src/messages/${to}/app.js`))
+    return `only messages/open imports from ${to}, and only its app.ts`;
+  return from && rankOf(from) <= rankOf(to) ? `messages/${from} may not import messages/${to}` : undefined;
+}
+
 function violation(file, specifier) {
   const from = layerOf(file);
   if (PLIST_PACKAGES.includes(specifier) && from !== "plist") return "only src/plist uses the plist packages";
   if (!specifier.startsWith(".")) return undefined;
-  const to = layerOf(posix.join(posix.dirname(file), specifier));
+  const target = posix.join(posix.dirname(file), specifier);
+  const to = layerOf(target);
+  const amongMessages = to === "messages" && violationAmongMessages(file, target);
+  if (amongMessages) return amongMessages;
   if (to === from) return undefined;
   if (to === "mocks") return LOADS_SIMULATOR.test(file) ? undefined : "only demo and simulate load mocks";
   if (from === "mocks") return ["core", "plist"].includes(to) ? undefined : "mocks use only core and plist";

@@ -40,15 +40,6 @@ export type {
   ExportWarning,
   MissingAttachment,
 } from "./messages/export/types.js";
-export { type Messages, openMessages } from "./messages/library/messages.js";
-export type {
-  AttachmentQuery,
-  ChatQuery,
-  MessageQuery,
-  MessageTree,
-  OpenMessagesOptions,
-  SearchQuery,
-} from "./messages/library/options.js";
 export type {
   Attachment,
   AttachmentKind,
@@ -78,8 +69,17 @@ export type {
   TextStyle,
   Translation,
   UnsentPart,
-} from "./messages/model.js";
-export type { MessageFilter } from "./messages/source.js";
+} from "./messages/model/index.js";
+export { type Messages, openMessages } from "./messages/open/messages.js";
+export type {
+  AttachmentQuery,
+  ChatQuery,
+  MessageQuery,
+  MessageTree,
+  OpenMessagesOptions,
+  SearchQuery,
+} from "./messages/open/options.js";
+export type { MessageFilter } from "./messages/query/selection.js";
 export type { SnapshotOrigin } from "./store/record-file.js";
 export type { RetentionPolicy } from "./store/retention.js";
 export type { Snapshot } from "./store/snapshots.js";

@@ -45,6 +45,27 @@ describe("the package", () => {
     expect([code, stderr.match(/^[^:\n]+/gm).sort()]).toEqual([1, Object.keys(imports).slice(0, 4).sort()]);
   });
 
+  it("holds the order inside src/messages, and lets only the entrance to an app", async () => {
+    const tree = scratch();
+    mkdirSync(join(tree, "mocks"));
+    const refused = {
+      "src/messages/index/a.ts": "../query/b.js",
+      "src/messages/query/a.ts": "../imessage/app.js",
+      "src/messages/open/a.ts": "../imessage/database/b.js",
+      "src/jobs/a.ts": "../messages/imessage/app.js",
+    };
+    const allowed = {
+      "src/messages/open/b.ts": "../other/app.js",
+      "src/messages/other/a.ts": "../model/b.js",
+    };
+    for (const [file, specifier] of Object.entries({ ...refused, ...allowed })) {
+      mkdirSync(dirname(join(tree, file)), { recursive: true });
+      writeFileSync(join(tree, file), `import { b } from "${specifier}";`);
+    }
+    const { stderr } = await run(process.execPath, [join(ROOT, "scripts/check-imports.js"), tree]);
+    expect(stderr.match(/^[^:\n]+/gm).sort()).toEqual(Object.keys(refused).sort());
+  });
+
   it("refuses a circle of imports, even of types alone", async () => {
     const tree = scratch();
     for (const folder of ["src", "mocks"]) mkdirSync(join(tree, folder));

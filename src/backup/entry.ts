@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { join } from "node:path";
 
 export type BackupFileType = "file" | "directory" | "symlink";
 
@@ -48,4 +49,10 @@ export const displayName = ({ domain, path }: FileName): string =>
 
 export function toBackupFile({ domain, path, id, type, size, modifiedAt }: BackupFile): BackupFile {
   return { domain, path, id, type, size, modifiedAt };
+}
+
+/** Where a backup keeps a file: in a subfolder, or before iOS 10 at the top. */
+export function payloadPaths(folder: string, domain: string, path: string): string[] {
+  const id = fileIdOf(domain, path);
+  return [join(folder, id.slice(0, 2), id), join(folder, id)];
 }

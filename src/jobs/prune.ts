@@ -3,7 +3,7 @@ import type { PruneRequest } from "../store/pruning.js";
 import type { Verdict } from "../store/retention.js";
 import type { Snapshot } from "../store/snapshots.js";
 import type { StagedBackup } from "../store/staged-backup.js";
-import { indexBeforePruning } from "./index-messages.js";
+import { indexBeforePruning } from "./message-index/client.js";
 
 export interface PruneOptions extends PruneRequest {
   /** Whether a snapshot's messages must be in the index before it goes. Default: true. */

@@ -4,8 +4,8 @@ import { type FailedAttempt, readFailure } from "../store/last-attempt.js";
 import { phoneLayout } from "../store/layout.js";
 import { knownDamage, listSnapshots, type Snapshot } from "../store/snapshots.js";
 import { type Config, settingsFor } from "./config/settings.js";
-import { knownIndexDamage } from "./index-damage.js";
 import { storedPhones } from "./list-snapshots.js";
+import { knownIndexDamage } from "./message-index/damage.js";
 
 /** Two computers that share a store may disagree by this much. */
 const CLOCK_SLACK_MS = 60_000;

@@ -13,8 +13,8 @@ import type { Repaired } from "../store/health/repair.js";
 import type { PhoneLayout } from "../store/layout.js";
 import { listSnapshots, type Snapshot } from "../store/snapshots.js";
 import { withStore } from "../store/staged-backup.js";
-import { knownIndexDamage } from "./index-damage.js";
-import { checkIndex, repairIndex } from "./index-messages.js";
+import { checkIndex, repairIndex } from "./message-index/client.js";
+import { knownIndexDamage } from "./message-index/damage.js";
 import { verifyWithAnyPassword } from "./verify.js";
 
 /** A snapshot moves at most twice: out of `DIR/<udid>`, and into the trash. */

@@ -2,10 +2,10 @@ import { hash } from "node:crypto";
 import { existsSync, readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { indexBeforePruning } from "../../src/jobs/index-messages.js";
-import { indexForPruning } from "../../src/messages/index/before-pruning.js";
+import { indexForPruning } from "../../src/jobs/message-index/before-pruning.js";
+import { indexBeforePruning } from "../../src/jobs/message-index/client.js";
+import { updateIndex } from "../../src/jobs/message-index/update.js";
 import { forget, removeIndex } from "../../src/messages/index/forget.js";
-import { updateIndex } from "../../src/messages/index/update.js";
 import { opened, testStore } from "../messages/support.js";
 import { PASSWORD as password } from "../support/backup-fixture.js";
 
@@ -125,7 +125,7 @@ test("forgetting the history also covers snapshots that were never indexed", asy
 test("a forgotten message stays out of an index that is begun anew, and a damaged list of them holds snapshots", async () => {
   const { layout, prepare, gone, snapshotId } = storeWith(["One", "Private"], ["Two"]);
   await prepare([1]);
-  await forget(layout, { filter: {}, terms: ["private"] });
+  await forget(layout, { select: () => ({}), terms: ["private"] });
   rmSync(layout.messageIndex);
   await updateIndex(layout, { mayStartOver: true });
   expect([await prepare([1]), await gone()]).toEqual([[], { One: "2025-04-02" }]);

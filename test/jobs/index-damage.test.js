@@ -14,11 +14,11 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { openDatabase } from "../../src/core/sqlite.js";
-import { knownIndexDamage } from "../../src/jobs/index-damage.js";
-import { checkIndex, indexAfterPull, repairIndex } from "../../src/jobs/index-messages.js";
+import { checkIndex, indexAfterPull, repairIndex } from "../../src/jobs/message-index/client.js";
+import { knownIndexDamage } from "../../src/jobs/message-index/damage.js";
+import { updateIndex } from "../../src/jobs/message-index/update.js";
 import { check, repair } from "../../src/messages/index/check.js";
 import { lockIndex } from "../../src/messages/index/index-lock.js";
-import { updateIndex } from "../../src/messages/index/update.js";
 import { writeIndex } from "../../src/messages/index/write-index.js";
 import { opened, testStore, texts } from "../messages/support.js";
 import { THOROUGH } from "../support/pace.js";
@@ -45,7 +45,7 @@ async function indexed() {
   const path = layout.messageIndex;
   const history = async () => texts(await (await opened(layout.published, { history: true })).list()).sort();
   const command = (...args) => ibackup(["messages", ...args, layout.udid, "--dir", layout.store]);
-  return { ...store, copy, path, seal: `${path}.seal`, history, command };
+  return { ...store, copy, path, checksum: `${path}.checksum`, history, command };
 }
 
 function flip(path, bit) {
@@ -54,8 +54,8 @@ function flip(path, bit) {
   writeFileSync(path, bytes);
 }
 
-/** As an earlier release writes: through SQLite, and past the seal. */
-const commitPastSeal = (path, sql) => openDatabase(path).exec(sql).close();
+/** As an earlier release writes: through SQLite, and past the checksum. */
+const commitPastChecksum = (path, sql) => openDatabase(path).exec(sql).close();
 
 const WAYS = {
   "with a flipped bit": (path) => flip(path, 8 * 40),
@@ -66,10 +66,10 @@ const WAYS = {
   "replaced by a link to itself": (path) => [rmSync(path), symlinkSync(path, path)],
 };
 
-describe.each(["path", "seal"])("the index's file at .%s", (file) => {
+describe.each(["path", "checksum"])("the index's file at .%s", (file) => {
   test.each(Object.keys(WAYS))("%s is damage, which no update hides and a copy mends", async (way) => {
     const store = await indexed();
-    const { layout, copy, path, seal } = store;
+    const { layout, copy, path, checksum } = store;
     WAYS[way](store[file]);
     await expect(updateIndex(layout, {})).rejects.toEqual(refusal);
     expect(await check(layout)).toEqual({ status: "damaged", message: knownIndexDamage(layout) });
@@ -79,7 +79,7 @@ describe.each(["path", "seal"])("the index's file at .%s", (file) => {
     expect(await repair(layout, [scratch(), copy])).toBe(true);
     expect([knownIndexDamage(layout), await check(layout)]).toEqual([undefined, { status: "sound" }]);
     expect(readFileSync(path).equals(readFileSync(join(copy, "messages.db")))).toBe(true);
-    expect(JSON.parse(readFileSync(seal, "utf8").split("\n")[0]).contents.sha256).toBe(
+    expect(JSON.parse(readFileSync(checksum, "utf8").split("\n")[0]).contents.sha256).toBe(
       hash("sha256", readFileSync(path)),
     );
     expect(await store.history()).toEqual(["Gone", "Here"]);
@@ -115,28 +115,31 @@ test.each(["emptied", "deleted"])(
   },
 );
 
-test("a lost seal is replaced on request, with a warning, but changed bytes are not sealed", async () => {
-  const { layout, path, seal, history, command } = await indexed();
-  rmSync(seal);
-  expect(await command("index")).toMatchObject({ code: 0, stderr: expect.stringContaining("lost its seal") });
+test("a lost checksum is replaced on request, with a warning, but changed bytes get none", async () => {
+  const { layout, path, checksum, history, command } = await indexed();
+  rmSync(checksum);
+  expect(await command("index")).toMatchObject({
+    code: 0,
+    stderr: expect.stringContaining("lost its checksum"),
+  });
   expect(await history()).toEqual(["Gone", "Here"]);
   flip(path, readFileSync(path).indexOf('"text":"Gone') * 8 + 80);
   await expect(updateIndex(layout, { mayStartOver: true })).rejects.toEqual(refusal);
 });
 
 test("an older copy neither passes for the index nor mends it", async () => {
-  const { layout, path, seal, copy, publish } = await indexed();
+  const { layout, path, checksum, copy, publish } = await indexed();
   publish(saying("Later"));
   await updateIndex(layout, {});
   const current = readFileSync(path);
   cpSync(join(copy, "messages.db"), path);
   expect([(await check(layout)).status, await repairIndex(layout, [copy])]).toEqual(["damaged", false]);
   writeFileSync(path, current);
-  rmSync(seal);
+  rmSync(checksum);
   expect([await repair(layout, [copy]), readFileSync(path).equals(current)]).toEqual([false, true]);
 });
 
-test("forget --all removes a damaged index with its seal", async () => {
+test("forget --all removes a damaged index with its checksum", async () => {
   const { layout, path, command } = await indexed();
   rmSync(path);
   await check(layout);
@@ -159,12 +162,12 @@ describe("an index that no checksum vouches for", () => {
       process.kill(process.pid, "SIGKILL");
     });`;
   const CAUSES = {
-    "of an earlier release": ({ path, seal }) => [
-      commitPastSeal(path, "DELETE FROM state WHERE name = 'sealed' OR name LIKE 'took %'"),
-      rmSync(seal),
+    "of an earlier release": ({ path, checksum }) => [
+      commitPastChecksum(path, "DELETE FROM state WHERE name = 'has-checksum' OR name LIKE 'took %'"),
+      rmSync(checksum),
     ],
     "that an earlier release has written to": ({ path }) =>
-      commitPastSeal(path, "INSERT INTO state VALUES ('x', zeroblob(9000))"),
+      commitPastChecksum(path, "INSERT INTO state VALUES ('x', zeroblob(9000))"),
     "whose update was killed": async ({ layout, path }) => {
       // Free pages, which undoing does not restore.
       await writeIndex(layout, async (index) =>
@@ -176,20 +179,23 @@ describe("an index that no checksum vouches for", () => {
     },
   };
 
-  test.each(Object.keys(CAUSES))("%s is called unchecked, and the next pull seals it", async (cause) => {
-    const store = await indexed();
-    const { layout } = store;
-    await CAUSES[cause](store);
-    expect([knownIndexDamage(layout), (await check(layout)).status]).toEqual([undefined, "unchecked"]);
-    expect(await indexAfterPull(layout)).toMatchObject({
-      warning: expect.stringContaining("only for its structure"),
-    });
-    expect([await check(layout), await store.history()]).toEqual([{ status: "sound" }, ["Gone", "Here"]]);
-  });
+  test.each(Object.keys(CAUSES))(
+    "%s is called unchecked, and the next pull gives it a checksum",
+    async (cause) => {
+      const store = await indexed();
+      const { layout } = store;
+      await CAUSES[cause](store);
+      expect([knownIndexDamage(layout), (await check(layout)).status]).toEqual([undefined, "unchecked"]);
+      expect(await indexAfterPull(layout)).toMatchObject({
+        warning: expect.stringContaining("only for its structure"),
+      });
+      expect([await check(layout), await store.history()]).toEqual([{ status: "sound" }, ["Gone", "Here"]]);
+    },
+  );
 
   test.each(["json = '{'", "words = 'other'"])("is damaged if SQLite finds %s", async (change) => {
     const { layout, path } = await indexed();
-    commitPastSeal(path, `UPDATE messages SET ${change}`);
+    commitPastChecksum(path, `UPDATE messages SET ${change}`);
     expect((await check(layout)).status).toBe("damaged");
     await expect(updateIndex(layout, {})).rejects.toEqual(refusal);
   });

@@ -1,8 +1,8 @@
 import { existsSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { indexAfterPull } from "../../src/jobs/index-messages.js";
+import { indexAfterPull } from "../../src/jobs/message-index/client.js";
+import { updateIndex } from "../../src/jobs/message-index/update.js";
 import { removeIndex } from "../../src/messages/index/forget.js";
-import { updateIndex } from "../../src/messages/index/update.js";
 import { opened, testStore, texts } from "../messages/support.js";
 import { PASSWORD } from "../support/backup-fixture.js";
 

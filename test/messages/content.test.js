@@ -11,7 +11,7 @@ import {
 } from "../../mocks/personal/payloads.js";
 import { appleNanoseconds, appleSeconds } from "../../mocks/personal/sms-builder.js";
 import { encodeAttributedBody, inPart } from "../../mocks/personal/typedstream.js";
-import { describeMessage } from "../../src/messages/describe.js";
+import { describeMessage } from "../../src/messages/model/describe.js";
 import { COACH, listOf, MUM, messagesWith, minute, texts } from "./support.js";
 
 const REMOVAL = 1000;

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { replyTo } from "../../mocks/personal/payloads.js";
-import { ContactFinder, namesOf } from "../../src/messages/people/contacts.js";
+import { ContactFinder, namesOf } from "../../src/people/contact-finder.js";
 import { COACH, MUM, messagesWith, texts } from "./support.js";
 
 const outline = (messages) => messages.chats().map(({ id, name, messageCount }) => [id, name, messageCount]);

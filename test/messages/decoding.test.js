@@ -3,10 +3,10 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { encodeAttributedBody, inPart } from "../../mocks/personal/typedstream.js";
 import { hasCode } from "../../src/core/errors.js";
-import { salvageText } from "../../src/messages/content/body.js";
-import { drawSketch } from "../../src/messages/sketches/sketch.js";
-import { decodeTypedstream } from "../../src/messages/typedstream/decode.js";
-import { decodeMessageBody } from "../../src/messages/typedstream/single-run.js";
+import { salvageText } from "../../src/messages/imessage/content/body.js";
+import { drawSketch } from "../../src/messages/imessage/sketches/sketch.js";
+import { decodeTypedstream } from "../../src/messages/imessage/typedstream/decode.js";
+import { decodeMessageBody } from "../../src/messages/imessage/typedstream/single-run.js";
 import { lacksSamples, samplePath } from "../support/needs.js";
 import { listOf, sample } from "./support.js";
 

@@ -4,8 +4,8 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { edited, poll, replyTo, TAPBACK, tapback, unsent, vote } from "../../mocks/personal/payloads.js";
 import { openDatabase } from "../../src/core/sqlite.js";
+import { updateIndex } from "../../src/jobs/message-index/update.js";
 import { forget } from "../../src/messages/index/forget.js";
-import { updateIndex } from "../../src/messages/index/update.js";
 import { COACH, CONTACTS, MUM, minute, opened, testStore, texts } from "./support.js";
 
 const code = (value) => expect.objectContaining({ code: value });
@@ -356,12 +356,12 @@ test.each([
 });
 
 test.skipIf(process.platform === "win32")(
-  "the index is a private file, with its seal and its lock",
+  "the index is a private file, with its checksum and its lock",
   async () => {
     const { path, layout } = await indexedStore(numbered({ 1: "Hello" }));
     expect([statSync(path).mode & 0o777, readdirSync(layout.state).sort()]).toEqual([
       0o600,
-      ["messages.db", "messages.db.seal", "messages.lock"],
+      ["messages.db", "messages.db.checksum", "messages.lock"],
     ]);
   },
 );
@@ -396,7 +396,10 @@ describe("forgetting", () => {
   test("can pick messages, and those still on the phone are found as before", async () => {
     const store = await indexedStore(first, second);
     expect(
-      await forget(store.layout, { filter: { chat: "Mum", until: minute(11) }, terms: undefined }),
+      await forget(store.layout, {
+        select: () => ({ chatIds: [MUM], until: +minute(11) }),
+        terms: undefined,
+      }),
     ).toEqual({ gone: 1, present: 2, lostVersions: 0 });
     expect(await store.search("filler")).toHaveLength(300);
     expect(await updateIndex(store.layout, {})).toMatchObject({ added: 2, history: 1 });

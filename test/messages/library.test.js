@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { openBackup } from "../../src/backup/backup.js";
 import { openDatabase } from "../../src/core/sqlite.js";
-import { openMessages } from "../../src/messages/library/messages.js";
+import { openMessages } from "../../src/messages/open/messages.js";
 import { hashTree, KINDS, PASSWORD, writeBackup } from "../support/backup-fixture.js";
 import { scratch } from "../support/scratch.js";
 import {

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { onTestFinished } from "vitest";
 import { buildAddressBook } from "../../mocks/personal/address-book.js";
 import { SmsBuilder } from "../../mocks/personal/sms-builder.js";
-import { openMessages } from "../../src/messages/library/messages.js";
+import { openMessages } from "../../src/messages/open/messages.js";
 import { phoneLayout } from "../../src/store/layout.js";
 import { UDID, writeBackup } from "../support/backup-fixture.js";
 import { samplePath } from "../support/needs.js";

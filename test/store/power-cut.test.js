@@ -2,8 +2,8 @@
 import { existsSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { knownIndexDamage } from "../../src/jobs/index-damage.js";
-import { checkIndex } from "../../src/jobs/index-messages.js";
+import { checkIndex } from "../../src/jobs/message-index/client.js";
+import { knownIndexDamage } from "../../src/jobs/message-index/damage.js";
 import { expectWhole, findPoints, history, interrupt, sample } from "../support/crashing.js";
 import { THOROUGH } from "../support/pace.js";
 import { scratch } from "../support/scratch.js";

@@ -1,12 +1,12 @@
 import { IbackupError } from "../../core/errors.js";
+import { TimeZone } from "../../core/time/time-zone.js";
+import { parsePeriod } from "../../core/time/typed-date.js";
 import { typedPath } from "../../core/typed-path.js";
 import { formatCount } from "../../core/units.js";
 import { locateMessages } from "../../messages/open/locate.js";
-import { openSource } from "../../messages/open/open-source.js";
-import type { OpenedSource } from "../../messages/open/opened-source.js";
-import type { MessageFilter } from "../../messages/source.js";
-import { TimeZone } from "../../messages/time/time-zone.js";
-import { parsePeriod } from "../../messages/time/typed-date.js";
+import { openView } from "../../messages/open/open-view.js";
+import type { MessageFilter } from "../../messages/query/selection.js";
+import type { MessageView } from "../../messages/query/view.js";
 import type { ResolvedBackup } from "../../store/resolve.js";
 import type { Command } from "../command.js";
 import { warn } from "../terminal/output.js";
@@ -70,14 +70,14 @@ type SourceArguments = Arguments<typeof SOURCE_OPTIONS> & BackupArguments;
 /** Opens the messages that the arguments name, and closes them after `use`. */
 export async function withMessages<T>(
   args: SourceArguments & { forSearch?: boolean },
-  use: (source: OpenedSource) => Promise<T>,
+  use: (source: MessageView) => Promise<T>,
 ): Promise<T> {
   const options = await resolveOptions(args);
   const location = announced(locateMessages(args.backup, options));
   const merge = args.merge?.map((name) => announced(locateMessages(name, { store: options.store })));
   const contacts = args.contacts === undefined ? undefined : typedPath(args.contacts);
   const source = await withPassword(args, (password) =>
-    openSource(location, {
+    openView(location, {
       password,
       me: args.me,
       contacts,
@@ -131,7 +131,7 @@ export async function indexedPhone(
 }
 
 /** Says on standard error what a command had to pass over. */
-export function warnOfUnreadable(source: OpenedSource): void {
+export function warnOfUnreadable(source: MessageView): void {
   const warnings = source.warnings().filter((warning) => !source.cautions().includes(warning));
   for (const { messageGuid, reason } of warnings) if (messageGuid === null) warn(reason);
   const damaged = new Set(warnings.flatMap(({ messageGuid }) => messageGuid ?? [])).size;

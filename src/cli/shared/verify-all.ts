@@ -2,7 +2,7 @@ import type { Unlocker } from "../../backup/keys/unlocker.js";
 import type { VerifyReport } from "../../backup/verify/verify-report.js";
 import { IbackupError } from "../../core/errors.js";
 import { formatCount } from "../../core/units.js";
-import { checkIndex } from "../../jobs/index-messages.js";
+import { checkIndex } from "../../jobs/message-index/client.js";
 import { reportOf, verifySnapshots } from "../../jobs/verify-store.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import { lostSnapshots } from "../../store/snapshots.js";

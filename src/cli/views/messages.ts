@@ -1,6 +1,6 @@
-import { describeMessage, describeReaction, FLAG_LABELS } from "../../messages/describe.js";
-import type { Message } from "../../messages/model.js";
-import type { TimeZone } from "../../messages/time/time-zone.js";
+import type { TimeZone } from "../../core/time/time-zone.js";
+import { describeMessage, describeReaction, FLAG_LABELS } from "../../messages/model/describe.js";
+import type { Message } from "../../messages/model/index.js";
 import { oneLine, printLines, toJson } from "../terminal/output.js";
 
 const INDENT = "    ";

@@ -9,8 +9,8 @@ import { chosenStore, type PhoneLayout, phoneLayout } from "../../store/layout.j
 import { listSnapshots } from "../../store/snapshots.js";
 import type { Config } from "../config/settings.js";
 import type { JobOptions } from "../events.js";
-import { knownIndexDamage } from "../index-damage.js";
 import { storedPhones } from "../list-snapshots.js";
+import { knownIndexDamage } from "../message-index/damage.js";
 import type { PullOptions } from "../pull/pull.js";
 import { lastDatedBackup, type PhoneStatus, readStatus } from "../status.js";
 

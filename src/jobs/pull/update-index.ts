@@ -1,9 +1,9 @@
 import { hasCode } from "../../core/errors.js";
 import { toIbackupError } from "../../core/system-errors.js";
-import { inFull } from "../../messages/index/seal.js";
+import { inFull } from "../../messages/index/checksum.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import type { JobOptions } from "../events.js";
-import { indexAfterPull } from "../index-messages.js";
+import { indexAfterPull } from "../message-index/client.js";
 
 /** The backup is published by now, so whatever goes wrong here is only a warning. */
 export async function updateIndex(

@@ -1,6 +1,7 @@
-import { describeMessage, describeReaction } from "../describe.js";
-import type { Message } from "../model.js";
-import { attachmentsIn, type ExportJob } from "./job.js";
+import { describeMessage, describeReaction } from "../model/describe.js";
+import { attachmentsIn } from "../model/files.js";
+import type { Message } from "../model/index.js";
+import type { ExportJob } from "./job.js";
 import { earlierVersions, notesOn } from "./notes.js";
 import type { Sink } from "./output/sink.js";
 

@@ -3,7 +3,7 @@ import { join, resolve } from "node:path";
 import { IbackupError } from "../../core/errors.js";
 import { ifPresent } from "../../core/files.js";
 import { toIbackupError } from "../../core/system-errors.js";
-import type { MessageSource } from "../source.js";
+import type { MessageView } from "../query/view.js";
 import { writeCsv } from "./csv.js";
 import { INDEX_NAME, writeSite } from "./html/site.js";
 import { ExportJob } from "./job.js";
@@ -21,7 +21,7 @@ export type { ExportFormat, ExportOptions, ExportResult, ExportWarning, MissingA
 const WRITERS = { txt: writeText, csv: writeCsv, json: writeJson, jsonl: writeJsonLines } as const;
 
 /** Writes messages in flat memory. What cannot be read is listed in the result, and never ends the export. */
-export async function exportMessages(source: MessageSource, options: ExportOptions): Promise<ExportResult> {
+export async function exportMessages(source: MessageView, options: ExportOptions): Promise<ExportResult> {
   const { format, out } = options;
   checkOptions(options);
   let job: ExportJob | undefined;

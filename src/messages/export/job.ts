@@ -1,9 +1,11 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { throwIfCancelled } from "../../core/errors.js";
-import { MISSING_REASONS } from "../describe.js";
-import type { Attachment, Chat, Message } from "../model.js";
-import type { MessageFilter, MessageSource } from "../source.js";
-import { TimeZone } from "../time/time-zone.js";
+import { TimeZone } from "../../core/time/time-zone.js";
+import { MISSING_REASONS } from "../model/describe.js";
+import { attachmentsIn, previewsIn } from "../model/files.js";
+import type { Attachment, Chat, Message } from "../model/index.js";
+import type { MessageFilter } from "../query/selection.js";
+import type { MessageView } from "../query/view.js";
 import { AttachmentCopier, type Copy, UnreadableAttachment } from "./attachments/copier.js";
 import { nameChats } from "./names.js";
 import type { ExportFolder } from "./output/folder.js";
@@ -16,7 +18,7 @@ export interface Conversation {
 
 /** What every format reads from: the wanted messages, counted and with their attachments in place. */
 export class ExportJob {
-  readonly source: MessageSource;
+  readonly source: MessageView;
   readonly options: ExportOptions;
   readonly filter: MessageFilter;
   readonly timeZone: TimeZone;
@@ -30,7 +32,7 @@ export class ExportJob {
   readonly #absences = new WeakMap<Attachment, string>();
   readonly #total: number;
 
-  constructor(source: MessageSource, options: ExportOptions, folder: ExportFolder | undefined) {
+  constructor(source: MessageView, options: ExportOptions, folder: ExportFolder | undefined) {
     this.source = source;
     this.filter = options.filter ?? {};
     this.timeZone = new TimeZone(options.timeZone);
@@ -123,22 +125,6 @@ export class ExportJob {
   #reportProgress(): void {
     this.options.onProgress?.({ messages: this.counts.messages, total: this.#total });
   }
-}
-
-/** The files that people sent: attachments, the videos of Live Photos, and stickers placed on the message. */
-export function attachmentsIn({ attachments, reactions }: Message): Attachment[] {
-  if (attachments.length === 0 && reactions.length === 0) return attachments;
-  return [
-    ...attachments.flatMap((attachment) => [attachment, attachment.liveVideo ?? []].flat()),
-    ...reactions.flatMap((reaction) => reaction.sticker ?? []),
-  ];
-}
-
-/** The pictures of cards, which nobody misses. */
-export function previewsIn({ parts }: Message): Attachment[] {
-  const previews: Attachment[] = [];
-  for (const part of parts) if (part.type === "card" && part.image) previews.push(part.image);
-  return previews;
 }
 
 async function* prepend<T>(first: T, rest: AsyncIterable<T>): AsyncGenerator<T> {

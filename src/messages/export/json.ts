@@ -1,5 +1,6 @@
-import type { Attachment, Message } from "../model.js";
-import { attachmentsIn, type ExportJob, previewsIn } from "./job.js";
+import { attachmentsIn, previewsIn } from "../model/files.js";
+import type { Attachment, Message } from "../model/index.js";
+import type { ExportJob } from "./job.js";
 import type { Sink } from "./output/sink.js";
 
 /** One tree, written as it is read: so a chat's totals follow its messages, and the warnings come last. */

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { safeFileName } from "../../core/file-names.js";
-import type { Attachment, Chat } from "../model.js";
+import type { Attachment, Chat } from "../model/index.js";
 
 /** Short enough for the whole path to fit the 260 characters that Windows tools allow. */
 const MAX_NAME_BYTES = 60;

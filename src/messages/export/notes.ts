@@ -1,6 +1,6 @@
 // What txt, csv and html all say about a message or a conversation, beyond its words.
-import { describeMessage, FLAG_LABELS } from "../describe.js";
-import type { Chat, Message, MessageEdit } from "../model.js";
+import { describeMessage, FLAG_LABELS } from "../model/describe.js";
+import type { Chat, Message, MessageEdit } from "../model/index.js";
 
 /** The effect and the flags, in words. */
 export function notesOn({ effect, flags }: Message): string[] {

@@ -1,6 +1,7 @@
-import { describeMessage, describeReaction } from "../describe.js";
-import type { Message } from "../model.js";
-import { attachmentsIn, type Conversation, type ExportJob } from "./job.js";
+import { describeMessage, describeReaction } from "../model/describe.js";
+import { attachmentsIn } from "../model/files.js";
+import type { Message } from "../model/index.js";
+import type { Conversation, ExportJob } from "./job.js";
 import { describeMembers, earlierVersions, excerpt, notesOn, plainLines } from "./notes.js";
 import type { ExportFolder } from "./output/folder.js";
 import type { Sink } from "./output/sink.js";

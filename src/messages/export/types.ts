@@ -1,6 +1,6 @@
 import type { Writable } from "node:stream";
-import type { MessageWarning, MissingReason } from "../model.js";
-import type { MessageFilter } from "../source.js";
+import type { MessageWarning, MissingReason } from "../model/index.js";
+import type { MessageFilter } from "../query/selection.js";
 
 export const EXPORT_FORMATS = ["html", "txt", "csv", "json", "jsonl"] as const;
 export type ExportFormat = (typeof EXPORT_FORMATS)[number];

@@ -6,9 +6,6 @@ import { flushFolder, PRIVATE_FILE } from "../../core/files.js";
 import { flushFile } from "../../store/disk/flush.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import { makeWayFor } from "./checked-file.js";
-import { examine, measure } from "./examine.js";
-import { busy, explainIndexError } from "./index-file.js";
-import { indexLockPath, lockIndex } from "./index-lock.js";
 import {
   type Contents,
   damageError,
@@ -16,9 +13,12 @@ import {
   inFull,
   journalPath,
   noteDamage,
-  readSeal,
-  writeSeal,
-} from "./seal.js";
+  readChecksum,
+  writeChecksum,
+} from "./checksum.js";
+import { examine, measure } from "./examine.js";
+import { busy, explainIndexError } from "./index-file.js";
+import { indexLockPath, lockIndex } from "./index-lock.js";
 
 const CHECK_WAIT_MS = 3000;
 
@@ -34,12 +34,12 @@ export async function check(layout: PhoneLayout, signal?: AbortSignal): Promise<
   let unlock: (() => void) | undefined;
   try {
     unlock = await lockIfPossible(layout, signal);
-    const seal = readSeal(path);
+    const checksum = readChecksum(path);
     const found = await examine(path, signal);
-    if (!isDeepStrictEqual(seal, readSeal(path))) throw busy(path, undefined);
+    if (!isDeepStrictEqual(checksum, readChecksum(path))) throw busy(path, undefined);
     noteDamage(path, found.status === "damaged" ? found : undefined);
     if (found.status === "damaged") return { status: "damaged", message: inFull(damageError(path, found)) };
-    if (found.status !== "unsealed") return { status: found.status };
+    if (found.status !== "unvouched") return { status: found.status };
     return {
       status: "unchecked",
       message: `The message index ${path} was checked only for its structure, because ${found.why}. The next pull, or \`ibackup messages index\`, gives it a checksum.`,
@@ -61,7 +61,7 @@ async function lockIfPossible(layout: PhoneLayout, signal?: AbortSignal): Promis
   });
 }
 
-/** Puts back the index or its seal from copies of the phone's folder. Says whether it is sound now. */
+/** Puts back the index or its checksum from copies of the phone's folder. Says whether it is sound now. */
 export async function repair(layout: PhoneLayout, stateFolders: readonly string[]): Promise<boolean> {
   const path = layout.messageIndex;
   const unlock = await lockIndex(layout);
@@ -69,16 +69,16 @@ export async function repair(layout: PhoneLayout, stateFolders: readonly string[
     const found = await examine(path);
     if (found.status === "sound") noteDamage(path, undefined);
     if (found.status !== "damaged") return found.status === "sound";
-    const recorded = sealedContents(path);
+    const recorded = recordedContents(path);
     const present = await contentsOf(path);
     for (const copy of stateFolders.map((folder) => join(folder, basename(path)))) {
-      const contents = recorded ?? sealedContents(copy);
+      const contents = recorded ?? recordedContents(copy);
       if (!contents) continue;
       if (present?.sha256 !== contents.sha256) {
-        // Without our own seal, nothing says that the copy is not older than what it would replace.
+        // Without our own checksum, nothing says that the copy is not older than what it would replace.
         if ((!recorded && found.kind !== "lost") || !(await putBack(layout, copy, contents))) continue;
       }
-      writeSeal(path, { contents, writing: false });
+      writeChecksum(path, { contents, writing: false });
       noteDamage(path, undefined);
       return true;
     }
@@ -88,9 +88,9 @@ export async function repair(layout: PhoneLayout, stateFolders: readonly string[
   }
 }
 
-function sealedContents(path: string): Contents | undefined {
-  const seal = readSeal(path);
-  return seal === "garbled" ? undefined : seal?.contents;
+function recordedContents(path: string): Contents | undefined {
+  const checksum = readChecksum(path);
+  return checksum === "garbled" ? undefined : checksum?.contents;
 }
 
 async function contentsOf(path: string): Promise<Contents | undefined> {

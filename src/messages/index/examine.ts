@@ -5,7 +5,6 @@ import { hasCode, throwIfCancelled } from "../../core/errors.js";
 import { ifPresent } from "../../core/files.js";
 import type { Database } from "../../core/sqlite.js";
 import { errnoOf } from "../../core/system-errors.js";
-import { explainIndexError, LONG_WAIT_MS, openTables, readState } from "./index-file.js";
 import {
   CORRUPT,
   type Contents,
@@ -14,24 +13,25 @@ import {
   evidentDamage,
   journalPath,
   mayHaveChanged,
-  readSeal,
+  readChecksum,
   unreadable,
-} from "./seal.js";
+} from "./checksum.js";
+import { explainIndexError, LONG_WAIT_MS, openTables, readState } from "./index-file.js";
 
 export type Finding =
   | { status: "none" }
   | { status: "sound"; contents: Contents }
   /** SQLite finds nothing wrong, but no checksum vouches for the bytes. `why` follows "because". */
-  | { status: "unsealed"; contents: Contents; why: string }
+  | { status: "unvouched"; contents: Contents; why: string }
   | ({ status: "damaged" } & Damage);
 
-/** Reads a whole index, and holds it against its seal. The caller has the lock, and no connection. */
+/** Reads a whole index, and holds it against its checksum. The caller has the lock, and no connection. */
 export async function examine(path: string, signal?: AbortSignal): Promise<Finding> {
   const damaged = (damage: Damage): Finding => ({ status: "damaged", ...damage });
-  const seal = readSeal(path);
-  const evident = evidentDamage(path, seal);
-  if (evident && evident.kind !== "seal") return damaged(evident);
-  const sound = seal === "garbled" ? undefined : seal;
+  const checksum = readChecksum(path);
+  const evident = evidentDamage(path, checksum);
+  if (evident && evident.kind !== "checksum") return damaged(evident);
+  const sound = checksum === "garbled" ? undefined : checksum;
   try {
     const mayDiffer = !sound || mayHaveChanged(path, sound);
     // Opening undoes an update that was killed.
@@ -45,12 +45,13 @@ export async function examine(path: string, signal?: AbortSignal): Promise<Findi
     try {
       if (!index || !holdsTogether(index)) return damaged(CORRUPT);
       if (evident) return damaged(evident);
-      if (!seal && readState(index, "sealed")) return damaged({ kind: "seal", what: "has lost its seal" });
+      if (!checksum && readState(index, "has-checksum"))
+        return damaged({ kind: "checksum", what: "has lost its checksum" });
     } finally {
       index?.close();
     }
     const why = sound?.writing ? "its last update was interrupted" : "it was last written without a checksum";
-    return { status: "unsealed", contents, why };
+    return { status: "unvouched", contents, why };
   } catch (thrown) {
     const error = explainIndexError(thrown, path);
     if (hasCode(error, "MALFORMED_DATA") || errnoOf(error) === "SQLITE_ERROR") return damaged(CORRUPT);

@@ -3,23 +3,22 @@ import { flushFolder, isPresent, makePrivateFolder } from "../../core/files.js";
 import type { Database } from "../../core/sqlite.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import { listSnapshots } from "../../store/snapshots.js";
-import { pastWordsOf } from "../search/words.js";
-import { select } from "../selection.js";
-import type { MessageFilter } from "../source.js";
+import type { Catalogue, Selection } from "../model/source.js";
+import { pastWordsOf } from "../model/words.js";
 import { makeWayFor } from "./checked-file.js";
+import { checksumPath, draftPath, journalPath, notePath } from "./checksum.js";
 import { addToForgotten } from "./forgotten.js";
 import { consultIndex, writeState } from "./index-file.js";
 import { lockIndex } from "./index-lock.js";
 import { padded } from "./message-writer.js";
 import { findStored, storedCatalogue } from "./queries.js";
-import { draftPath, journalPath, notePath, sealPath } from "./seal.js";
 import { guidHash, OWNER, STORED_COLUMNS, type StoredMessage, unpack } from "./stored-message.js";
 import { pruneChats } from "./sync.js";
 import { writeIndex } from "./write-index.js";
 
 /** Without a request, the whole history is meant: every message that is gone, and every lost version. */
 export interface ForgetRequest {
-  filter: MessageFilter;
+  select(catalogue: Catalogue): Selection;
   terms: readonly string[] | undefined;
 }
 
@@ -61,7 +60,7 @@ export async function removeIndex(layout: PhoneLayout): Promise<void> {
   const unlock = await lockIndex(layout);
   try {
     addToForgotten(layout, { messages: [], snapshots: listSnapshots(layout).map(({ id }) => id) }, true);
-    for (const ours of [path, journalPath(path), draftPath(path), notePath(path), sealPath(path)]) {
+    for (const ours of [path, journalPath(path), draftPath(path), notePath(path), checksumPath(path)]) {
       makeWayFor(ours);
       if (isPresent(ours)) unlinkSync(ours);
     }
@@ -104,7 +103,7 @@ function visit(
   onMessage: (row: StoredMessage) => void,
   onLostVersions: (row: StoredMessage) => void,
 ): Forgotten {
-  const selection = request && select(request.filter, storedCatalogue(index, true), "me");
+  const selection = request?.select(storedCatalogue(index, true));
   const forgotten = { gone: 0, present: 0, lostVersions: 0 };
   for (const rows of findStored(index, {
     ...selection,

@@ -4,7 +4,7 @@ import { IbackupError } from "../../core/errors.js";
 import { type Database, openDatabase } from "../../core/sqlite.js";
 import { errnoOf, toIbackupError } from "../../core/system-errors.js";
 import { packageVersion } from "../../core/version.js";
-import { CORRUPT, damageError, knownDamage } from "./seal.js";
+import { CORRUPT, damageError, knownDamage } from "./checksum.js";
 
 /** The index holds messages that exist nowhere else, so every later release must open this format. */
 const FORMAT_VERSION = 1;
@@ -41,8 +41,8 @@ type StateName =
   /** The release that last wrote it. */
   | "version"
   | "people"
-  /** Set once it has a seal, so that a lost seal is not taken for an index of an earlier release. */
-  | "sealed"
+  /** Set once it has a checksum, so that a lost checksum is not taken for an index of an earlier release. */
+  | "has-checksum"
   /** With the fingerprint of each backup whose messages it has. */
   | `took ${string}`
   /** Set once the user has asked for an index of an encrypted backup. */
@@ -56,7 +56,7 @@ export function openIndex(path: string, waitMs: number): Database | undefined {
 }
 
 /**
- * Opens an index that has been written, whatever its seal says. It keeps SQLite's rollback journal,
+ * Opens an index that has been written, whatever its checksum says. It keeps SQLite's rollback journal,
  * which unlike a WAL works on network shares and read-only disks and keeps no old pages around.
  */
 export function openTables(path: string, waitMs: number): Database | undefined {

@@ -10,7 +10,7 @@ const RETRY_MS = 50;
 export const indexLockPath = ({ state }: PhoneLayout): string => join(state, "messages.lock");
 
 /**
- * Keeps the index and its seal from other writers and checks, and gives the function that lets go.
+ * Keeps the index and its checksum from other writers and checks, and gives the function that lets go.
  * SQLite's lock on the index would not do: hashing the file closes a descriptor of it, which drops
  * every lock that this process has on it, and repairing replaces the file.
  */

@@ -1,12 +1,10 @@
 import { hasCode } from "../../core/errors.js";
 import type { Database } from "../../core/sqlite.js";
-import type { Chat, Message, MessageWarning } from "../model.js";
-import type { Catalogue } from "../reader.js";
-import { select } from "../selection.js";
-import type { MessageFilter } from "../source.js";
-import { HistoryReader } from "./history-reader.js";
+import type { Chat, Message, MessageWarning } from "../model/index.js";
+import type { Catalogue, Selection } from "../model/source.js";
 import { explainIndexError, isIndexOf, LONG_WAIT_MS, openIndex } from "./index-file.js";
 import { findStored, storedCatalogue } from "./queries.js";
+import { HistorySource } from "./source.js";
 import { markGone, type StoredMessage, unpack } from "./stored-message.js";
 
 /** Reading the backup itself is quicker than waiting for an update to end. */
@@ -33,13 +31,13 @@ export class LastingIndex {
   }
 
   /** Undefined if there is no index. `until` is the date of the snapshot that is being read, unless that is the newest. */
-  openHistory(until: Date | undefined): HistoryReader | undefined {
+  openHistory(until: Date | undefined): HistorySource | undefined {
     const { ownerName, fingerprint } = this.#use;
     try {
       const database = this.#open();
       if (database) {
         const isOfThisBackup = isIndexOf(database, fingerprint);
-        return new HistoryReader(database, {
+        return new HistorySource(database, {
           path: this.#path,
           ownerName,
           isOfThisBackup,
@@ -53,14 +51,17 @@ export class LastingIndex {
   }
 
   /** The messages that fit, newest first; undefined if the index cannot answer for this backup. */
-  search(terms: readonly string[], filter: MessageFilter): Iterable<Message[]> | undefined {
-    const { ownerName, fingerprint, history } = this.#use;
+  search(
+    terms: readonly string[],
+    select: (catalogue: Catalogue) => Selection,
+  ): Iterable<Message[]> | undefined {
+    const { fingerprint, history } = this.#use;
     this.#searched = undefined;
     try {
       const database = this.#open();
       if (!database || !isIndexOf(database, fingerprint)) return undefined;
       const catalogue = storedCatalogue(database, history);
-      const selection = select(filter, catalogue, ownerName);
+      const selection = select(catalogue);
       const pages = findStored(database, {
         ...selection,
         terms,

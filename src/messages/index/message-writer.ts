@@ -1,8 +1,8 @@
 import type { Statement } from "better-sqlite3";
+import { fold } from "../../core/fold.js";
 import type { Database } from "../../core/sqlite.js";
-import type { Message, MessageEdit } from "../model.js";
-import { fold } from "../search/fold.js";
-import { pastWordsOf, wordsOf } from "../search/words.js";
+import type { Message, MessageEdit } from "../model/index.js";
+import { pastWordsOf, wordsOf } from "../model/words.js";
 import { OWNER, pack, type StoredMessage, unpack, versionsOf } from "./stored-message.js";
 
 /** Makes the last two characters of a text begin trigrams too. */

@@ -1,7 +1,7 @@
 import type { Database } from "../../core/sqlite.js";
-import type { Chat, Person } from "../model.js";
-import { mergePeople } from "../people/merge.js";
-import { BATCH_SIZE, type Catalogue, type Selection } from "../reader.js";
+import { mergePeople } from "../../people/person.js";
+import type { Chat, Person } from "../model/index.js";
+import { BATCH_SIZE, type Catalogue, type Selection } from "../model/source.js";
 import { readState } from "./index-file.js";
 import { STORED_COLUMNS, type StoredMessage } from "./stored-message.js";
 

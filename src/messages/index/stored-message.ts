@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
-import { isOnePlainRun } from "../content/plain-run.js";
-import type { Message, MessageEdit, MessagePart } from "../model.js";
-import { isoOrNull } from "../time/iso.js";
+import { isoOrNull } from "../../core/time/iso.js";
+import type { Message, MessageEdit } from "../model/index.js";
+import { isOnePlainRun, plainMessage } from "../model/plain.js";
 
 /** Stands for the owner's name, which each reader chooses. It is made of noncharacters, which no text has. */
 export const OWNER = "\uFDD0\uFDD1";
@@ -35,34 +35,7 @@ export function unpack({ guid, chat, sent, json }: StoredMessage, ownerName: str
   const packed: Partial<Message> = JSON.parse(
     json.replaceAll(OWNER, () => JSON.stringify(ownerName).slice(1, -1)),
   );
-  const text = packed.text ?? "";
-  const parts: MessagePart[] = [{ type: "text", index: 0, text, runs: [{ text }] }];
-  return {
-    guid,
-    chatId: chat,
-    sentAt: isoOrNull(sent),
-    isFromMe: false,
-    sender: null,
-    senderName: "",
-    service: null,
-    subject: null,
-    text: null,
-    parts,
-    attachments: [],
-    reactions: [],
-    edits: [],
-    replyTo: null,
-    replyToPart: null,
-    replyCount: 0,
-    event: null,
-    effect: null,
-    deliveredAt: null,
-    readAt: null,
-    deletedAt: null,
-    goneAt: null,
-    flags: [],
-    ...packed,
-  };
+  return Object.assign(plainMessage(guid, chat, isoOrNull(sent), packed.text ?? null), packed);
 }
 
 export function markGone(message: Message, goneAt: string | null): Message {

@@ -1,10 +1,11 @@
+import { randomBytes } from "node:crypto";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { throwIfCancelled } from "../../core/errors.js";
 import type { Database } from "../../core/sqlite.js";
 import { packageVersion } from "../../core/version.js";
-import type { DatabaseReader } from "../database/database-reader.js";
-import { sameChatFinder } from "../merged-reader.js";
-import type { Chat } from "../model.js";
+import type { Chat } from "../model/index.js";
+import { sameChatFinder } from "../model/same-chat.js";
+import type { Blocks, MessageSource } from "../model/source.js";
 import { readState, writeState } from "./index-file.js";
 import { MessageWriter } from "./message-writer.js";
 import { storedCatalogue } from "./queries.js";
@@ -16,7 +17,7 @@ const DIGESTS_PER_TURN = 64;
 
 export interface SyncContext {
   index: Database;
-  reader: DatabaseReader;
+  source: MessageSource;
   signal: AbortSignal | undefined;
   onProgress: ((messages: number) => void) | undefined;
 }
@@ -26,7 +27,7 @@ export async function syncWithNewest(
   context: SyncContext,
   date: string,
 ): Promise<{ added: number; changed: number; gone: number }> {
-  const { index, reader } = context;
+  const { index, source } = context;
   // Another release may make other messages of the same rows.
   if (readState(index, "version") !== packageVersion()) index.exec("UPDATE blocks SET digest = x''");
   const { differing, vanished } = await compareBlocks(context);
@@ -39,7 +40,7 @@ export async function syncWithNewest(
 
   const writer = new MessageWriter(index);
   const counts = { added: 0, changed: 0 };
-  for await (const batch of reader.readBlocks([...differing.keys()])) {
+  for await (const batch of blocksOf(source).read([...differing.keys()])) {
     for (const { message, block, otherChats } of batch) {
       const old = writer.find(message.guid);
       if (old) counts.changed += Number(writer.replace(old, message, block, otherChats));
@@ -56,23 +57,23 @@ export async function syncWithNewest(
   const addDigest = index.prepare("INSERT INTO blocks VALUES (?, ?)");
   for (const entry of differing) addDigest.run(entry);
 
-  replaceChats(index, reader.chats());
-  writeState(index, "people", JSON.stringify(reader.people()));
+  replaceChats(index, source.chats());
+  writeState(index, "people", JSON.stringify(source.people()));
   writeState(index, "version", packageVersion());
   return { ...counts, gone };
 }
 
 /** Adds what only an older backup has, as gone at `date`. It never changes what the index knows. */
 export async function addFromOlder(context: SyncContext, date: string): Promise<number> {
-  const { index, reader } = context;
+  const { index, source } = context;
   const { differing } = await compareBlocks(context);
   const findSame = sameChatFinder(storedCatalogue(index, true).chats());
-  const chats = new Map(reader.chats().map((chat) => [chat.id, findSame(chat) ?? chat]));
+  const chats = new Map(source.chats().map((chat) => [chat.id, findSame(chat) ?? chat]));
   const isForgotten = index.prepare("SELECT 1 FROM forgotten WHERE hash = ?");
   const addChat = index.prepare("INSERT OR IGNORE INTO chats VALUES (?, 1, ?)");
   const writer = new MessageWriter(index);
   let added = 0;
-  for await (const batch of reader.readBlocks([...differing.keys()])) {
+  for await (const batch of blocksOf(source).read([...differing.keys()])) {
     for (const { message } of batch) {
       if (writer.find(message.guid) || isForgotten.get(guidHash(message.guid))) continue;
       const chat = chats.get(message.chatId) as Chat;
@@ -92,6 +93,18 @@ export function pruneChats(index: Database): void {
   );
 }
 
+/** A source that cannot tell what changed is one block that always has. */
+function blocksOf(source: MessageSource): Blocks {
+  return (
+    source.blocks ?? {
+      digests: () => [[0, randomBytes(16)]],
+      async *read() {
+        for await (const batch of source.read({})) yield batch.map((message) => ({ message, block: 0 }));
+      },
+    }
+  );
+}
+
 async function compareBlocks(
   context: SyncContext,
 ): Promise<{ differing: Map<number, Buffer>; vanished: number[] }> {
@@ -100,7 +113,7 @@ async function compareBlocks(
   );
   const differing = new Map<number, Buffer>();
   let compared = 0;
-  for (const [block, digest] of context.reader.digests()) {
+  for (const [block, digest] of blocksOf(context.source).digests()) {
     if (!known.get(block)?.equals(digest)) differing.set(block, digest);
     known.delete(block);
     if (++compared % DIGESTS_PER_TURN === 0) await pause(context, 0);

@@ -2,13 +2,13 @@ import { closeSync, openSync, rmSync, statSync } from "node:fs";
 import { flushFolder, ifPresent, PRIVATE_FILE } from "../../core/files.js";
 import { type Database, openDatabase } from "../../core/sqlite.js";
 import type { PhoneLayout } from "../../store/layout.js";
+import { type Contents, checksumPath, damageError, noteDamage, writeChecksum } from "./checksum.js";
 import { examine, type Finding, measure } from "./examine.js";
 import { ensureTables, explainIndexError, LONG_WAIT_MS, writeState } from "./index-file.js";
 import { lockIndex } from "./index-lock.js";
-import { type Contents, damageError, noteDamage, sealPath, writeSeal } from "./seal.js";
 
 export interface WriteOptions {
-  /** The owner has asked for this index, so a lost one is begun anew, and a lost seal replaced. */
+  /** The owner has asked for this index, so a lost one is begun anew, and a lost checksum replaced. */
   mayStartOver?: boolean | undefined;
   /** Rewrite the file afterwards: pages that stay in use can have old bytes in their unused space. */
   vacuum?: boolean | undefined;
@@ -17,7 +17,7 @@ export interface WriteOptions {
   signal?: AbortSignal | undefined;
 }
 
-/** Runs `write` in one transaction, on the index or on a new one. It is checked before, and sealed after. */
+/** Runs `write` in one transaction, on the index or on a new one. It is checked before, and gets a checksum after. */
 export async function writeIndex<T>(
   layout: PhoneLayout,
   write: (database: Database) => Promise<T>,
@@ -28,13 +28,13 @@ export async function writeIndex<T>(
   try {
     unlock = await lockIndex(layout, options.signal);
     const before = await admit(path, await examine(path, options.signal), options);
-    writeSeal(path, { contents: before, writing: true });
+    writeChecksum(path, { contents: before, writing: true });
     noteDamage(path, undefined);
     const result = await transact(path, write, options).catch(async (error: unknown) => {
-      await sealAsBefore(layout, before).catch(() => {});
+      await recordAsBefore(layout, before).catch(() => {});
       throw error;
     });
-    writeSeal(path, { contents: await measure(path), writing: false });
+    writeChecksum(path, { contents: await measure(path), writing: false });
     return result;
   } catch (error) {
     throw explainIndexError(error, path);
@@ -47,7 +47,7 @@ export async function writeIndex<T>(
 async function admit(path: string, found: Finding, options: WriteOptions): Promise<Contents | undefined> {
   const warn = (text: string): void => options.onWarning?.(`The message index ${path} ${text}`);
   if (found.status === "none") return undefined;
-  if (found.status === "unsealed")
+  if (found.status === "unvouched")
     warn(`was checked only for its structure, because ${found.why}. It has a checksum from now on.`);
   if (found.status !== "damaged") return found.contents;
   if (!options.mayStartOver || found.kind === "content") {
@@ -70,12 +70,12 @@ async function transact<T>(
   closeSync(openSync(path, "a", PRIVATE_FILE));
   const database = openDatabase(path, { timeout: LONG_WAIT_MS });
   try {
-    // EXTRA, so that no power cut brings the journal back and undoes a commit that has been sealed.
+    // EXTRA, so that no power cut brings the journal back and undoes a commit that has its checksum.
     database.exec(`
       PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY; PRAGMA cache_size = -8192;
       PRAGMA synchronous = EXTRA; BEGIN IMMEDIATE`);
     ensureTables(database, path);
-    writeState(database, "sealed", "yes");
+    writeState(database, "has-checksum", "yes");
     const result = await write(database);
     database.exec("COMMIT");
     if (vacuum) database.exec("PRAGMA temp_store = DEFAULT; VACUUM");
@@ -85,13 +85,14 @@ async function transact<T>(
   }
 }
 
-/** After a write that failed. If it has left other bytes, the seal goes on saying so. */
-async function sealAsBefore({ messageIndex: path, state }: PhoneLayout, before?: Contents): Promise<void> {
+/** After a write that failed. If it has left other bytes, the checksum goes on saying so. */
+async function recordAsBefore({ messageIndex: path, state }: PhoneLayout, before?: Contents): Promise<void> {
   if (before) {
-    if ((await measure(path)).sha256 === before.sha256) writeSeal(path, { contents: before, writing: false });
+    if ((await measure(path)).sha256 === before.sha256)
+      writeChecksum(path, { contents: before, writing: false });
   } else if (!ifPresent(() => statSync(path).size)) {
     rmSync(path, { force: true });
     flushFolder(state);
-    rmSync(sealPath(path));
+    rmSync(checksumPath(path));
   }
 }

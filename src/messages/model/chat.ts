@@ -1,9 +1,6 @@
-/** Someone other than the owner, with all the addresses that they write from. */
-export interface Person {
-  /** The contact's name, else the first address. */
-  name: string;
-  addresses: string[];
-}
+import type { Person } from "../../people/person.js";
+
+export type { Person };
 
 /** A conversation as the phone shows it: one person's SMS and iMessage threads are one chat. */
 export interface Chat {

@@ -1,14 +1,15 @@
 import type { BackupReader } from "../../backup/reader.js";
 import { COMPANION_SUFFIXES } from "../../backup/sqlite-file.js";
 import { ifReadable } from "../../core/files.js";
+import { ADDRESS_BOOK } from "../../people/address-book.js";
 import { Checksums, listFault, recordedAt } from "../../store/checksums.js";
 import type { ResolvedBackup } from "../../store/resolve.js";
-import type { MessageWarning } from "../model.js";
-import { CONTACTS_PATH, HOME_DOMAIN, MESSAGES_PATH } from "./backup-paths.js";
+import type { MessageWarning } from "../model/index.js";
+import { APPS } from "./apps.js";
 
 const DATABASES = [
-  [MESSAGES_PATH, "damaged-database", "Messages"],
-  [CONTACTS_PATH, "damaged-contacts", "Names"],
+  ...APPS.map(({ database }) => [database, "damaged-database", "Messages"] as const),
+  [ADDRESS_BOOK, "damaged-contacts", "Names"],
 ] as const;
 
 /** SQLite notices neither a changed letter nor an emptied file; the phone's digest and the store's checksum do. */
@@ -26,9 +27,9 @@ export async function checkDatabases(
     const reason = "The store's checksums are damaged, so the messages were not compared with them.";
     warnings.push({ kind: "unusable-checksums", messageGuid: null, reason });
   }
-  for (const [path, kind, what] of DATABASES) {
+  for (const [{ domain, path }, kind, what] of DATABASES) {
     for (const suffix of ["", ...COMPANION_SUFFIXES]) {
-      const entry = reader.find(HOME_DOMAIN, path + suffix);
+      const entry = reader.find(domain, path + suffix);
       if (!entry) continue;
       const folder = entry.id.slice(0, 2);
       const facts = checksums?.folder(folder).get(entry.id);

@@ -6,10 +6,9 @@ import { hasCode } from "../../core/errors.js";
 import { ifPresent, ifReadable } from "../../core/files.js";
 import { typedPath } from "../../core/typed-path.js";
 import { type ResolvedBackup, type ResolveOptions, resolveBackup } from "../../store/resolve.js";
+import { APPS } from "./apps.js";
 
 export type Location = { database: string } | ResolvedBackup;
-
-const DATABASE_NAMES = ["chat.db", "sms.db"];
 
 /** What a person named: a bare database, a folder with one such as `~/Library/Messages`, or a backup. */
 export function locateMessages(text: string | undefined, options: ResolveOptions): Location {
@@ -17,7 +16,9 @@ export function locateMessages(text: string | undefined, options: ResolveOptions
   const path = typedPath(text);
   if (isBackupFolder(path)) return resolveBackup(text, options);
   if (!ifPresent(() => statSync(path))?.isFile()) {
-    const database = DATABASE_NAMES.map((name) => join(path, name)).find(existsSync);
+    const database = APPS.flatMap(({ fileNames }) => fileNames)
+      .map((name) => join(path, name))
+      .find(existsSync);
     return database ? { database } : resolveBackup(text, options);
   }
   try {

@@ -6,7 +6,7 @@ import { edited, linkCard, poll, replyTo, tapback, vote } from "../../../mocks/p
 import { Inbox, Thread } from "../../../mocks/personal/thread.js";
 import { inPart } from "../../../mocks/personal/typedstream.js";
 import { exportMessages } from "../../../src/messages/export/index.js";
-import { openSource } from "../../../src/messages/open/open-source.js";
+import { openView } from "../../../src/messages/open/open-view.js";
 import { writeBackup } from "../../support/backup-fixture.js";
 import { samplePath } from "../../support/needs.js";
 import { scratch } from "../../support/scratch.js";
@@ -41,7 +41,7 @@ export function database(write) {
 
 /** Exports a backup or a database, by default into a new folder. `alter` may change the open source first. */
 export async function exported(from, format, { alter, password, ...options } = {}) {
-  const source = await openSource(from.endsWith(".db") ? { database: from } : { path: from }, { password });
+  const source = await openView(from.endsWith(".db") ? { database: from } : { path: from }, { password });
   try {
     alter?.(source);
     const out = options.out ?? join(scratch(), "out");

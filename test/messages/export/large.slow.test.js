@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { replyTo, tapback } from "../../../mocks/personal/payloads.js";
 import { pack, unpack } from "../../../src/messages/export/html/packed-message.js";
-import { openSource } from "../../../src/messages/open/open-source.js";
+import { openView } from "../../../src/messages/open/open-view.js";
 import { scratch } from "../../support/scratch.js";
 import { database, exported, filesIn, hostileDatabase, phoneBackup, photo } from "./fixtures.js";
 
@@ -56,7 +56,7 @@ describe("a message that is packed for another thread", () => {
   it("comes out as it went in, whether plain or not", async () => {
     const messages = [];
     for (const location of [{ path: phoneBackup() }, { database: hostileDatabase() }]) {
-      const source = await openSource(location);
+      const source = await openView(location);
       for await (const batch of source.messages(undefined)) messages.push(...batch);
       source.close();
     }

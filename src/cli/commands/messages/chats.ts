@@ -1,5 +1,5 @@
-import { searchChats } from "../../../messages/selection.js";
-import { TimeZone } from "../../../messages/time/time-zone.js";
+import { TimeZone } from "../../../core/time/time-zone.js";
+import { searchChats } from "../../../messages/query/selection.js";
 import { defineCommand } from "../../command.js";
 import { JSON_OPTION, wholeNumber } from "../../options/common.js";
 import {

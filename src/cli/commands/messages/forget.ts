@@ -1,8 +1,10 @@
 import { IbackupError } from "../../../core/errors.js";
 import { formatCount } from "../../../core/units.js";
+import { hasIndex } from "../../../messages/index/checksum.js";
 import { countForgettable, type Forgotten, forget, removeIndex } from "../../../messages/index/forget.js";
-import { hasIndex } from "../../../messages/index/seal.js";
-import { searchTerms } from "../../../messages/search/words.js";
+import type { Catalogue } from "../../../messages/model/source.js";
+import { searchTerms } from "../../../messages/model/words.js";
+import { select } from "../../../messages/query/selection.js";
 import { defineCommand } from "../../command.js";
 import { BACKUP_OPTIONS, BACKUP_POSITIONAL, isGuess } from "../../options/backup.js";
 import { JSON_OPTION } from "../../options/common.js";
@@ -49,7 +51,7 @@ export default defineCommand({
     const terms = args.query && searchTerms(args.query.join(" "), args.phrase ?? false);
     const request =
       terms || Object.values(filter).some((condition) => condition !== undefined)
-        ? { filter, terms }
+        ? { select: (catalogue: Catalogue) => select(filter, catalogue, "me"), terms }
         : undefined;
     if (args.all && request) {
       throw new IbackupError(

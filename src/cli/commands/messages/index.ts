@@ -1,8 +1,8 @@
 import { IbackupError } from "../../../core/errors.js";
 import { formatCount } from "../../../core/units.js";
-import { hasIndex } from "../../../messages/index/seal.js";
-import { updateIndex } from "../../../messages/index/update.js";
-import { hasMessages } from "../../../messages/open/backup-paths.js";
+import { updateIndex } from "../../../jobs/message-index/update.js";
+import { hasIndex } from "../../../messages/index/checksum.js";
+import { hasMessages } from "../../../messages/open/apps.js";
 import { listSnapshots } from "../../../store/snapshots.js";
 import { defineCommand } from "../../command.js";
 import { OUTCOME } from "../../exit-codes.js";

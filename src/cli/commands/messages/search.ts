@@ -1,10 +1,10 @@
 import { hasCode, IbackupError } from "../../../core/errors.js";
+import { TimeZone } from "../../../core/time/time-zone.js";
 import { formatCount } from "../../../core/units.js";
-import { paged } from "../../../messages/library/paging.js";
-import type { Message } from "../../../messages/model.js";
+import type { Message } from "../../../messages/model/index.js";
 import { locateMessages } from "../../../messages/open/locate.js";
-import type { OpenedSource } from "../../../messages/open/opened-source.js";
-import { TimeZone } from "../../../messages/time/time-zone.js";
+import { paged } from "../../../messages/query/paging.js";
+import type { MessageView } from "../../../messages/query/view.js";
 import { defineCommand } from "../../command.js";
 import { namesBackup } from "../../options/backup.js";
 import { JSON_OPTION, wholeNumber } from "../../options/common.js";
@@ -82,7 +82,7 @@ function adviseQuotes(error: unknown, backup: string | undefined): never {
 }
 
 async function printFound(
-  source: OpenedSource,
+  source: MessageView,
   found: AsyncIterable<Message>,
   zone: TimeZone,
 ): Promise<number> {

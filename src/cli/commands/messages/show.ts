@@ -1,10 +1,10 @@
 import { IbackupError } from "../../../core/errors.js";
+import { TimeZone } from "../../../core/time/time-zone.js";
 import { formatCount } from "../../../core/units.js";
-import { collect, paged } from "../../../messages/library/paging.js";
-import type { Chat, Message } from "../../../messages/model.js";
+import type { Chat, Message } from "../../../messages/model/index.js";
 import { locateMessages } from "../../../messages/open/locate.js";
-import type { MessageSource } from "../../../messages/source.js";
-import { TimeZone } from "../../../messages/time/time-zone.js";
+import { collect, paged } from "../../../messages/query/paging.js";
+import type { MessageView } from "../../../messages/query/view.js";
 import { defineCommand } from "../../command.js";
 import { namesBackup } from "../../options/backup.js";
 import { JSON_OPTION, wholeNumber } from "../../options/common.js";
@@ -85,7 +85,7 @@ async function isConversation(
 }
 
 async function* transcript(
-  source: MessageSource,
+  source: MessageView,
   chats: Chat[],
   messages: AsyncIterable<Message> | Message[],
   zone: TimeZone,

@@ -1,8 +1,8 @@
+import { TimeZone } from "../../../core/time/time-zone.js";
 import { formatBytes } from "../../../core/units.js";
-import { MISSING_REASONS } from "../../../messages/describe.js";
-import type { MessageStats } from "../../../messages/model.js";
-import { collectStats } from "../../../messages/stats.js";
-import { TimeZone } from "../../../messages/time/time-zone.js";
+import { MISSING_REASONS } from "../../../messages/model/describe.js";
+import type { MessageStats } from "../../../messages/model/index.js";
+import { collectStats } from "../../../messages/query/stats.js";
 import { defineCommand } from "../../command.js";
 import { JSON_OPTION } from "../../options/common.js";
 import {

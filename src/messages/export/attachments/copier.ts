@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { messageOf, throwIfCancelled } from "../../../core/errors.js";
-import type { Attachment } from "../../model.js";
-import type { MessageSource } from "../../source.js";
+import type { Attachment } from "../../model/index.js";
+import type { MessageView } from "../../query/view.js";
 import { nameAttachment } from "../names.js";
 import type { ExportFolder } from "../output/folder.js";
 import type { ExportOptions, ExportWarning } from "../types.js";
@@ -20,12 +20,12 @@ export class UnreadableAttachment extends Error {}
 
 export class AttachmentCopier {
   readonly warnings: ExportWarning[] = [];
-  readonly #source: MessageSource;
+  readonly #source: MessageView;
   readonly #folder: ExportFolder;
   readonly #heic: HeicConverter | undefined;
   readonly #signal: AbortSignal | undefined;
 
-  constructor(source: MessageSource, folder: ExportFolder, { convertHeic, signal }: ExportOptions) {
+  constructor(source: MessageView, folder: ExportFolder, { convertHeic, signal }: ExportOptions) {
     this.#source = source;
     this.#folder = folder;
     this.#heic = convertHeic ? new HeicConverter() : undefined;

@@ -1,4 +1,4 @@
-import type { CardPart, PollPart, SketchPart } from "../../model.js";
+import type { CardPart, PollPart, SketchPart } from "../../model/index.js";
 import type { RenderContext } from "./context.js";
 import { escapeHtml, isolated, linkAttributes, tileText } from "./markup.js";
 import { image } from "./media.js";

@@ -1,5 +1,5 @@
-import type { Attachment } from "../../model.js";
-import type { TimeZone } from "../../time/time-zone.js";
+import type { TimeZone } from "../../../core/time/time-zone.js";
+import type { Attachment } from "../../model/index.js";
 import type { Copy } from "../attachments/copier.js";
 import { longDay } from "./dates.js";
 

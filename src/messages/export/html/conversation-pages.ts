@@ -1,4 +1,4 @@
-import type { Chat, Message } from "../../model.js";
+import type { Chat, Message } from "../../model/index.js";
 import { excerpt } from "../notes.js";
 import type { RenderContext } from "./context.js";
 import { define, pathToUrl } from "./markup.js";

@@ -1,6 +1,6 @@
 import { formatBytes } from "../../../core/units.js";
-import { describeAttachment } from "../../describe.js";
-import type { Attachment } from "../../model.js";
+import { describeAttachment } from "../../model/describe.js";
+import type { Attachment } from "../../model/index.js";
 import { elementFor } from "../attachments/file-types.js";
 import type { RenderContext } from "./context.js";
 import { escapeHtml, pathToUrl, TO_ROOT, tileText } from "./markup.js";

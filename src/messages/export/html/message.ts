@@ -1,5 +1,5 @@
-import { attachmentOf, describeReaction } from "../../describe.js";
-import type { Message, MessagePart, Reaction } from "../../model.js";
+import { attachmentOf, describeReaction } from "../../model/describe.js";
+import type { Message, MessagePart, Reaction } from "../../model/index.js";
 import { earlierVersions, notesOn } from "../notes.js";
 import { renderCard, renderPoll, renderSketch } from "./cards.js";
 import type { RenderContext } from "./context.js";

@@ -1,6 +1,7 @@
 // Between threads, an object costs several times as much as a list of its values.
-import { isOnePlainRun } from "../../content/plain-run.js";
-import type { Message } from "../../model.js";
+
+import type { Message } from "../../model/index.js";
+import { isOnePlainRun, plainMessage } from "../../model/plain.js";
 
 type PlainMessage = [
   guid: string,
@@ -27,31 +28,14 @@ export function pack(message: Message): PackedMessage {
 export function unpack(packed: PackedMessage): Message {
   if (!Array.isArray(packed)) return packed;
   const [guid, chatId, sentAt, isFromMe, sender, senderName, service, text, deliveredAt, readAt] = packed;
-  return {
-    guid,
-    chatId,
-    sentAt,
-    isFromMe,
-    sender,
-    senderName,
-    service,
-    subject: null,
-    text,
-    parts: [{ type: "text", index: 0, text, runs: [{ text }] }],
-    attachments: [],
-    reactions: [],
-    edits: [],
-    replyTo: null,
-    replyToPart: null,
-    replyCount: 0,
-    event: null,
-    effect: null,
-    deliveredAt,
-    readAt,
-    deletedAt: null,
-    goneAt: null,
-    flags: [],
-  };
+  const message = plainMessage(guid, chatId, sentAt, text);
+  message.isFromMe = isFromMe;
+  message.sender = sender;
+  message.senderName = senderName;
+  message.service = service;
+  message.deliveredAt = deliveredAt;
+  message.readAt = readAt;
+  return message;
 }
 
 /** Whether `unpack` would give everything back. */

@@ -1,5 +1,5 @@
 import { formatCount } from "../../../core/units.js";
-import type { Chat } from "../../model.js";
+import type { Chat } from "../../model/index.js";
 import type { ExportJob } from "../job.js";
 import { describeMembers } from "../notes.js";
 import { REPORT_NAME } from "../report.js";

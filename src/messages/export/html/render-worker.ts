@@ -1,6 +1,6 @@
+import { TimeZone } from "../../../core/time/time-zone.js";
 import { serve } from "../../../core/worker.js";
-import type { Chat } from "../../model.js";
-import { TimeZone } from "../../time/time-zone.js";
+import type { Chat } from "../../model/index.js";
 import type { Placements } from "./context.js";
 import { type PackedMessage, unpack } from "./packed-message.js";
 import { type RenderedSite, Renderer, type SiteFile } from "./renderer.js";

@@ -1,5 +1,5 @@
-import type { Chat, Message } from "../../model.js";
-import type { TimeZone } from "../../time/time-zone.js";
+import type { TimeZone } from "../../../core/time/time-zone.js";
+import type { Chat, Message } from "../../model/index.js";
 import { type Placements, RenderContext } from "./context.js";
 import { ConversationPages, type SaveFile } from "./conversation-pages.js";
 import type { ChatEntry } from "./pages.js";

@@ -1,5 +1,5 @@
-import { describeMessage } from "../../describe.js";
-import type { Message } from "../../model.js";
+import { describeMessage } from "../../model/describe.js";
+import type { Message } from "../../model/index.js";
 import type { SaveFile } from "./conversation-pages.js";
 import { scriptValue } from "./markup.js";
 import { TextBuffer } from "./text-buffer.js";

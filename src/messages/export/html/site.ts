@@ -1,7 +1,8 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
-import type { Message } from "../../model.js";
-import { attachmentsIn, type ExportJob, previewsIn } from "../job.js";
+import { attachmentsIn, previewsIn } from "../../model/files.js";
+import type { Message } from "../../model/index.js";
+import type { ExportJob } from "../job.js";
 import type { ExportFolder } from "../output/folder.js";
 import type { Placements } from "./context.js";
 import { define, TO_ROOT } from "./markup.js";

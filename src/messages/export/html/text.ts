@@ -1,5 +1,5 @@
-import { attachmentOf, FLAG_LABELS } from "../../describe.js";
-import type { Message, TextPart, TextRun, TextStyle } from "../../model.js";
+import { attachmentOf, FLAG_LABELS } from "../../model/describe.js";
+import type { Message, TextPart, TextRun, TextStyle } from "../../model/index.js";
 import type { RenderContext } from "./context.js";
 import { escapeHtml, linkAttributes } from "./markup.js";
 import { inlineImage } from "./media.js";

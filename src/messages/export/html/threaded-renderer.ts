@@ -1,5 +1,5 @@
 import { WorkerClient } from "../../../core/worker.js";
-import type { Chat, Message } from "../../model.js";
+import type { Chat, Message } from "../../model/index.js";
 import type { Placements } from "./context.js";
 import { pack } from "./packed-message.js";
 import type { RenderWorker } from "./render-worker.js";

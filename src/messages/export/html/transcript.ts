@@ -1,5 +1,5 @@
 import { formatCount } from "../../../core/units.js";
-import type { Chat, Message } from "../../model.js";
+import type { Chat, Message } from "../../model/index.js";
 import { excerpt } from "../notes.js";
 import type { RenderContext } from "./context.js";
 import { badgeFor, escapeHtml, isolated } from "./markup.js";

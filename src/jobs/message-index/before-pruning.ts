@@ -1,0 +1,97 @@
+import { hasCode, type IbackupError, throwIfCancelled } from "../../core/errors.js";
+import { errnoOf, toIbackupError } from "../../core/system-errors.js";
+import { inFull } from "../../messages/index/checksum.js";
+import { readForgotten } from "../../messages/index/forgotten.js";
+import { consultIndex, readState, takenIn } from "../../messages/index/index-file.js";
+import { hasMessages, messagesFingerprint } from "../../messages/open/apps.js";
+import type { PhoneLayout } from "../../store/layout.js";
+import { listSnapshots, type Snapshot } from "../../store/snapshots.js";
+
+const PARTLY_LOST = "Parts of its database of messages are damaged, so any that only those had are lost.";
+
+/** A snapshot whose messages are not all in the index. */
+export interface Unindexed {
+  id: string;
+  /** Whole sentences: why, and what to do. */
+  reason: string;
+  /** False if its messages are unreadable for good: it may be pruned, but the owner is to hear the reason. */
+  hold: boolean;
+}
+
+/** Takes in the messages of snapshots that are about to be pruned, and gives those for which that failed. */
+export async function indexForPruning(
+  layout: PhoneLayout,
+  ids: readonly string[],
+  options: { password: string | undefined; signal: AbortSignal },
+): Promise<Unindexed[]> {
+  const snapshots = listSnapshots(layout);
+  const isDoomed = ({ id }: Snapshot): boolean => ids.includes(id);
+  // Where others have messages, one that has none may have lost them, which reading it finds out.
+  if (!snapshots.some(mayHaveMessages)) return [];
+  // Newer ones are read as well, or a message would count as gone since a backup that still has it.
+  let wanted = snapshots.slice(0, snapshots.findLastIndex(isDoomed) + 1);
+  try {
+    const forgotten = readForgotten(layout).snapshots;
+    wanted = wanted.filter(({ id }) => !forgotten.includes(id));
+    if (!wanted.some(isDoomed)) return [];
+    let { due, inPart } = survey(layout, wanted);
+    let failures: [string, IbackupError][] = [];
+    if (due.some(isDoomed)) {
+      const { takeIn } = await import("./update.js");
+      wanted = [...due, ...inPart];
+      failures = [...(await takeIn(layout, due, options))];
+      inPart = survey(layout, wanted).inPart;
+    }
+    return [
+      ...failures.map(([id, error]) => explain(id, error)),
+      ...inPart.map(({ id }) => ({ id, reason: PARTLY_LOST, hold: false })),
+    ].filter(({ id }) => ids.includes(id));
+  } catch (error) {
+    throwIfCancelled(options.signal);
+    const reason = `Its messages could not be indexed. ${inFull(toIbackupError(error))}`;
+    return wanted.filter(isDoomed).map(({ id }) => ({ id, reason, hold: true }));
+  }
+}
+
+/** Which snapshots the index may and must still take in, and which it could read only in part. */
+function survey(layout: PhoneLayout, snapshots: Snapshot[]): { due: Snapshot[]; inPart: Snapshot[] } {
+  const found = consultIndex(layout.messageIndex, (index) => {
+    const keepsEncrypted = readState(index, "keeps-encrypted") !== undefined;
+    const allowed = snapshots.filter(({ encrypted }) => keepsEncrypted || !encrypted);
+    const took = (amount: "part" | undefined): Snapshot[] =>
+      allowed.filter((snapshot) => takenIn(index, fingerprintOf(snapshot)) === amount);
+    return { due: took(undefined), inPart: took("part") };
+  });
+  return found ?? { due: snapshots.filter(({ encrypted }) => !encrypted), inPart: [] };
+}
+
+/** One snapshot that cannot be looked into must not hold the others. Reading it then says what is wrong. */
+function mayHaveMessages({ path }: Snapshot): boolean {
+  try {
+    return hasMessages(path);
+  } catch {
+    return true;
+  }
+}
+
+function fingerprintOf({ path }: Snapshot): string {
+  try {
+    return messagesFingerprint(path);
+  } catch {
+    return "unknown";
+  }
+}
+
+function explain(id: string, error: IbackupError): Unindexed {
+  const isForGood =
+    hasCode(error, "BACKUP_DAMAGED", "MALFORMED_DATA", "UNSUPPORTED") ||
+    ["EISDIR", "ELOOP"].includes(errnoOf(error) ?? "");
+  if (isForGood) {
+    const reason = `Its messages cannot be read, so any that only it had are lost. ${error.message}`;
+    return { id, reason, hold: false };
+  }
+  const reason = hasCode(error, "PASSWORD_REQUIRED", "WRONG_PASSWORD")
+    ? `Its messages are not in the index yet, and that needs the password it was made with. Run \`ibackup messages index --snapshot ${id}\`.`
+    : `Its messages could not be indexed. ${inFull(error)}`;
+  return { id, reason, hold: true };
+}

@@ -1,0 +1,13 @@
+import type { MessageApp } from "../model/app.js";
+
+/** Apple's Messages, on a phone or a Mac. The only file of this folder that others import. */
+export const IMESSAGE: MessageApp = {
+  database: { domain: "HomeDomain", path: "Library/SMS/sms.db" },
+  fileNames: ["chat.db", "sms.db"],
+  media: { domains: ["MediaDomain", "HomeDomain"], folder: "Library/SMS/" },
+  async read(database, context) {
+    // Loaded only now, so that a pull can ask where the messages are at no cost.
+    const { DatabaseSource } = await import("./database/source.js");
+    return new DatabaseSource(database, context);
+  },
+};

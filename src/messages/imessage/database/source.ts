@@ -1,0 +1,236 @@
+import { Readable } from "node:stream";
+import { isCorruption } from "../../../backup/sqlite-file.js";
+import type { Schema } from "../../../backup/sqlite-schema.js";
+import { addTo } from "../../../core/grouping.js";
+import type { Database } from "../../../core/sqlite.js";
+import { isoOrNull } from "../../../core/time/iso.js";
+import type { Directory } from "../../../people/directory.js";
+import { asBuffer } from "../../../plist/values.js";
+import type { AppContext } from "../../model/app.js";
+import { LIVE_SUFFIX } from "../../model/files.js";
+import type {
+  Attachment,
+  Chat,
+  Message,
+  MessageWarning,
+  OrphanedReaction,
+  Person,
+} from "../../model/index.js";
+import type {
+  BlockMessage,
+  Blocks,
+  FoundFile,
+  MessageKey,
+  MessageSource,
+  Selection,
+} from "../../model/source.js";
+import { linkMetadata, pictureIn } from "../cards/link.js";
+import { readPayload } from "../cards/payload.js";
+import { pathInside } from "../content/attachments.js";
+import { MessageBuilder } from "../content/message-builder.js";
+import { replayReactions } from "../content/reactions.js";
+import type { MessageRow } from "../content/rows.js";
+import { type Conversation, readConversations } from "./conversations.js";
+import { blockDigests } from "./digests.js";
+import { BLOCK_BITS, type Filed, FiledMessages } from "./filed-messages.js";
+import { fileMessages } from "./filing.js";
+import { guidSql } from "./message-sql.js";
+import { prepareDatabase } from "./prepare.js";
+import { attachmentGuidSql, RowLoader } from "./row-loader.js";
+
+const BLOCKS_SORTED_TOGETHER = 512;
+
+interface Survey {
+  directory: Directory;
+  conversations: Conversation[];
+  filed: FiledMessages;
+  loader: RowLoader;
+}
+
+/** Reads one sms.db or chat.db. Opening it costs nothing: the rows are surveyed when they are first needed. */
+export class DatabaseSource implements MessageSource {
+  readonly #database: Database;
+  readonly #schema: Schema;
+  readonly #context: AppContext;
+  readonly #warnings = new Map<string, MessageWarning>();
+  #surveyed: Survey | undefined;
+  #chats: Chat[] | undefined;
+
+  constructor(database: Database, context: AppContext) {
+    this.#database = database;
+    this.#context = context;
+    this.#schema = this.#explaining(() => prepareDatabase(database));
+  }
+
+  chats(): Chat[] {
+    this.#chats ??= this.#survey.filed.chats();
+    return this.#chats;
+  }
+
+  people(): Person[] {
+    return this.#survey.directory.people;
+  }
+
+  async *read(selection: Selection): AsyncGenerator<Message[]> {
+    const { from, hasAttachment } = selection;
+    const isWanted = ({ isFromMe, sender, attachments }: Message): boolean =>
+      (from === undefined || (from === "me" ? isFromMe : !isFromMe && from.includes(sender ?? ""))) &&
+      (hasAttachment === undefined || hasAttachment === attachments.length > 0);
+    for (const page of this.#survey.filed.pages(selection))
+      yield [...(await this.#build(page)).values()].filter(isWanted);
+  }
+
+  async message(guid: string): Promise<Message | undefined> {
+    const filed = this.#find(guid);
+    return filed && (await this.#build([filed])).get(filed[0]);
+  }
+
+  has(guid: string): boolean {
+    return this.#find(guid) !== undefined;
+  }
+
+  keys(): Iterable<MessageKey> {
+    return this.#survey.filed.keys();
+  }
+
+  ownerOfAttachment(guid: string): string | undefined {
+    const sql = `SELECT ${guidSql(this.#schema, "m")} FROM attachment a
+      CROSS JOIN message_attachment_join j ON j.attachment_id = a.ROWID CROSS JOIN message m ON m.ROWID = j.message_id
+      WHERE ${this.#schema.has("attachment", "guid") ? "a.guid" : attachmentGuidSql(this.#schema)} = ?`;
+    return this.#aroundDamage(() => this.#database.prepare<[string], string>(sql).pluck().get(guid));
+  }
+
+  file({ guid, storedPath, missing, messageGuid }: Attachment): FoundFile | undefined {
+    if (storedPath === null) return missing ? undefined : this.#inlinePreview(messageGuid);
+    const inside = pathInside(storedPath);
+    return inside === undefined ? undefined : this.#context.place(inside, guid.endsWith(LIVE_SUFFIX));
+  }
+
+  orphanedReactions(): OrphanedReaction[] {
+    const { filed, directory } = this.#survey;
+    return replayReactions([...this.#load(filed.strayFollowers()).values()].sort(byTime), directory);
+  }
+
+  warnings(): MessageWarning[] {
+    return [...this.#warnings.values()];
+  }
+
+  readonly blocks: Blocks = {
+    digests: () =>
+      blockDigests(this.#database, this.#schema, this.#survey.directory, this.#survey.conversations),
+    read: (blocks) => this.#readBlocks(blocks),
+  };
+
+  /** The preview picture that lies in a message's own row. */
+  #inlinePreview(messageGuid: string): FoundFile | undefined {
+    const filed = this.#find(messageGuid);
+    const row = filed && this.#load([filed[0]]).get(filed[0]);
+    const bytes = asBuffer(pictureIn(linkMetadata(readPayload(row?.extras?.payload)) ?? {})?.data);
+    return bytes && { size: bytes.length, open: () => Readable.from([bytes], { objectMode: false }) };
+  }
+
+  async *#readBlocks(blocks: readonly number[]): AsyncGenerator<BlockMessage[]> {
+    const { filed } = this.#survey;
+    for (let start = 0; start < blocks.length; start += BLOCKS_SORTED_TOGETHER) {
+      const others = new Map<number, string[]>();
+      for (const [id, chatId] of filed.pick(blocks.slice(start, start + BLOCKS_SORTED_TOGETHER)))
+        addTo(others, id, chatId);
+      for (const page of filed.pages({}, "picked")) {
+        yield [...(await this.#build(page))].map(([id, message]) => ({
+          message,
+          block: Math.floor(id / 2 ** BLOCK_BITS),
+          otherChats: others.get(id),
+        }));
+      }
+    }
+  }
+
+  get #survey(): Survey {
+    this.#surveyed ??= this.#explaining(() => {
+      const [database, schema] = [this.#database, this.#schema];
+      const { directory, conversations } = readConversations(
+        database,
+        schema,
+        this.#context.contacts,
+        this.#context.ownerName,
+      );
+      if (!fileMessages(database, schema, conversations)) this.#warnOfDamagedPages();
+      return {
+        directory,
+        conversations,
+        filed: new FiledMessages(database, schema, conversations),
+        loader: new RowLoader(database, schema),
+      };
+    });
+    return this.#surveyed;
+  }
+
+  async #build(page: readonly Filed[]): Promise<Map<number, Message>> {
+    const { filed, directory } = this.#survey;
+    const ids = page.map(([id]) => id);
+    const rows = this.#load(ids);
+    const followers = this.#followersOf(ids);
+    const messages = new Map<number, Message>();
+    for (const [id, conversation, , isDeleted, deleted, isOrphaned] of page) {
+      const row = rows.get(id);
+      if (!row) continue;
+      const builder = new MessageBuilder(row, filed.chatId(conversation), directory, this.#warnOfMessage);
+      const pending = builder.finish(followers.get(id));
+      if (pending) await pending;
+      const { message } = builder;
+      if (isDeleted) message.flags.push("deleted");
+      if (isOrphaned) message.flags.push("orphaned");
+      message.deletedAt = isoOrNull(deleted);
+      messages.set(id, message);
+    }
+    return messages;
+  }
+
+  #followersOf(ids: readonly number[]): Map<number, MessageRow[]> {
+    const targets = new Map(this.#survey.filed.followersOf(ids).sort(([a], [b]) => a - b));
+    const followers = new Map<number, MessageRow[]>();
+    for (const [id, row] of this.#load([...targets.keys()])) addTo(followers, targets.get(id) as number, row);
+    for (const rows of followers.values()) rows.sort(byTime);
+    return followers;
+  }
+
+  /** Leaves out the rows on damaged pages, and only those. */
+  #load(ids: readonly number[]): Map<number, MessageRow> {
+    const rows = ids.length === 0 ? undefined : this.#aroundDamage(() => this.#survey.loader.load(ids));
+    return rows ?? new Map(ids.length > 1 ? ids.flatMap((id) => [...this.#load([id])]) : []);
+  }
+
+  #find(guid: string): Filed | undefined {
+    const { filed } = this.#survey;
+    return this.#aroundDamage(() => filed.find(guid));
+  }
+
+  #aroundDamage<T>(read: () => T): T | undefined {
+    try {
+      return read();
+    } catch (error) {
+      if (!isCorruption(error)) throw error;
+      this.#warnOfDamagedPages();
+      return undefined;
+    }
+  }
+
+  #explaining<T>(read: () => T): T {
+    try {
+      return read();
+    } catch (error) {
+      throw this.#context.explain(error);
+    }
+  }
+
+  #warnOfDamagedPages(): void {
+    const reason = "Parts of the database are damaged, so some messages may be missing or misfiled.";
+    this.#warnings.set(reason, { kind: "damaged-database", messageGuid: null, reason });
+  }
+
+  readonly #warnOfMessage = (messageGuid: string, reason: string): void => {
+    this.#warnings.set(`${messageGuid} ${reason}`, { kind: "damaged-message", messageGuid, reason });
+  };
+}
+
+const byTime = (a: MessageRow, b: MessageRow): number => (a.sent ?? 0) - (b.sent ?? 0);

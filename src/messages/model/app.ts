@@ -1,0 +1,26 @@
+import type { Database } from "../../core/sqlite.js";
+import type { Contact } from "../../people/address-book.js";
+import type { FoundFile, MessageSource } from "./source.js";
+
+/** All that the other folders know of a messaging app. */
+export interface MessageApp {
+  /** Where a backup has its database. */
+  database: { domain: string; path: string };
+  /** What the database is called when it lies by itself. */
+  fileNames: readonly string[];
+  /** Where a backup has its attachments: the likeliest domain first, and a path that ends in "/". */
+  media: { domains: readonly [string, ...string[]]; folder: string };
+  /** A database without tables has no messages. The caller closes it. */
+  read(database: Database, context: AppContext): Promise<MessageSource>;
+}
+
+/** Looks for a file by its path inside the app's `media` folder. One that is only guessed to exist gets no slow search. */
+export type Place = (inside: string, isGuess: boolean) => FoundFile | undefined;
+
+export interface AppContext {
+  contacts: readonly Contact[];
+  ownerName: string;
+  place: Place;
+  /** The error for a database that is too damaged to list its conversations. */
+  explain(error: unknown): Error;
+}

@@ -1,0 +1,64 @@
+import type { Readable } from "node:stream";
+import type { Attachment, Chat, Message, MessageWarning, OrphanedReaction, Person } from "./index.js";
+
+/** How many messages a source hands over at a time, at most. */
+export const BATCH_SIZE = 256;
+
+/** A filter whose names have been looked up. Moments are Unix milliseconds. */
+export interface Selection {
+  chatIds?: readonly string[] | undefined;
+  from?: "me" | readonly string[] | undefined;
+  since?: number | undefined;
+  until?: number | undefined;
+  hasAttachment?: boolean | undefined;
+  newestFirst?: boolean | undefined;
+}
+
+/** Who and what a filter can name. */
+export interface Catalogue {
+  chats(): Chat[];
+  people(): Person[];
+}
+
+export type MessageKey = [guid: string, chatId: string, sent: number];
+
+export interface FoundFile {
+  size: number;
+  open(): Readable;
+}
+
+/** A source in parts that each have a digest, so that the index reads only those that changed. */
+export interface Blocks {
+  digests(): Iterable<[block: number, digest: Buffer]>;
+  /** In long stretches that are each in order of time. */
+  read(blocks: readonly number[]): AsyncIterable<BlockMessage[]>;
+}
+
+export interface BlockMessage {
+  message: Message;
+  block: number;
+  /** The ids of the further conversations that it is in. */
+  otherChats?: string[] | undefined;
+}
+
+/** What an app's database, the index, and several of these together all give. Attachments come unchecked. */
+export interface MessageSource extends Catalogue {
+  /** In order of time, each message once. A batch can be empty. */
+  read(selection: Selection): AsyncIterable<Message[]>;
+  message(guid: string): Promise<Message | undefined>;
+  has(guid: string): boolean;
+  /** Every message in each of its conversations, without decoding any. */
+  keys(): Iterable<MessageKey>;
+  /** The guid of the message that has this attachment. */
+  ownerOfAttachment(guid: string): string | undefined;
+  /** The content of an attachment, if this source has it. The message may be another source's. */
+  file(attachment: Attachment): FoundFile | undefined;
+  orphanedReactions(): OrphanedReaction[];
+  warnings(): MessageWarning[];
+  readonly blocks?: Blocks;
+}
+
+export function latestFirst(chats: Chat[]): Chat[] {
+  const compare = (a: string, b: string): number => (a < b ? -1 : Number(a > b));
+  return chats.sort((a, b) => compare(b.lastMessageAt ?? "", a.lastMessageAt ?? "") || compare(a.id, b.id));
+}

@@ -1,0 +1,30 @@
+import { statSync } from "node:fs";
+import { payloadPaths } from "../../backup/entry.js";
+import { ifPresent } from "../../core/files.js";
+import { ADDRESS_BOOK } from "../../people/address-book.js";
+import { IMESSAGE } from "../imessage/app.js";
+import type { MessageApp } from "../model/app.js";
+
+/** The apps whose conversations are read. The first is the default. */
+export const APPS: readonly [MessageApp, ...MessageApp[]] = [IMESSAGE];
+
+/** Whether a backup has a database of messages. Needs no password. */
+export function hasMessages(folder: string): boolean {
+  return APPS.some(({ database }) => stampOf(folder, database.domain, database.path) !== undefined);
+}
+
+/** Differs whenever a backup's messages or contacts do. Needs no password, and reads no file. */
+export function messagesFingerprint(folder: string): string {
+  return [...APPS.map(({ database }) => database), ADDRESS_BOOK]
+    .flatMap(({ domain, path }) =>
+      ["", "-wal", "-journal"].map((suffix) => stampOf(folder, domain, path + suffix)),
+    )
+    .join();
+}
+
+function stampOf(folder: string, domain: string, path: string): string | undefined {
+  const stats = payloadPaths(folder, domain, path)
+    .map((payload) => ifPresent(() => statSync(payload, { bigint: true })))
+    .find(Boolean);
+  return stats && `${stats.size} ${stats.mtimeNs} ${stats.ino}`;
+}

@@ -1,0 +1,200 @@
+import type { Readable } from "node:stream";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import type { BackupWatch } from "../../backup/watch.js";
+import { IbackupError } from "../../core/errors.js";
+import type { LastingIndex } from "../index/lasting-index.js";
+import type { HistorySource } from "../index/source.js";
+import { MISSING_REASONS } from "../model/describe.js";
+import type { Attachment, Chat, Message, MessageWarning, OrphanedReaction, Person } from "../model/index.js";
+import type { MessageSource, Selection } from "../model/source.js";
+import { matches, searchTerms } from "../model/words.js";
+import { AttachmentChecker } from "./attachments.js";
+import type { MessageFilter } from "./selection.js";
+import { select } from "./selection.js";
+
+export interface ViewParts {
+  ownerName: string;
+  source: MessageSource;
+  index: LastingIndex | undefined;
+  /** Whether earlier versions are searched, and `past` what the index adds to them. */
+  history: boolean;
+  past: HistorySource | undefined;
+  warnings: MessageWarning[];
+  cautions: MessageWarning[];
+  watches: BackupWatch[];
+  check(): Promise<MessageWarning[]>;
+  close(): void;
+}
+
+/** A source as commands, exports and the library ask it: by names and words, with the attachments looked for. */
+export class MessageView {
+  /** The `senderName` of the owner's messages. */
+  readonly ownerName: string;
+  readonly #files: AttachmentChecker;
+  #open: ViewParts | undefined;
+  #checking: Promise<unknown> | undefined;
+  #chatNames: ReadonlyMap<string, string> | undefined;
+  /** An export asks with the same filter for every conversation. */
+  #lastSelection: { key: string; selection: Selection } | undefined;
+
+  constructor(parts: ViewParts) {
+    this.ownerName = parts.ownerName;
+    this.#files = new AttachmentChecker(parts.source);
+    this.#open = parts;
+  }
+
+  /** Those that fit the filter's `chat` and `person`, latest first. Counts and dates are of the whole conversation. */
+  chats(filter: MessageFilter = {}): Chat[] {
+    const { chatIds } = this.#select(filter);
+    const wanted = chatIds && new Set(chatIds);
+    return this.#parts.source.chats().filter(({ id }) => wanted?.has(id) ?? true);
+  }
+
+  /** After an indexed search, this does not have to survey the database. */
+  chatName(chatId: string): string {
+    const { index, source } = this.#parts;
+    this.#chatNames ??= new Map((index?.searchedChats() ?? source.chats()).map(({ id, name }) => [id, name]));
+    return this.#chatNames.get(chatId) ?? chatId;
+  }
+
+  people(): Person[] {
+    return this.#parts.source.people();
+  }
+
+  /**
+   * The messages of one conversation or of all, oldest first, with those of unknown date before the others.
+   * They come in batches, never an empty one, since awaiting each would cost more than reading it.
+   */
+  async *messages(
+    chatId: string | undefined,
+    filter: MessageFilter = {},
+    newestFirst = false,
+  ): AsyncGenerator<Message[]> {
+    const selection = { ...this.#select(filter), newestFirst };
+    if (chatId !== undefined)
+      selection.chatIds = selection.chatIds?.includes(chatId) === false ? [] : [chatId];
+    yield* this.#completed(this.#parts.source.read(selection));
+  }
+
+  /** Newest first. The index answers if it is of this very backup; otherwise every message is read. */
+  async *search(query: string, filter: MessageFilter, asPhrase: boolean): AsyncGenerator<Message[]> {
+    const { index, source, history } = this.#parts;
+    const terms = searchTerms(query, asPhrase);
+    const indexed = index?.search(terms, (catalogue) => select(filter, catalogue, this.ownerName));
+    if (indexed) return yield* this.#completed(indexed, undefined, true);
+    await this.check();
+    const all = source.read({ ...this.#select(filter), newestFirst: true });
+    yield* this.#completed(all, (message) => matches(message, terms, history));
+  }
+
+  async message(guid: string): Promise<Message | undefined> {
+    const message = await this.#parts.source.message(guid);
+    for await (const [completed] of this.#completed(message ? [[message]] : [])) return completed;
+    return undefined;
+  }
+
+  async attachment(guid: string): Promise<Attachment | undefined> {
+    const messageGuid = this.#parts.source.ownerOfAttachment(guid);
+    const message = messageGuid === undefined ? undefined : await this.message(messageGuid);
+    return message?.attachments.find((attachment) => attachment.guid === guid);
+  }
+
+  readAttachment(attachment: Attachment): Readable {
+    const { missing, name } = attachment;
+    const stream = this.#parts.source.file(attachment)?.open();
+    if (stream) return stream;
+    throw new IbackupError(
+      "NOT_FOUND",
+      `The file ${name} is missing: ${MISSING_REASONS[missing ?? "not-found"]}.`,
+      {
+        hint: "If it is in iCloud, open it on the phone and back up again.",
+      },
+    );
+  }
+
+  orphanedReactions(): OrphanedReaction[] {
+    const reactions = this.#parts.source.orphanedReactions();
+    for (const { sticker } of reactions)
+      if (sticker && this.#parts.source.file(sticker)) sticker.missing = null;
+    return reactions;
+  }
+
+  /** Reads the databases whole, once, and adds their damage to the warnings. */
+  async check(): Promise<void> {
+    const { check, warnings } = this.#parts;
+    this.#checking ??= check().then((found) => {
+      const isNew = ({ kind }: MessageWarning): boolean =>
+        kind !== "damaged-contacts" || !warnings.some((known) => known.kind === kind);
+      warnings.push(...found.filter(isNew));
+    });
+    await this.#checking;
+  }
+
+  warnings(): MessageWarning[] {
+    const { cautions, warnings, source, index } = this.#parts;
+    return [...cautions, ...warnings, ...(index?.warnings ?? []), ...source.warnings()];
+  }
+
+  /** Those of `warnings` that concern a backup as a whole, and do not mean that anything was left unread. */
+  cautions(): MessageWarning[] {
+    return this.#parts.cautions;
+  }
+
+  /** Can be called again. */
+  close(): void {
+    this.#open?.close();
+    this.#open = undefined;
+  }
+
+  get #parts(): ViewParts {
+    if (this.#open) return this.#open;
+    throw closed();
+  }
+
+  #select(filter: MessageFilter): Selection {
+    const { chat, person, from, since, until, hasAttachment } = filter;
+    const key = JSON.stringify([
+      chat,
+      person,
+      from,
+      `${since?.valueOf()}`,
+      `${until?.valueOf()}`,
+      hasAttachment,
+    ]);
+    if (this.#lastSelection?.key !== key)
+      this.#lastSelection = { key, selection: select(filter, this.#parts.source, this.ownerName) };
+    return this.#lastSelection.selection;
+  }
+
+  async *#completed(
+    batches: AsyncIterable<Message[]> | Iterable<Message[]>,
+    isWanted?: (message: Message) => boolean,
+    fromIndex = false,
+  ): AsyncGenerator<Message[]> {
+    const { past, watches } = this.#parts;
+    // An open database stays that of its backup, but the index follows the next pull.
+    const throwIfMixed = (): void => {
+      for (const watch of watches) {
+        if (past || fromIndex) watch.check();
+        else watch.throwIfNoticed();
+      }
+    };
+    for await (const batch of batches) {
+      past?.addLostVersions(batch);
+      const wanted = isWanted ? batch.filter(isWanted) : batch;
+      await this.#files.check(wanted);
+      throwIfMixed();
+      if (wanted.length > 0) yield wanted;
+      // Reading is synchronous, and the program around it must stay alive.
+      await nextTurn();
+      if (!this.#open) throw closed();
+    }
+    throwIfMixed();
+  }
+}
+
+function closed(): IbackupError {
+  return new IbackupError("INVALID_ARGUMENT", "The messages are closed.", {
+    hint: "Open them again with openMessages.",
+  });
+}
