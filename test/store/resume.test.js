@@ -177,8 +177,10 @@ describe("the pull after an interrupted one", () => {
   it("takes a full backup when the phone rejects the published one for the second time", async () => {
     const world = await phoneAndStore();
     await world.pull();
-    truncateSync(join(world.folder, "Manifest.db"), 100);
+    const reject = () => world.phone.inject({ step: "create-folders", action: { error: 205 } });
+    reject();
     await expect(world.pull()).rejects.toEqual(failure("BACKUP_DAMAGED"));
+    reject();
     expect(await world.pull()).toMatchObject({ full: true });
     world.expectCurrent();
   });

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import { hasCode } from "../../core/errors.js";
+import { ifPresent } from "../../core/files.js";
 import { asBuffer, type PlistDict } from "../../plist/values.js";
 import { select } from "../file-filter.js";
 import { BLOCK_BYTES, decryptManifest, paddedLength } from "../keys/cipher.js";
@@ -92,7 +93,9 @@ export interface ManifestFile {
 
 /** The content tells the format: people rename one manifest to the other's name for a tool that insists. */
 export function manifestFileOf(top: BackupTop): ManifestFile | undefined {
-  const path = ["Manifest.db", "Manifest.mbdb"].map((name) => topFile(top, name)).find(fileSize);
+  const path = ["Manifest.db", "Manifest.mbdb"]
+    .flatMap((name) => ifPresent(() => topFile(top, name)) ?? [])
+    .find(fileSize);
   if (path === undefined) return undefined;
   const format = isSqliteFile(path) ? "sqlite" : isMbdb(readPart(path, 0, BLOCK_BYTES)) ? "mbdb" : "other";
   return { path, size: fileSize(path), format };
