@@ -148,7 +148,7 @@ export class BackupRun {
   #toUpload(file: Entry, keybag: Manifest["keybag"]): Upload {
     return {
       path: `${this.#folder.name}/Snapshot/${storedPath(file.id)}`,
-      phonePath: `/.b/6/${file.domain}/${file.path}`,
+      phonePath: this.#context.phone.settings.temporaryNames ? `/var/tmp/${file.id}` : `/.b/6/${file.path}`,
       data: storedChunks(file, keybag),
       size: storedSize(file, keybag),
       onRead: () => this.#working.noteRead(file),

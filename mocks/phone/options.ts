@@ -35,6 +35,8 @@ export interface Settings {
   keepsWorkingManifest: boolean;
   /** Whether the ForceFullBackup option has any effect. */
   honoursForceFull: boolean;
+  /** Whether a backup's files are read from temporary names, which do not show what they are. */
+  temporaryNames: boolean;
   /** Bytes added to the estimate of the space that a backup needs. */
   extraSpaceNeeded: number;
   /** The phone's own free bytes. */
@@ -75,6 +77,7 @@ export const DEFAULT_SETTINGS: Readonly<Settings> = {
   deviceLinkVersion: 400,
   keepsWorkingManifest: true,
   honoursForceFull: false,
+  temporaryNames: false,
   extraSpaceNeeded: 0,
   freeSpace: 100 * 1024 ** 3,
   heartbeatMs: 10_000,

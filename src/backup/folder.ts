@@ -2,6 +2,7 @@ import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { IbackupError } from "../core/errors.js";
 import { errnoOf, isMissing, toIbackupError } from "../core/system-errors.js";
+import { isMessagesOnly } from "./summary.js";
 
 const SIGNS_OF_A_BACKUP = ["Manifest.db", "Manifest.mbdb", "Manifest.plist", "Status.plist"];
 
@@ -12,6 +13,19 @@ export function isBackupFolder(path: string): boolean {
 
 /** The backup at `path`, or the only one directly inside it. */
 export function findBackupFolder(path: string): string {
+  const folder = findBackupOrCopy(path);
+  if (isMessagesOnly(folder)) throw notABackup(`${folder} holds only a phone's messages`);
+  return folder;
+}
+
+export function notABackup(fact: string): IbackupError {
+  return new IbackupError("UNSUPPORTED", `${fact}, and that is not a backup.`, {
+    hint: "The `ibackup messages` commands read them, and `ibackup verify --all` checks those in a store. `ibackup pull --only all` makes a backup.",
+  });
+}
+
+/** As `findBackupFolder`, and takes a messages-only copy too. */
+export function findBackupOrCopy(path: string): string {
   if (isBackupFolder(path)) return path;
   const names = listFolder(path).filter((name) => isBackupFolder(join(path, name)));
   if (names[0] !== undefined && names.length === 1) return join(path, names[0]);

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { errnoOf } from "../core/system-errors.js";
 import { STAGING_FOLDER } from "./shape.js";
 import { fileSize } from "./stored-file.js";
-import { plistIfReadable, whyUnfinished } from "./summary.js";
+import { isMessagesOnly, plistIfReadable, whyUnfinished } from "./summary.js";
 
 /** Where a backup's files lie: in its folder, and until it is finished, also in the phone's staging folder. */
 export interface Layers {
@@ -16,6 +16,8 @@ export interface Layers {
 
 /** Never fails for a file that the disk does not give: whoever reads that file reports it. */
 export function layersOf(folder: string): Layers {
+  if (isMessagesOnly(folder))
+    return { unfinished: undefined, roots: [folder], top: (name) => join(folder, name) };
   const unfinished = orElse(() => whyUnfinished(folder, plistIfReadable), undefined);
   const hasContent = (path: string): boolean => orElse(() => fileSize(path) > 0, true);
   const staging = join(folder, STAGING_FOLDER);

@@ -5,6 +5,7 @@ import { type BackupFile, displayName, isFileId } from "./entry.js";
 /** What can be wrong with one file, each as the end of a sentence that starts with its name. */
 const FILE_PROBLEMS = {
   missing: "is missing from the backup's folder",
+  "left-out": "belongs to the messages, and was not kept, since the phone sent it under another name",
   unreadable: "cannot be read",
   truncated: "is cut short or garbled at its end",
   "bad-record": "has a garbled record in the manifest",

@@ -1,4 +1,7 @@
-const TOP_FILE = /^((Info|Status|Manifest)\.plist|Manifest\.(db|mbdb|mbdx))$/;
+/** In a messages-only copy: the names of the payloads that were not kept. */
+export const OMITTED_LIST = "Omitted.list";
+
+const TOP_FILE = /^((Info|Status|Manifest)\.plist|Manifest\.(db|mbdb|mbdx)|Omitted\.list)$/;
 const PAYLOAD_FOLDER = /^[0-9a-f]{2}$/i;
 /** The endings are those of iOS 3 and earlier. */
 const PAYLOAD = /^[0-9a-f]{40}(\.md(data|info|backup))?$/i;

@@ -9,6 +9,9 @@ import { asDate, asDict, asString, type PlistDict } from "../plist/values.js";
 /** Real ones reach 10 MB. */
 const MAX_PLIST_BYTES = 256 * 1024 * 1024;
 
+/** The `SnapshotState` of a messages-only copy at rest. Phones and tools restore only what says "finished". */
+export const MESSAGES_ONLY = "messages-only";
+
 export type BackupPlistName = "Info.plist" | "Status.plist" | "Manifest.plist";
 
 /** A backup folder, or for one that is still being put together, where each top-level file lies. */
@@ -75,10 +78,15 @@ export function readBackupSummary(folder: BackupTop, read = readBackupPlist): Ba
   };
 }
 
+/** Whether a folder is what `pull --only messages` keeps, wherever it lies. */
+export const isMessagesOnly = (folder: BackupTop): boolean =>
+  plistIfReadable(folder, "Status.plist")?.SnapshotState === MESSAGES_ONLY;
+
 /** Why a folder is not a finished backup, judged by its top-level files; `undefined` if it is one. */
 export function whyUnfinished(folder: BackupTop, read = readBackupPlist): string | undefined {
   const state = asString(read(folder, "Status.plist")?.SnapshotState);
   if (state === undefined) return "its Status.plist is missing or unreadable";
+  if (state === MESSAGES_ONLY) return "it is a copy of the messages alone";
   if (state !== "finished") return `it was interrupted while ${state}`;
   if (!read(folder, "Manifest.plist")) return "its Manifest.plist is missing, empty or unreadable";
   const hasContent = (name: string): boolean =>

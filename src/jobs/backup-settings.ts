@@ -6,7 +6,8 @@ import type { Session } from "../lockdown/session.js";
 import type { FileAccess } from "../mobilebackup2/file-access.js";
 import { checkDiskPresent } from "../store/disk/mounts.js";
 import { checkFormat } from "../store/format.js";
-import { chosenStore, type PhoneLayout, phoneLayout } from "../store/layout.js";
+import { chosenStore, copyLayout, type PhoneLayout, phoneLayout } from "../store/layout.js";
+import { messagesCopy } from "../store/messages-copy.js";
 import { listSnapshots } from "../store/snapshots.js";
 import { StagedBackup } from "../store/staged-backup.js";
 import { openStore, type StoreOptions } from "./backup-service/open-store.js";
@@ -37,6 +38,8 @@ export interface EncryptionResult {
   /** The encrypted snapshots that keep the password they were made with. */
   snapshotsWithOldPassword: string[];
   unencryptedSnapshots: string[];
+  /** What opens the messages-only copy now, if the store has one. */
+  messagesCopy?: "new-password" | "old-password" | "unencrypted";
 }
 
 export function encryptionStatus(options: ConnectOptions): Promise<Encryption> {
@@ -74,10 +77,15 @@ export function changeEncryption(
         throw withDoubt(toIbackupError(error));
       });
 
-    let rewrappedSnapshotId: string | null = null;
-    if (change === "change" && existsSync(layout.published))
-      rewrappedSnapshotId = await throughStore(layout, request, options);
-    else await request(new ReadOnlyFiles());
+    // A phone rewraps one keybag, and a backup matters more than a copy of the messages.
+    const shown = [layout, copyLayout(layout)].find(
+      ({ published }) => change === "change" && existsSync(published),
+    );
+    if (!shown) await request(new ReadOnlyFiles());
+    const rewrapped = shown ? await throughStore(shown, request, options) : null;
+    const rewrappedSnapshotId = shown?.only ? null : rewrapped;
+    const copy = messagesCopy(layout);
+    const copyPassword = shown?.only && rewrapped !== null ? "new-password" : "old-password";
     const older = listSnapshots(layout).filter(({ id }) => id !== rewrappedSnapshotId);
     return {
       udid: session.udid,
@@ -85,6 +93,7 @@ export function changeEncryption(
       rewrappedSnapshotId,
       snapshotsWithOldPassword: older.filter(({ encrypted }) => encrypted).map(({ id }) => id),
       unencryptedSnapshots: older.filter(({ encrypted }) => !encrypted).map(({ id }) => id),
+      ...(copy && { messagesCopy: copy.encrypted ? copyPassword : "unencrypted" }),
     };
   });
 }

@@ -6,7 +6,7 @@ import { usualLocations } from "../backup/locations.js";
 import { predatesManifests } from "../backup/manifest/old-formats.js";
 import { isDecryptedCopy } from "../backup/manifest/open-manifest.js";
 import { walk } from "../backup/stored-file.js";
-import { type BackupSummary, readBackupSummary } from "../backup/summary.js";
+import { type BackupSummary, isMessagesOnly, readBackupSummary } from "../backup/summary.js";
 import { hasCode, type IbackupError } from "../core/errors.js";
 import { ifPresent } from "../core/files.js";
 import { Pacer } from "../core/pacer.js";
@@ -69,7 +69,7 @@ export async function findBackups({
         await attempt(async () => {
           // A phone's folder that is closed to this user is reported, and not passed over as no backup.
           if (/[0-9a-f]{16}$/i.test(path)) ifPresent(() => statSync(join(path, "Status.plist")));
-          if (!isBackupFolder(path)) return;
+          if (!isBackupFolder(path) || isMessagesOnly(path)) return;
           const real = realpathSync(path);
           if (found.has(real)) return;
           const { unfinished, top } = layersOf(path);

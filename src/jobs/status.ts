@@ -1,9 +1,10 @@
 import { canonicalUdid } from "../core/device-id.js";
 import { type HookFailure, readAgentNotes } from "../store/agent-notes.js";
 import { type FailedAttempt, readFailure } from "../store/last-attempt.js";
-import { phoneLayout } from "../store/layout.js";
+import { copyLayout, type PhoneLayout, phoneLayout } from "../store/layout.js";
+import { copyDamage, copyIfNewer, messagesCopy } from "../store/messages-copy.js";
 import { knownDamage, listSnapshots, type Snapshot } from "../store/snapshots.js";
-import { type Config, settingsFor } from "./config/settings.js";
+import { type Config, onlyOption, settingsFor } from "./config/settings.js";
 import { storedPhones } from "./list-snapshots.js";
 import { knownIndexDamage } from "./message-index/damage.js";
 
@@ -18,6 +19,9 @@ export interface PhoneStatus {
   path: string | null;
   size: number | null;
   snapshots: number;
+  /** What the config has this phone pulled for, if not for backups. Only then does `messagesCopy` keep it from being overdue. */
+  only: "messages" | null;
+  messagesCopy: { date: Date; path: string; size: number } | null;
   /** The last failure, unless a backup has succeeded since. */
   lastError: FailedAttempt | null;
   overdue: boolean;
@@ -34,6 +38,16 @@ export function lastDatedBackup(snapshots: readonly Snapshot[], now: Date): Date
   return snapshots.find(({ finished, date }) => finished && !isInFuture(date, now))?.date;
 }
 
+/** What a phone's schedule goes by, newest first: its backups, and with `only` its messages-only copy too. */
+export function goodPulls(
+  layout: PhoneLayout,
+  only: string | null,
+  backups = listSnapshots(layout),
+): Snapshot[] {
+  const copy = only ? copyIfNewer(layout, backups[0]) : undefined;
+  return [copy ?? [], backups].flat().filter(({ finished }) => finished);
+}
+
 /** Each phone that the store or the config knows. A phone without any backup is overdue. */
 export function readStatus(store: string, config: Config, now: Date): PhoneStatus[] {
   const stored = storedPhones(store);
@@ -43,17 +57,27 @@ export function readStatus(store: string, config: Config, now: Date): PhoneStatu
     const all = listSnapshots(layout);
     const snapshots = all.filter(({ finished }) => finished);
     const [last] = snapshots;
-    const dated = lastDatedBackup(snapshots, now);
-    const { enabled, overdueAfterMs } = settingsFor(config, layout.udid);
+    const { enabled, overdueAfterMs, ...settings } = settingsFor(config, layout.udid);
+    const only = onlyOption(settings.only) ?? null;
+    const pulls = goodPulls(layout, only, all);
+    const dated = lastDatedBackup(pulls, now);
+    const copy = messagesCopy(layout);
+    const [lastError = null] = [readFailure(layout, last) ?? [], readFailure(copyLayout(layout), copy) ?? []]
+      .flat()
+      // A failure of one kind of pull is over once the kind that counts has succeeded.
+      .filter(({ date }) => !copy || !pulls[0] || date >= pulls[0].date || isInFuture(pulls[0].date, now))
+      .sort((a, b) => +b.date - +a.date);
     return {
       udid: layout.udid,
-      deviceName: last?.deviceName ?? null,
+      deviceName: last?.deviceName ?? copy?.deviceName ?? null,
       lastBackupAt: last?.date ?? null,
       path: last?.path ?? null,
       size: last?.size ?? null,
       snapshots: snapshots.length,
-      lastError: readFailure(layout, last) ?? null,
-      damage: [...knownDamage(layout, all), knownIndexDamage(layout) ?? []].flat(),
+      only,
+      messagesCopy: copy ? { date: copy.date, path: copy.path, size: copy.size } : null,
+      lastError,
+      damage: [...knownDamage(layout, all), ...copyDamage(layout), knownIndexDamage(layout) ?? []].flat(),
       overdue: enabled !== false && (!dated || +now - +dated > overdueAfterMs),
       hookFailures: readAgentNotes(layout).hookFailures,
     };

@@ -5,12 +5,13 @@ import { backupProblem } from "../backup/problems.js";
 import { PayloadChecker } from "../backup/verify/check-payload.js";
 import type { VerifyReport } from "../backup/verify/verify-report.js";
 import { hasCode, type IbackupError, throwIfCancelled } from "../core/errors.js";
+import { isPresent } from "../core/files.js";
 import { toIbackupError } from "../core/system-errors.js";
 import { recordedAt } from "../store/checksums.js";
 import type { Copies } from "../store/health/copies.js";
 import { remember } from "../store/health/inspect.js";
 import type { Repaired } from "../store/health/repair.js";
-import type { PhoneLayout } from "../store/layout.js";
+import { backupLayout, copyLayout, type PhoneLayout } from "../store/layout.js";
 import { listSnapshots, type Snapshot } from "../store/snapshots.js";
 import { withStore } from "../store/staged-backup.js";
 import { checkIndex, repairIndex } from "./message-index/client.js";
@@ -89,7 +90,9 @@ export function repairStore(
   return withStore(layout, signal, async (store) => {
     const repaired = await store.call("repair", copies);
     const mendedIndex =
-      knownIndexDamage(layout) !== undefined && (await repairIndex(layout, copies?.states ?? []));
+      !layout.only &&
+      knownIndexDamage(layout) !== undefined &&
+      (await repairIndex(layout, copies?.states ?? []));
     return { ...repaired, files: repaired.files + Number(mendedIndex) };
   });
 }
@@ -98,13 +101,33 @@ export interface Patrol extends Repaired {
   bytesRead: number;
   /** What is known to be damaged afterwards. */
   damage: string[];
-  /** The newest snapshot, if it is damaged, which only a full backup can mend. */
+  /** The newest of the layout's kind, if it is damaged, which only a full backup can mend. */
   damagedNewest: Snapshot | undefined;
   freeBytes: number;
 }
 
 /** Reads the share of the store that is due for all of it to be read within `periodMs`, and repairs what it can. */
-export function patrol(
+export async function patrol(
+  layout: PhoneLayout,
+  periodMs: number,
+  nowMs: number,
+  signal?: AbortSignal,
+): Promise<Patrol> {
+  const backups = await patrolOne(backupLayout(layout), periodMs, nowMs, signal);
+  const copy = isPresent(copyLayout(layout).state)
+    ? await patrolOne(copyLayout(layout), periodMs, nowMs, signal)
+    : undefined;
+  return {
+    files: backups.files + (copy?.files ?? 0),
+    failures: [...backups.failures, ...(copy?.failures ?? [])],
+    bytesRead: backups.bytesRead + (copy?.bytesRead ?? 0),
+    damage: [...backups.damage, ...(copy?.damage ?? []), knownIndexDamage(layout) ?? []].flat(),
+    damagedNewest: (layout.only ? copy : backups)?.damagedNewest,
+    freeBytes: backups.freeBytes,
+  };
+}
+
+function patrolOne(
   layout: PhoneLayout,
   periodMs: number,
   nowMs: number,
@@ -112,14 +135,14 @@ export function patrol(
 ): Promise<Patrol> {
   return withStore(layout, signal, async (store) => {
     const { bytesRead, endedRound } = await store.call("scrub", periodMs, nowMs);
-    if (endedRound) await checkIndex(layout, { signal });
+    if (endedRound && !layout.only) await checkIndex(layout, { signal });
     const isDamaged = (await store.call("knownDamage")).length > 0;
     const repaired = isDamaged ? await store.call("repair") : { files: 0, failures: [] };
     const [newest] = await store.call("listSnapshots");
     return {
       ...repaired,
       bytesRead,
-      damage: [...(await store.call("knownDamage")), knownIndexDamage(layout) ?? []].flat(),
+      damage: await store.call("knownDamage"),
       damagedNewest: newest?.damage ? newest : undefined,
       freeBytes: await store.call("freeBytes"),
     };

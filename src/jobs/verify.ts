@@ -6,6 +6,7 @@ import { type VerifyFolderOptions, verifyFolder } from "../backup/verify/verify.
 import type { VerifyReport } from "../backup/verify/verify-report.js";
 import { hasCode, IbackupError } from "../core/errors.js";
 import { toIbackupError } from "../core/system-errors.js";
+import { MESSAGE_FILES } from "../messages/open/wanted.js";
 import { Checksums, listFault, recordedAt, rewrittenWarning, UNDECIDED } from "../store/checksums.js";
 import { findBackupOnDisk } from "../store/disk/mounts.js";
 import { rememberReport } from "../store/health/report.js";
@@ -17,6 +18,8 @@ const REPAIR_IN_STORE =
   "`ibackup verify --repair` takes good copies from other snapshots, and with --from DIR from a copy of the store. " +
   "Else `ibackup pull --full` has the phone send every file again, which an ordinary pull does not. " +
   "`ibackup files extract` saves what can still be read.";
+
+const REPAIR_OF_COPY = "`ibackup pull --only messages --full` has the phone send every file again.";
 
 export interface VerifyOptions extends JobOptions {
   /** Without it, an encrypted backup gets the checks that need none, and damaged files are named by their id. */
@@ -47,7 +50,11 @@ export async function verifyResolved(
   const { layout, snapshot } = inStore;
   const badList = listFault(layout, recorded.record);
   const checksums = badList === undefined ? new Checksums(layout, recorded) : undefined;
-  const verifying = verifyFolder(path, { ...options, checksums: checksums?.all() });
+  const verifying = verifyFolder(path, {
+    ...options,
+    checksums: checksums?.all(),
+    only: layout.only && MESSAGE_FILES,
+  });
   // Whatever came of it is of no worth if a pull or a prune has moved the snapshot since it was chosen.
   const report = await verifying.finally(() => {
     if (listSnapshots(layout).some(({ id, path }) => id === snapshot.id && path === snapshot.path)) return;
@@ -74,7 +81,12 @@ export async function verifyResolved(
     checks,
     problems,
     warnings: [...rewritten, ...report.warnings],
-    repair: problems.length > 0 && snapshot.finished ? REPAIR_IN_STORE : report.repair,
+    repair:
+      problems.length > 0 && snapshot.finished
+        ? layout.only
+          ? REPAIR_OF_COPY
+          : REPAIR_IN_STORE
+        : report.repair,
   };
   if (snapshot.finished) rememberReport(layout, recorded, checksums, whole, options.partial || options.quick);
   return whole;

@@ -31,7 +31,8 @@ export interface Listing {
 
 /** Takes files one after the other. */
 export interface FileSink {
-  begin(path: string): void;
+  /** `phonePath` is where the phone says that it read the file. */
+  begin(path: string, phonePath: string): void;
   /** Copies the bytes. Returns a promise if the caller must wait before it writes more. Throws once a write has failed. */
   write(bytes: Buffer): Promise<void> | undefined;
   /** `whole` is false if the phone could not read the file to its end. */

@@ -39,7 +39,7 @@ export async function receiveFiles(reader: ByteReader, sink: FileSink, files: In
 
     const [phonePath = "", hostPath = ""] = paths.splice(0);
     const target = files.onFile(phonePath, hostPath);
-    if (target !== undefined) sink.begin(target);
+    if (target !== undefined) sink.begin(target, phonePath);
     for (;;) {
       if (reader.available < 4) await waitFor(4);
       let remaining = reader.take(4).readUInt32BE(0) - 1;

@@ -34,25 +34,33 @@ export interface PhoneLayout {
   newest: string;
   publishIntent: string;
   messageIndex: string;
+  /** Set in the layout of the messages-only copy, which is then what `published` names. */
+  only?: "messages" | undefined;
 }
 
-export function phoneLayout(store: string, udid: string): PhoneLayout {
-  const state = join(store, PRIVATE_NAME, udid);
+/** A messages-only copy has a staging and a record of its own. The lock, the index and `setAside` are the phone's. */
+export function phoneLayout(store: string, udid: string, only?: "messages"): PhoneLayout {
+  const ofPhone = join(store, PRIVATE_NAME, udid);
+  const state = only ? join(ofPhone, "messages-only") : ofPhone;
   return {
     store,
     udid,
-    published: join(store, udid),
+    published: only ? join(state, "copy") : join(store, udid),
     state,
-    lock: join(state, "lock"),
+    lock: join(ofPhone, "lock"),
     staging: join(state, "staging"),
     snapshots: join(state, "snapshots"),
-    setAside: join(state, "set-aside"),
+    setAside: join(ofPhone, "set-aside"),
     trash: join(state, "trash"),
     newest: join(state, "newest.json"),
     publishIntent: join(state, "publishing.json"),
-    messageIndex: join(state, "messages.db"),
+    messageIndex: join(ofPhone, "messages.db"),
+    ...(only && { only }),
   };
 }
+
+export const backupLayout = ({ store, udid }: PhoneLayout): PhoneLayout => phoneLayout(store, udid);
+export const copyLayout = ({ store, udid }: PhoneLayout): PhoneLayout => phoneLayout(store, udid, "messages");
 
 export const nextFolder = (layout: PhoneLayout): string => join(layout.staging, "next");
 export const planFile = (layout: PhoneLayout): string => join(layout.staging, "plan");

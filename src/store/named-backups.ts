@@ -3,12 +3,13 @@ import { basename, join } from "node:path";
 import { isBackupFolder, listFolder } from "../backup/folder.js";
 import { layersOf } from "../backup/layers.js";
 import { type Location, usualLocations } from "../backup/locations.js";
-import { plistIfReadable, readBackupSummary } from "../backup/summary.js";
+import { isMessagesOnly, plistIfReadable, readBackupSummary } from "../backup/summary.js";
 import { canonicalUdid, sameUdid } from "../core/device-id.js";
 import { hasCode, IbackupError } from "../core/errors.js";
 import { toIbackupError } from "../core/system-errors.js";
 import { foldName } from "../core/text.js";
 import type { PhoneLayout } from "./layout.js";
+import { copyIfNewer } from "./messages-copy.js";
 import { listSnapshots } from "./snapshots.js";
 
 export interface NamedBackup {
@@ -19,10 +20,11 @@ export interface NamedBackup {
   source: Location["source"] | "store";
 }
 
-/** The newest backup of each of these phones that has one. */
-export function newestInStore(phones: readonly PhoneLayout[]): NamedBackup[] {
+/** The newest backup of each of these phones that has one. With `copiesToo`, a newer messages-only copy counts. */
+export function newestInStore(phones: readonly PhoneLayout[], copiesToo = false): NamedBackup[] {
   return phones.flatMap((layout) => {
-    const [newest] = listSnapshots(layout);
+    const [backup] = listSnapshots(layout);
+    const newest = (copiesToo && copyIfNewer(layout, backup)) || backup;
     if (!newest) return [];
     const { udid, deviceName, date } = newest;
     return { udid, deviceName, date, path: layout.published, source: "store" };
@@ -43,7 +45,7 @@ export function backupsElsewhere(store: string, onError: (error: IbackupError) =
   const places = [{ folder: store, source: "store" as const }, ...usualLocations()];
   const found = places.flatMap(({ folder, source }) =>
     attempt(() => (isBackupFolder(folder) ? [folder] : listFolder(folder).map((name) => join(folder, name))))
-      .filter(isBackupFolder)
+      .filter((path) => isBackupFolder(path) && !isMessagesOnly(path))
       .flatMap((path) =>
         attempt(() => {
           const { top, unfinished } = layersOf(path);

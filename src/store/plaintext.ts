@@ -4,7 +4,7 @@ import { isBackupFolder } from "../backup/folder.js";
 import { plistIfReadable, readBackupSummary } from "../backup/summary.js";
 import { sameUdid } from "../core/device-id.js";
 import { namesIn } from "../core/files.js";
-import type { PhoneLayout } from "./layout.js";
+import { copyLayout, type PhoneLayout } from "./layout.js";
 import { listSnapshots, type Snapshot } from "./snapshots.js";
 
 /** What a store holds of a phone that is not encrypted. */
@@ -26,11 +26,14 @@ export function findPlaintext(layout: PhoneLayout): Plaintext {
     (path) =>
       path !== layout.published && isBackupFolder(path) && sameUdid(summaryOf(path).udid ?? "", layout.udid),
   );
+  const { state, published } = copyLayout(layout);
+  const hasPlainCopy = existsSync(state) && !summaryOf(published).encrypted;
   return {
     snapshots: listSnapshots(layout).filter(({ encrypted }) => !encrypted),
     folders: [
       ...unlisted.filter((path) => !summaryOf(join(path, layout.udid)).encrypted),
       ...copies.filter((path) => !summaryOf(path).encrypted),
+      ...(hasPlainCopy ? [state] : []),
     ],
     hasIndex: existsSync(layout.messageIndex),
   };

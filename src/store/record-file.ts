@@ -42,6 +42,8 @@ export interface SnapshotRecord {
   retention?: RetentionPolicy | undefined;
   /** The largest recent backup, which may have been pruned. `since` is the first sequence number that counts. */
   peak?: { files: number; size: number; atMs: number; since: number } | undefined;
+  /** For a messages-only copy: the dates, in ms, of the backups that it is newer than, whatever the clock said. */
+  follows?: number[] | undefined;
   /** What is wrong with the record's own files. It is never written. */
   fault?: string | undefined;
 }

@@ -1,13 +1,14 @@
 import { existsSync, realpathSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
-import { findBackupFolder } from "../backup/folder.js";
+import { findBackupFolder, findBackupOrCopy, notABackup } from "../backup/folder.js";
 import { sameUdid } from "../core/device-id.js";
 import { hasCode, IbackupError } from "../core/errors.js";
 import { foldName } from "../core/text.js";
 import { typedPath } from "../core/typed-path.js";
 import { checkDiskPresent, checkStoreAbove } from "./disk/mounts.js";
 import { checkFormat } from "./format.js";
-import { type PhoneLayout, PRIVATE_NAME, phoneLayout } from "./layout.js";
+import { copyLayout, type PhoneLayout, PRIVATE_NAME, phoneLayout } from "./layout.js";
+import { copyIfNewer, messagesCopy } from "./messages-copy.js";
 import {
   backupsElsewhere,
   beginningWith,
@@ -39,6 +40,8 @@ export interface ResolveOptions {
   snapshot?: string | undefined;
   /** Without a name, take only the store's phone. */
   storeIsDefault?: boolean | undefined;
+  /** Take a messages-only copy too: one that is named by its folder, or is the newest of its phone. */
+  copiesToo?: boolean | undefined;
 }
 
 const NAMING_HINT = "Name a backup folder, or a UDID or device name that `ibackup backups` lists.";
@@ -60,7 +63,7 @@ export function resolveBackup(text: string | undefined, options: ResolveOptions)
   if (existsSync(path)) {
     let folder: string;
     try {
-      folder = findBackupFolder(path);
+      folder = (options.copiesToo ? findBackupOrCopy : findBackupFolder)(path);
     } catch (error) {
       // A folder that holds no backup, such as an export, must not hide a phone of its name.
       if (hasCode(error, "NOT_FOUND")) return resolveName(text, options, error);
@@ -87,10 +90,13 @@ function resolveName(
   asFolder?: IbackupError,
 ): ResolvedBackup {
   const { store, snapshot } = options;
+  const copiesToo = options.copiesToo === true && snapshot === undefined;
+  const pickOf = (phone: PhoneLayout): ResolvedBackup =>
+    pick(copiesToo && copyIfNewer(phone, listSnapshots(phone)[0]) ? copyLayout(phone) : phone, snapshot);
   const phones = phonesIn(store);
   const byUdid = phones.find(({ udid }) => text !== undefined && sameUdid(udid, text));
-  if (byUdid && existsSync(byUdid.published)) return pick(byUdid, snapshot);
-  const stored = newestInStore(phones);
+  if (byUdid && existsSync(byUdid.published)) return pickOf(byUdid);
+  const stored = newestInStore(phones, copiesToo);
   const unreadable: IbackupError[] = [];
   let others: NamedBackup[] | undefined;
   const elsewhere = (): NamedBackup[] => {
@@ -104,11 +110,15 @@ function resolveName(
     if (!found) continue;
     // An old backup of Finder's must not stand in for a store whose disk is away.
     if (!own && !checkFormat(store)) checkDiskPresent(store);
-    const resolved = own ? pick(phoneLayout(store, own.udid), snapshot) : resolveFolder(found.path, snapshot);
+    const resolved = own ? pickOf(phoneLayout(store, own.udid)) : resolveFolder(found.path, snapshot);
     if (own && by === "name" && !asFolder) return resolved;
     return { ...resolved, choice: { ...found, by, date: resolved.inStore?.snapshot.date ?? found.date } };
   }
-  if (byUdid) return pick(byUdid, snapshot);
+  if (byUdid) return pickOf(byUdid);
+  for (const [, find] of waysToRead(text)) {
+    const withCopy = find(newestInStore(phones, true));
+    if (withCopy) return pickOf(phoneLayout(store, withCopy.udid));
+  }
   if (text !== undefined) checkStoreAbove(typedPath(text));
   if (asFolder) throw asFolder;
   if (!/[\\/]/.test(text ?? "") && !checkFormat(store)) checkDiskPresent(store);
@@ -142,7 +152,7 @@ export function findPhone(store: string, text: string, { inFull = false } = {}):
   const phones = phonesIn(store);
   const byUdid = phones.find(({ udid }) => sameUdid(udid, text));
   if (byUdid) return byUdid;
-  const stored = newestInStore(phones);
+  const stored = newestInStore(phones, true);
   const found = calledExactly(stored, text) ?? (inFull ? undefined : beginningWith(stored, text));
   if (found) return phoneLayout(store, found.udid);
   if (!checkFormat(store)) checkDiskPresent(store);
@@ -166,6 +176,8 @@ function phoneWithSnapshot(store: string, id: string): PhoneLayout {
 
 function resolveFolder(path: string, snapshotId: string | undefined): ResolvedBackup {
   const real = realpathSync(path);
+  const copy = phoneLayout(resolve(real, "../../../.."), basename(resolve(real, "../..")), "messages");
+  if (real === copy.published) return pick(copy, snapshotId);
   const isKept =
     basename(resolve(real, "../..")) === "snapshots" &&
     basename(resolve(real, "../../../..")) === PRIVATE_NAME;
@@ -182,6 +194,8 @@ function pick(layout: PhoneLayout, snapshotId: string | undefined): ResolvedBack
   const snapshots = listSnapshots(layout);
   const snapshot = snapshotId === undefined ? snapshots[0] : findSnapshot(snapshots, snapshotId);
   if (!snapshot) {
+    if (messagesCopy(layout))
+      throw notABackup(`The store ${layout.store} has only the messages of ${layout.udid}`);
     throw new IbackupError(
       "NOT_FOUND",
       `The store ${layout.store} has no finished backup of ${layout.udid} yet.`,
@@ -191,8 +205,9 @@ function pick(layout: PhoneLayout, snapshotId: string | undefined): ResolvedBack
     );
   }
   if (!snapshot.finished && existsSync(layout.publishIntent)) {
+    const finishers = layout.only ? "`ibackup pull --only messages`" : "`ibackup pull` or `ibackup prune`";
     throw new IbackupError("STORE_LOCKED", `A new backup is only partly moved into ${layout.published}.`, {
-      hint: "If no pull is running, `ibackup pull` or `ibackup prune` finishes that. Nothing is lost.",
+      hint: `If no pull is running, ${finishers} finishes that. Nothing is lost.`,
     });
   }
   return existsSync(layout.state)

@@ -1,3 +1,4 @@
+import { isFileId } from "../backup/entry.js";
 import type { WorkerClient } from "../core/worker.js";
 import { END_CUT_SHORT, END_WHOLE, type IntakeStep } from "./staging/intake.js";
 import type { StoreWorker } from "./worker.js";
@@ -20,17 +21,32 @@ export class SharedSink {
   #steps: IntakeStep[] = [];
   #scheduled = false;
   #failure: unknown;
+  #isKept: ((path: string, phonePath: string) => boolean) | undefined;
+  /** The path of the present file, if it is being dropped. */
+  #omitting: string | undefined;
 
   constructor(worker: WorkerClient<StoreWorker>) {
     this.#worker = worker;
   }
 
-  begin(path: string): void {
-    this.#steps.push(path);
+  /** From now on drops every payload that has none of these ids and comes from none of these folders. */
+  keepOnly(ids: readonly string[], folders: readonly string[]): void {
+    const kept = new Set(ids);
+    const parts = folders.map((folder) => `/${folder}`);
+    this.#isKept = (path, phonePath) => {
+      const id = path.slice(path.lastIndexOf("/") + 1);
+      return !isFileId(id) || kept.has(id) || parts.some((part) => `/${phonePath}`.includes(part));
+    };
+  }
+
+  begin(path: string, phonePath: string): void {
+    this.#omitting = this.#isKept?.(path, phonePath) === false ? path : undefined;
+    if (this.#omitting === undefined) this.#steps.push(path);
   }
 
   write(bytes: Buffer): Promise<void> | undefined {
     if (this.#failure !== undefined) throw this.#failure;
+    if (this.#omitting !== undefined) return undefined;
     const room = BLOCK_SIZE - this.#filled;
     if (bytes.length <= room) return void this.#append(bytes);
     if (room > 0) this.#append(bytes.subarray(0, room));
@@ -43,7 +59,8 @@ export class SharedSink {
   }
 
   end(whole: boolean): void {
-    this.#steps.push(whole ? END_WHOLE : END_CUT_SHORT);
+    if (this.#omitting !== undefined) this.#steps.push([this.#omitting]);
+    else this.#steps.push(whole ? END_WHOLE : END_CUT_SHORT);
     if (this.#steps.length >= STEPS_PER_CALL) this.#send();
   }
 

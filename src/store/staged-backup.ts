@@ -6,6 +6,7 @@ import type { PhoneLayout } from "./layout.js";
 import type { Published } from "./publishing/publish.js";
 import type { SnapshotOrigin } from "./record-file.js";
 import { SharedSink } from "./shared-sink.js";
+import type { Choosing } from "./staging/selective.js";
 import type { Listing } from "./staging/staging.js";
 import type { StoreWorker } from "./worker.js";
 
@@ -51,6 +52,12 @@ export class StagedBackup {
     ...args: Parameters<StoreWorker[Name]>
   ): Promise<Awaited<ReturnType<StoreWorker[Name]>>> {
     return this.#worker.call(name, args);
+  }
+
+  /** After `stage`, in the layout of a messages-only copy: has what is not wanted dropped as it arrives. */
+  async keepOnly(choosing: Choosing): Promise<void> {
+    const folders = choosing.wanted.folders.map(({ path }) => path);
+    this.#sink.keepOnly(await this.call("idsToKeep", choosing), folders);
   }
 
   list(folder: string): Promise<Listing> {
@@ -101,10 +108,10 @@ export class StagedBackup {
   }
 
   /** Runs to its end even if the job is cancelled: the backup is complete by now. */
-  async publish(origin: SnapshotOrigin, date: Date): Promise<Published> {
+  async publish(origin: SnapshotOrigin, date: Date, choosing?: Choosing): Promise<Published> {
     this.#publishing = true;
     try {
-      return await this.#worker.call("publish", [origin, date]);
+      return await this.#worker.call("publish", [origin, date, choosing]);
     } finally {
       this.#publishing = false;
     }

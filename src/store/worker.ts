@@ -15,7 +15,8 @@ import { type Repaired, repair } from "./health/repair.js";
 import { type Scrubbed, scrub } from "./health/scrub.js";
 import { emptyTrash, sweepRecords } from "./housekeeping.js";
 import { readFailure } from "./last-attempt.js";
-import type { PhoneLayout } from "./layout.js";
+import { backupLayout, type PhoneLayout } from "./layout.js";
+import { copyDamage } from "./messages-copy.js";
 import { type BrokenBackup, PhoneWriter } from "./phone-writer.js";
 import { findPlaintext, type Plaintext } from "./plaintext.js";
 import {
@@ -39,6 +40,7 @@ import {
   type Started,
   startStaging,
 } from "./staging/resume.js";
+import { type Choosing, idsToKeep } from "./staging/selective.js";
 import type { Listing, Staging } from "./staging/staging.js";
 
 /** What other tools have left in `DIR/<udid>`. */
@@ -74,6 +76,9 @@ function opened<T>(value: T | undefined): T {
 
 const openLayout = (): PhoneLayout => opened(openWriter).layout;
 
+const damageOf = (layout: PhoneLayout, snapshots?: Snapshot[]): string[] =>
+  layout.only ? copyDamage(layout) : knownDamage(layout, snapshots);
+
 /** Saves what did change also when a later step of the same message fails. */
 function changing(change: (staging: Staging) => void): void {
   const staging = opened(openStaging);
@@ -103,7 +108,7 @@ const api = {
     base = opened(openWriter).publishedRecord();
     const needsFullBackup = base !== undefined && !canBuildOn(layout, base);
     const snapshots = listSnapshots(layout);
-    const damage = knownDamage(layout, snapshots);
+    const damage = damageOf(layout, snapshots);
     // The owner is about to be told of the snapshots that are gone.
     sweepRecords(layout);
     const rejectedBefore = readFailure(layout, snapshots[0])?.code === "BACKUP_DAMAGED";
@@ -120,6 +125,8 @@ const api = {
 
   checkArrivals: (password: string | undefined): Promise<Arrivals> =>
     checkArrivals(opened(openStaging), new Unlocker(password)),
+
+  idsToKeep: (choosing: Choosing): Promise<string[]> => idsToKeep(opened(openStaging), choosing),
 
   list: (path: string): Listing => opened(openStaging).list(path),
   locate: (path: string): string => opened(openStaging).locate(path),
@@ -154,8 +161,8 @@ const api = {
     finished?.finish();
   },
 
-  async publish(origin: SnapshotOrigin, date: Date): Promise<Published> {
-    const published = await publish(opened(openStaging), { origin, date, hardLinks });
+  async publish(origin: SnapshotOrigin, date: Date, choosing?: Choosing): Promise<Published> {
+    const published = await publish(opened(openStaging), { origin, date, hardLinks, choosing });
     openStaging = undefined;
     return published;
   },
@@ -170,8 +177,8 @@ const api = {
   flushProgress,
   emptyTrash: (): string[] => emptyTrash(openLayout()),
   reclaimableBytes: (policy: RetentionPolicy): number => reclaimableBytes(openLayout(), policy),
-  findPlaintext: (): Plaintext => findPlaintext(openLayout()),
-  knownDamage: (): string[] => knownDamage(openLayout()),
+  findPlaintext: (): Plaintext => findPlaintext(backupLayout(openLayout())),
+  knownDamage: (): string[] => damageOf(openLayout()),
   listSnapshots: (): Snapshot[] => listSnapshots(openLayout()),
   repair: (copies?: Copies): Repaired => repair(openLayout(), copies),
   scrub: (periodMs: number, nowMs: number): Scrubbed => scrub(openLayout(), periodMs, nowMs),

@@ -6,11 +6,12 @@ import { select } from "../file-filter.js";
 import type { JobMeter } from "../job.js";
 import { BLOCK_BYTES } from "../keys/cipher.js";
 import type { ClassKeys } from "../keys/class-keys.js";
-import { backupProblem, fileProblem, problemOf, storedFileProblem } from "../problems.js";
+import { backupProblem, fileDamage, fileProblem, problemOf, storedFileProblem } from "../problems.js";
 import type { BackupReader } from "../reader.js";
 import { isPayload } from "../shape.js";
 import { shortness } from "../short-payload.js";
 import { regularFileStats, type StoredFile, walk } from "../stored-file.js";
+import { selectWanted, type Wanted } from "../wanted.js";
 import type { Checker, Expected, Fault } from "./check-payload.js";
 import type { Findings } from "./check-plists.js";
 
@@ -23,6 +24,7 @@ export interface FileCheckSetup {
   checksums: Checksums;
   /** Files must lie just where a phone asks for them. */
   forPhone: boolean;
+  only: Wanted | undefined;
 }
 
 /** The checks of a backup's single files, with a count of how many files each has covered. */
@@ -36,9 +38,11 @@ export class FileChecks {
 
   /** Every file that the manifest lists. Without `keys`, those of an encrypted backup are not tried. */
   async listed(reader: BackupReader, keys: ClassKeys | undefined): Promise<void> {
-    const { findings, meter } = this.#setup;
+    const { findings, meter, only } = this.#setup;
     const { problems, warnings } = findings;
-    for (const entry of reader.manifest.entries(select(), (problem) => problems.push(problem))) {
+    for (const entry of reader.manifest.entries(only ? selectWanted(only) : select(), (problem) =>
+      problems.push(problem),
+    )) {
       if (isFileId(entry.id) && entry.id !== fileIdOf(entry.domain, entry.path)) {
         warnings.push(fileProblem(entry, "bad-record", "its name does not fit its id"));
       }
@@ -53,7 +57,7 @@ export class FileChecks {
         await meter.breathe();
       }
     }
-    if (this.covered.files === 0 && problems.length === 0)
+    if (this.covered.files === 0 && problems.length === 0 && !only)
       problems.push(backupProblem("bad-manifest", `${reader.manifest.name} lists no files.`));
   }
 
@@ -83,14 +87,15 @@ export class FileChecks {
       else if (stats.size === 0)
         warnings.push({ ...storedFileProblem(name, "empty"), message: `The stored file ${name} is empty.` });
     }
-    if (this.covered.files === 0)
+    if (this.covered.files === 0 && !this.#setup.only)
       problems.push(backupProblem("missing", "The backup has a manifest, and not one of its files."));
   }
 
   async #listedFile(reader: BackupReader, entry: Entry, keys: ClassKeys | undefined): Promise<void> {
-    const { findings, checker, forPhone } = this.#setup;
+    const { findings, checker, forPhone, only } = this.#setup;
     const nested = `${entry.id.slice(0, 2)}/${entry.id}`;
     const recorded = this.#takeChecksum(nested) ?? this.#takeChecksum(entry.id);
+    if (only && !recorded && !reader.payloads.find(entry)) throw fileDamage(entry, "left-out");
     const payload = reader.payloads.require(entry);
     const { size } = payload.stats;
     const encrypted = reader.protection === "encrypted";

@@ -15,7 +15,7 @@ export interface Plists {
   manifest: PlistDict | undefined;
 }
 
-export function checkPlists(top: BackupTop, { problems, warnings }: Findings): Plists {
+export function checkPlists(top: BackupTop, { problems, warnings }: Findings, isCopy = false): Plists {
   const read = (
     name: BackupPlistName,
     ifLacking: BackupProblem[],
@@ -32,6 +32,7 @@ export function checkPlists(top: BackupTop, { problems, warnings }: Findings): P
     }
     return undefined;
   };
+  if (isCopy) return { status: undefined, manifest: read("Manifest.plist", problems, "its keys are lost") };
   const status = read("Status.plist", problems, "a phone will not restore the backup");
   const state = asString(status?.SnapshotState);
   if (status && state === undefined) {

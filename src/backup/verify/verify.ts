@@ -4,6 +4,7 @@ import type { Unlocker } from "../keys/unlocker.js";
 import { layersOf } from "../layers.js";
 import { sealedRecords } from "../manifest/old-formats.js";
 import { type BackupProblem, backupProblem } from "../problems.js";
+import type { Wanted } from "../wanted.js";
 import { BackupWatch } from "../watch.js";
 import { damageBehind, openAsFarAsPossible } from "./access.js";
 import { FileChecks } from "./check-files.js";
@@ -22,6 +23,8 @@ export interface VerifyFolderOptions extends JobOptions {
   quick?: boolean | undefined;
   /** What the bytes are checked for. Neither needs iOS 10.0's records, and a restore must suit a phone too. */
   purpose?: "restore" | "archive" | undefined;
+  /** For a messages-only copy: the files that it must have. */
+  only?: Wanted | undefined;
 }
 
 /** Runs every check that is possible, and reports damage instead of throwing it. A wrong password throws. */
@@ -37,18 +40,18 @@ async function verify(
   options: VerifyFolderOptions,
   watch: BackupWatch,
 ): Promise<VerifyReport> {
-  const { unlocker, quick, purpose } = options;
+  const { unlocker, quick, purpose, only } = options;
   const forPhone = purpose === "restore";
   const findings: Findings = { problems: [], warnings: [] };
   const meter = new JobMeter(options);
   const layers = layersOf(folder);
-  const plists = checkPlists(layers.top, findings);
+  const plists = checkPlists(layers.top, findings, only !== undefined);
   const checksums = await collectChecksums(options.checksums ?? [], meter);
   const hasChecksums = checksums.size > 0;
   const isKeybagRecorded = wasReceived(checksums.get("Manifest.plist"));
   for (const { size } of checksums.values()) meter.expect(size);
   const checker = quick ? undefined : (options.checker ?? new PayloadChecker({ remember: false }));
-  const files = new FileChecks({ findings, meter, checker, checksums, forPhone });
+  const files = new FileChecks({ findings, meter, checker, checksums, forPhone, only });
 
   const opening = { unlocker, layers, checksums, watch, alone: forPhone, namesSuffice: true };
   const access = await openAsFarAsPossible(folder, opening, findings.problems);

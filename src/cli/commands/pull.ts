@@ -1,6 +1,6 @@
 import { parseSize } from "../../core/units.js";
 import { loadConfig } from "../../jobs/config/load.js";
-import { settingsFor } from "../../jobs/config/settings.js";
+import { ONLY, onlyOption, settingsFor } from "../../jobs/config/settings.js";
 import { findPhone } from "../../jobs/devices/find.js";
 import { pull } from "../../jobs/pull/pull.js";
 import { defineCommand } from "../command.js";
@@ -19,6 +19,12 @@ export default defineCommand({
     ...DEVICE_OPTIONS,
     ...STORE_OPTION,
     full: { type: "boolean", describe: "Receive every file again, not only what changed" },
+    only: {
+      type: "string",
+      choices: ONLY,
+      describe:
+        "Keep only conversations and contacts, which is not a backup; `all` overrides the config file",
+    },
     "resume-first": {
       type: "boolean",
       describe: "Go on from an interrupted first backup that is not encrypted (untried on a phone)",
@@ -54,6 +60,7 @@ export default defineCommand({
   examples: [
     ["ibackup pull", "Back up the attached phone"],
     ['ibackup pull --udid "My iPhone" --dir /srv/iphone', "One of several, into a folder of your choice"],
+    ["ibackup pull --only messages", "On a disk with less room than the phone"],
   ],
   async run(args) {
     const view = new JobView(args.json);
@@ -76,6 +83,7 @@ export default defineCommand({
           ...connect,
           dir,
           full: args.full,
+          only: onlyOption(args.only ?? settings.only),
           resumeFirst: args["resume-first"] ?? settings.resumeFirst,
           retention: args.prune && retention,
           policy: settings.retention,

@@ -1,6 +1,7 @@
 import { formatBytes, formatDuration } from "../../core/units.js";
 import { runJob } from "../../jobs/agent/run-job.js";
 import { isInFuture, type PhoneStatus } from "../../jobs/status.js";
+import { isCopyDamage } from "../../store/messages-copy.js";
 import { defineCommand } from "../command.js";
 import { OUTCOME } from "../exit-codes.js";
 import { JSON_OPTION } from "../options/common.js";
@@ -45,23 +46,29 @@ function printStatus(phones: readonly PhoneStatus[], now: Date): void {
     { title: "SNAPSHOTS", cell: ({ snapshots }) => String(snapshots), alignRight: true },
     {
       title: "STATE",
-      cell: ({ overdue, lastError, damage, hookFailures }) =>
+      cell: ({ only, overdue, lastError, damage, hookFailures }) =>
         [
           damage.length > 0 && "DAMAGED",
           overdue ? "OVERDUE" : lastError && "last try failed",
           hookFailures.length > 0 && "HOOK FAILED",
         ]
           .filter(Boolean)
-          .join(", ") || "ok",
+          .join(", ") || (only ? "ok, messages only" : "ok"),
     },
   ]);
-  for (const { deviceName, udid, lastError, damage, hookFailures } of phones) {
+  for (const { deviceName, udid, only, overdue, messagesCopy, lastError, damage, hookFailures } of phones) {
+    if (messagesCopy) {
+      const copy = `its messages alone were copied ${when(messagesCopy.date)}, ${formatBytes(messagesCopy.size)}`;
+      const advice =
+        overdue && !only ? ' If that is all you want, set only = "messages" in the config file.' : "";
+      print(`\n${oneLine(`${deviceName ?? udid}: ${copy}. That is not a backup.${advice}`)}`);
+    }
     if (damage.length > 0)
       print(`\n${damage.map((text) => oneLine(`${deviceName ?? udid}: ${text}`)).join("\n")}`);
     for (const { date, message } of [lastError ?? [], hookFailures].flat())
       print(`\n${oneLine(`${deviceName ?? udid}, ${formatDate(date)}: ${message}`)}`);
   }
-  if (phones.some(({ damage }) => damage.length > 0))
+  if (phones.some(({ damage }) => !damage.every(isCopyDamage)))
     print(
       "Run `ibackup verify --all --repair`, with --from if you have a copy of the store, or `ibackup pull --full`.",
     );

@@ -1,4 +1,4 @@
-import { listFolder } from "../../backup/folder.js";
+import { findBackupFolder, listFolder } from "../../backup/folder.js";
 import { Unlocker } from "../../backup/keys/unlocker.js";
 import { IbackupError } from "../../core/errors.js";
 import { typedPath } from "../../core/typed-path.js";
@@ -8,7 +8,8 @@ import { verifyResolved } from "../../jobs/verify.js";
 import { repairStore } from "../../jobs/verify-store.js";
 import { recordedAt } from "../../store/checksums.js";
 import { type Copies, findCopies } from "../../store/health/copies.js";
-import type { PhoneLayout } from "../../store/layout.js";
+import { backupLayout, copyLayout, type PhoneLayout } from "../../store/layout.js";
+import { messagesCopy } from "../../store/messages-copy.js";
 import type { ResolvedBackup } from "../../store/resolve.js";
 import { defineCommand } from "../command.js";
 import { OUTCOME } from "../exit-codes.js";
@@ -56,10 +57,11 @@ export default defineCommand({
     const copies = args.from === undefined ? undefined : copiesIn(typedPath(args.from));
     const password = await storedPassword(args);
     const isWholeStore = backup === undefined && (args.all || repairs);
-    const resolved = isWholeStore ? undefined : await resolveBackupArgument({ ...args, backup });
+    const resolved = isWholeStore ? undefined : await resolveBackupArgument({ ...args, backup }, args.all);
+    if (resolved && !resolved.inStore) findBackupFolder(resolved.path);
     const phones = resolved
       ? resolved.inStore
-        ? [resolved.inStore.layout]
+        ? [backupLayout(resolved.inStore.layout)]
         : []
       : storedPhones(await storeFolder(args));
     if (repairs && resolved && !resolved.inStore) {
@@ -130,7 +132,7 @@ async function repairPhones(
   isNeeded: boolean,
 ): Promise<number> {
   let total = 0;
-  for (const layout of phones) {
+  for (const layout of [...phones, ...phones.filter(messagesCopy).map(copyLayout)]) {
     const { files, failures } = await repairStore(layout, copies, interruptSignal());
     for (const failure of failures) warn(failure);
     total += files;

@@ -93,7 +93,7 @@ async function storedPhones(given: Given, typed: string, elsewhereToo: boolean):
   const { phonesIn } = await import("../../store/snapshots.js");
   const store = await storeOf(given);
   const backups = [
-    ...newestInStore(phonesIn(store)),
+    ...newestInStore(phonesIn(store), true),
     ...(elsewhereToo ? backupsElsewhere(store, () => {}) : []),
   ];
   return names(

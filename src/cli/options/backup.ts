@@ -30,16 +30,22 @@ export async function resolveOptions(args: BackupArguments): Promise<ResolveOpti
   return { store: await storeFolder(args), snapshot: args.snapshot, storeIsDefault: args.dir !== undefined };
 }
 
-export async function resolveBackupArgument(args: BackupArguments): Promise<ResolvedBackup> {
-  return announced(resolveBackup(args.backup, await resolveOptions(args)));
+export async function resolveBackupArgument(
+  args: BackupArguments,
+  copiesToo = false,
+): Promise<ResolvedBackup> {
+  return announced(resolveBackup(args.backup, { ...(await resolveOptions(args)), copiesToo }));
 }
 
 /** Says which backup was taken, if the command line left any room for doubt. */
-export function announced<Found extends object>(found: Found & { choice?: Choice }): Found {
+export function announced<Found extends object>(
+  found: Found & Pick<ResolvedBackup, "choice" | "inStore">,
+): Found {
   if (!found.choice) return found;
   const { source, deviceName, udid, date } = found.choice;
   const when = date ? ` from ${formatDate(date)}` : "";
-  note(oneLine(`Using ${PLACES[source]} backup of ${deviceName ?? udid}${when}.`));
+  const kind = found.inStore?.layout.only ? "messages-only copy" : "backup";
+  note(oneLine(`Using ${PLACES[source]} ${kind} of ${deviceName ?? udid}${when}.`));
   return found;
 }
 

@@ -7,6 +7,7 @@ import { locateMessages } from "../../messages/open/locate.js";
 import { openView } from "../../messages/open/open-view.js";
 import type { MessageFilter } from "../../messages/query/selection.js";
 import type { MessageView } from "../../messages/query/view.js";
+import { backupLayout } from "../../store/layout.js";
 import type { ResolvedBackup } from "../../store/resolve.js";
 import type { Command } from "../command.js";
 import { warn } from "../terminal/output.js";
@@ -120,7 +121,8 @@ export async function indexedPhone(
   args: BackupArguments,
 ): Promise<NonNullable<ResolvedBackup["inStore"]> & Pick<ResolvedBackup, "choice">> {
   const location = announced(locateMessages(args.backup, await resolveOptions(args)));
-  if ("inStore" in location && location.inStore) return { ...location, ...location.inStore };
+  if ("inStore" in location && location.inStore)
+    return { ...location, ...location.inStore, layout: backupLayout(location.inStore.layout) };
   throw new IbackupError(
     "INVALID_ARGUMENT",
     `${args.backup ?? "That backup"} is not in an ibackup store, and only a store keeps an index.`,

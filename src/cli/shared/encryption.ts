@@ -26,6 +26,12 @@ const DONE = {
     "The backup password is changed. It cannot be recovered: keep it safe, and the old one too, for older backups.",
 } as const;
 
+const COPY = {
+  "new-password": "The messages-only copy opens with the new password, and its next pull is incremental.",
+  "old-password": "The messages-only copy keeps the old password until its next pull, which is a full one.",
+  unencrypted: "The messages-only copy stays readable by anyone until an encrypted pull replaces it.",
+} as const;
+
 export async function runEncryptionChange(
   change: EncryptionChange,
   args: DeviceArguments & StoreArguments & PasswordArguments & { json?: boolean | undefined },
@@ -67,6 +73,7 @@ function consequences(result: EncryptionResult): string[] {
       ? "The next backup will be a full one."
       : `The newest backup opens with the new password (snapshot ${rewrappedSnapshotId}), and the next one is incremental.`,
   ];
+  if (result.messagesCopy) lines.push(COPY[result.messagesCopy]);
   if (old.length > 0)
     lines.push(`Older snapshots keep the old password, the one they were made with: ${old.join(", ")}.`);
   if (result.encrypted && plain.length > 0) {

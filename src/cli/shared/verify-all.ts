@@ -4,7 +4,8 @@ import { IbackupError } from "../../core/errors.js";
 import { formatCount } from "../../core/units.js";
 import { checkIndex } from "../../jobs/message-index/client.js";
 import { reportOf, verifySnapshots } from "../../jobs/verify-store.js";
-import type { PhoneLayout } from "../../store/layout.js";
+import { copyLayout, type PhoneLayout } from "../../store/layout.js";
+import { copyDamage, messagesCopy } from "../../store/messages-copy.js";
 import { lostSnapshots } from "../../store/snapshots.js";
 import { oneLine, print, printJson, warn } from "../terminal/output.js";
 import { printVerifyReport } from "../views/verify-report.js";
@@ -23,7 +24,7 @@ export async function verifyAll(
   json: boolean | undefined,
   quiet: boolean,
 ): Promise<Outcome> {
-  const reports: ({ udid: string; snapshot: string | null } & VerifyReport)[] = [];
+  const reports: ({ udid: string; snapshot: string | null; only?: "messages" } & VerifyReport)[] = [];
   const unprinted: (() => Promise<void>)[] = [];
   const flush = async (): Promise<void> => {
     for (const printOne of unprinted.splice(0)) await printOne();
@@ -32,22 +33,25 @@ export async function verifyAll(
   await withProgress("Verifying", async (job) => {
     for (const layout of phones) {
       const { udid } = layout;
-      for await (const { snapshot, report, wrongPassword } of verifySnapshots(layout, { ...job, unlocker })) {
-        const title = `${snapshot.deviceName ?? udid}, snapshot ${snapshot.id}`;
-        reports.push({ udid, snapshot: snapshot.id, ...report });
-        if (wrongPassword) warn(`The password does not open ${title}, so that is checked without one.`);
-        unprinted.push(async () => {
-          if (process.stderr.isTTY) process.stderr.write("\r\x1b[K");
-          await printVerifyReport(report, title);
-          print();
-        });
-        if (!json && !quiet) await flush();
-      }
+      for (const part of [layout, copyLayout(layout)])
+        for await (const { snapshot, report, wrongPassword } of verifySnapshots(part, { ...job, unlocker })) {
+          const { only } = part;
+          const title = `${snapshot.deviceName ?? udid}, ${only ? "messages only (not a backup)" : `snapshot ${snapshot.id}`}`;
+          reports.push({ udid, ...(only ? { snapshot: null, only } : { snapshot: snapshot.id }), ...report });
+          if (wrongPassword) warn(`The password does not open ${title}, so that is checked without one.`);
+          unprinted.push(async () => {
+            if (process.stderr.isTTY) process.stderr.write("\r\x1b[K");
+            await printVerifyReport(report, title);
+            print();
+          });
+          if (!json && !quiet) await flush();
+        }
       const { status, message = "" } = await checkIndex(layout, job);
       if (status === "sound") lines.push(`No damage found in the message index of ${udid}.`);
       if (status === "unchecked") warn(message);
       const others = [
         reportOf(layout.state, lostSnapshots(layout)),
+        reportOf(copyLayout(layout).state, messagesCopy(layout) ? [] : copyDamage(layout)),
         reportOf(layout.messageIndex, status === "damaged" ? [message] : []),
       ];
       for (const report of others.filter(({ ok }) => !ok)) {
@@ -62,10 +66,14 @@ export async function verifyAll(
     });
   }
   const snapshots = reports.filter(({ snapshot }) => snapshot !== null);
-  const damaged = snapshots.filter(({ ok }) => !ok).length;
-  const besides = snapshots.length < reports.length ? " The store has other damage, named above." : "";
+  const copies = reports.filter(({ only }) => only);
+  const damaged = [...snapshots, ...copies].filter(({ ok }) => !ok).length;
+  const andCopies =
+    copies.length > 0 ? ` and the messages-only copy of ${formatCount(copies.length, "phone")}` : "";
+  const besides =
+    snapshots.length + copies.length < reports.length ? " The store has other damage, named above." : "";
   lines.push(
-    `Checked ${formatCount(snapshots.length, "snapshot")}: ${damaged || "none"} with damage.${besides}`,
+    `Checked ${formatCount(snapshots.length, "snapshot")}${andCopies}: ${damaged || "none"} with damage.${besides}`,
   );
   return {
     ok: reports.every(({ ok }) => ok),

@@ -11,7 +11,9 @@ import { shellWord } from "../terminal/shell.js";
 /** The UDIDs of the phones that have been pulled into a store. */
 export function pulledPhones(store: string): string[] {
   const begun = ifReadable(() => namesIn(join(store, PRIVATE_NAME))) ?? [];
-  return begun.filter((udid) => existsSync(phoneLayout(store, udid).newest));
+  return begun.filter((udid) =>
+    [phoneLayout(store, udid), phoneLayout(store, udid, "messages")].some(({ newest }) => existsSync(newest)),
+  );
 }
 
 /** What to do after a phone's first pull, as commands that work when they are pasted in this order. */
@@ -21,11 +23,15 @@ export async function printNextSteps(result: PullResult, store: string, args: St
   const config = args.config === undefined ? "" : ` --config ${shellWord(args.config)}`;
   const isDefault = store === (await storeFolder({ config: args.config }).catch(() => undefined));
   const where = isDefault ? config : ` --dir ${shellWord(store)}`;
-  note("\nNext, check the backup, search its messages, or save them and the photos:");
-  noteCommand(`ibackup verify${phone}${where}`);
+  if (result.only) note("\nNext, search the messages, or save them:");
+  else {
+    note("\nNext, check the backup, search its messages, or save them and the photos:");
+    noteCommand(`ibackup verify${phone}${where}`);
+  }
   noteCommand(`ibackup messages search${phone} birthday${where}`);
   noteCommand(`ibackup messages export${phone} --out messages${where}`);
-  noteCommand(`ibackup files extract${phone} --preset photos --by-date --out photos${where}`);
+  if (!result.only)
+    noteCommand(`ibackup files extract${phone} --preset photos --by-date --out photos${where}`);
   if (isDefault) return;
   if (process.env.IBACKUP_DIR) return note("To leave out --dir from now on, set IBACKUP_DIR to this folder.");
   note("To leave out --dir from now on, make this folder the default:");

@@ -7,10 +7,10 @@ const amount = (files: number, bytes: number): string =>
   `${formatCount(files, "file")}, ${formatBytes(bytes)}`;
 
 export function printPullSummary(result: PullResult): void {
-  const { reusedFiles, pruned } = result;
+  const { reusedFiles, pruned, only } = result;
   const kind = `${result.full ? "full" : "incremental"}, ${result.encrypted ? "encrypted" : "not encrypted"}`;
   print(
-    `Backed up ${oneLine(result.deviceName ?? result.udid)} in ${formatDuration(result.durationMs)} (${kind}).`,
+    `${only ? "Copied the messages of" : "Backed up"} ${oneLine(result.deviceName ?? result.udid)} in ${formatDuration(result.durationMs)} (${kind}).${only ? " This is not a backup, and cannot be restored." : ""}`,
   );
   printFields([
     ["  Received", amount(result.receivedFiles, result.receivedBytes)],
@@ -18,9 +18,9 @@ export function printPullSummary(result: PullResult): void {
       "  Reused",
       reusedFiles > 0 ? `${amount(reusedFiles, result.reusedBytes)}, from an interrupted pull` : null,
     ],
-    ["  Backup", amount(result.files, result.size)],
+    [only ? "  Kept" : "  Backup", amount(result.files, result.size)],
     ["  Folder", result.path],
-    ["  Snapshot", result.snapshotId],
+    ["  Snapshot", only ? null : result.snapshotId],
     ["  Pruned", pruned.length > 0 ? pruned.join(", ") : null],
     ["  DAMAGE", result.damage[0] === undefined ? null : oneLine(result.damage[0])],
   ]);

@@ -10,7 +10,8 @@ export function finishedMessage(
     receivedFiles,
     receivedBytes,
     durationMs,
-  }: Pick<PullResult, "receivedFiles" | "receivedBytes" | "durationMs">,
+    only,
+  }: Pick<PullResult, "receivedFiles" | "receivedBytes" | "durationMs" | "only">,
   warnings: readonly string[],
 ): string {
   const counts = new Map<string, number>();
@@ -23,7 +24,7 @@ export function finishedMessage(
   const untold = warnings.length - told.length;
   const received = `${formatCount(receivedFiles, "file")} (${formatBytes(receivedBytes)}) received`;
   return [
-    `${name} is backed up: ${received} in ${formatDuration(durationMs)}.`,
+    `${only ? `The messages of ${name} are copied, which is not a backup` : `${name} is backed up`}: ${received} in ${formatDuration(durationMs)}.`,
     ...told,
     ...(untold > 0 ? [`The log has ${formatCount(untold, "more warning")} like these.`] : []),
   ].join(" ");

@@ -5,9 +5,9 @@ import { firstLine } from "../../core/text.js";
 import { formatDuration } from "../../core/units.js";
 import { asString } from "../../plist/values.js";
 import { readBattery } from "../../services/battery.js";
-import type { PhoneLayout } from "../../store/layout.js";
+import { type PhoneLayout, phoneLayout } from "../../store/layout.js";
 import type { ConnectionKind } from "../../usbmux/attachments.js";
-import type { EffectiveSettings } from "../config/settings.js";
+import { type EffectiveSettings, onlyOption } from "../config/settings.js";
 import { type ConnectOptions, withBriefSession } from "../devices/connect.js";
 import { findPhone } from "../devices/find.js";
 import type { JobEvent } from "../events.js";
@@ -46,7 +46,8 @@ export class PhoneKeeper {
   #lastExcuse: string | undefined;
   #attachedMeanwhile: ConnectionKind | undefined;
 
-  constructor(layout: PhoneLayout, settings: EffectiveSettings, context: AgentContext) {
+  constructor({ store, udid }: PhoneLayout, settings: EffectiveSettings, context: AgentContext) {
+    const layout = phoneLayout(store, udid, onlyOption(settings.only));
     this.#layout = layout;
     this.#settings = settings;
     this.#context = context;
@@ -62,7 +63,7 @@ export class PhoneKeeper {
     this.known = true;
     this.#deviceName ??= survey.deviceName ?? undefined;
     if (begunAt < this.#succeededAt) return;
-    this.#schedule.stored(survey.lastBackupAt, survey.lastDatedAt, this.#context.now());
+    this.#schedule.stored(survey.lastPulledAt, survey.lastDatedAt, this.#context.now());
     this.#guard.surveyed(survey);
   }
 
@@ -194,7 +195,8 @@ export class PhoneKeeper {
       if (event.event === "warning") warnings.push(event.message);
       if (event.event !== "state") return;
       // Not before, when a pull made by hand may still turn out to hold the lock.
-      if (!announced) void tell(this.#event("started", `Backing up ${this.#name}.`));
+      const doing = this.#layout.only ? "Copying the messages of" : "Backing up";
+      if (!announced) void tell(this.#event("started", `${doing} ${this.#name}.`));
       announced = true;
       if (event.state === "receiving" || event.state === "finishing") progress.answered = true;
       if (event.state !== "waiting-for-passcode") return;

@@ -50,7 +50,7 @@ export class Schedule {
   outlook(now: Moment): string {
     const { intervalMs, hours } = this.#settings;
     const age = this.#age(now);
-    const past = age === undefined ? this.#withoutAge() : `was backed up ${formatDuration(age)} ago`;
+    const past = age === undefined ? this.#withoutAge() : `${this.#words.done} ${formatDuration(age)} ago`;
     const left = intervalMs - (age ?? intervalMs);
     return `${past}, and is due ${left > 0 ? `in ${formatDuration(left)}` : "now"}${hours ? ", within its hours" : ""}`;
   }
@@ -97,7 +97,7 @@ export class Schedule {
     const unknownAge =
       this.#newestMs === undefined ? now.steady - this.#watchedSince : Number.POSITIVE_INFINITY;
     if ((age ?? unknownAge) <= this.#settings.overdueAfterMs || !this.#reminder.take(now)) return undefined;
-    return age === undefined ? this.#withoutAge() : `has not been backed up for ${formatDuration(age)}`;
+    return age === undefined ? this.#withoutAge() : `${this.#words.notDone} for ${formatDuration(age)}`;
   }
 
   /** By whichever clock makes it older: one that is set back hides nothing, and one that was behind at boot is put right. */
@@ -105,9 +105,15 @@ export class Schedule {
     return this.#lastBackup && Math.max(wall - this.#lastBackup.wall, steady - this.#lastBackup.steady);
   }
 
+  get #words(): { done: string; notDone: string } {
+    return this.#settings.only === "messages"
+      ? { done: "had its messages copied", notDone: "has not had its messages copied" }
+      : { done: "was backed up", notDone: "has not been backed up" };
+  }
+
   #withoutAge(): string {
     return this.#newestMs === undefined
-      ? "has not been backed up yet"
+      ? `${this.#words.notDone} yet`
       : "has only backups dated in the future, whose age nobody knows";
   }
 }

@@ -5,16 +5,19 @@ import { isPresent } from "../../core/files.js";
 import { type AgentNotes, readAgentNotes, writeAgentNotes } from "../../store/agent-notes.js";
 import { takeHookChanges } from "../../store/hook-changes.js";
 import { type FailedAttempt, recordFailure } from "../../store/last-attempt.js";
-import { chosenStore, type PhoneLayout, phoneLayout } from "../../store/layout.js";
-import { listSnapshots } from "../../store/snapshots.js";
+import { backupLayout, chosenStore, type PhoneLayout, phoneLayout } from "../../store/layout.js";
+import { copyDamage } from "../../store/messages-copy.js";
+import { knownDamage, listSnapshots } from "../../store/snapshots.js";
 import type { Config } from "../config/settings.js";
 import type { JobOptions } from "../events.js";
 import { storedPhones } from "../list-snapshots.js";
 import { knownIndexDamage } from "../message-index/damage.js";
 import type { PullOptions } from "../pull/pull.js";
-import { lastDatedBackup, type PhoneStatus, readStatus } from "../status.js";
+import { goodPulls, lastDatedBackup, type PhoneStatus, readStatus } from "../status.js";
 
 export interface Survey extends PhoneStatus {
+  /** Of the newest pull that the schedule goes by. */
+  lastPulledAt: Date | null;
   lastDatedAt: Date | undefined;
   /** Whether the store has records of it, which a folder that another tool made lacks. */
   hasRecords: boolean;
@@ -40,10 +43,12 @@ export const storeJobs = (job: JobOptions) => ({
     readStatus(store, config, now).map((status) => {
       const layout = phoneLayout(store, status.udid);
       const notes = unsaved.get(canonicalUdid(status.udid));
+      const pulls = goodPulls(layout, status.only);
       return {
         ...status,
-        lastDatedAt: lastDatedBackup(listSnapshots(layout), now),
-        hasRecords: isPresent(layout.snapshots),
+        lastPulledAt: pulls[0]?.date ?? null,
+        lastDatedAt: lastDatedBackup(pulls, now),
+        hasRecords: isPresent(layout.snapshots) || status.messagesCopy !== null,
         notes: readAgentNotes(layout),
         notesSaved: notes !== undefined && writeAgentNotes(layout, notes),
       };
@@ -51,11 +56,18 @@ export const storeJobs = (job: JobOptions) => ({
 
   async pull(layout: PhoneLayout, options: PullOptions, fixedDate: Date | undefined) {
     const { pull } = await import("../pull/pull.js");
-    const result = await pull({ ...options, ...job, dir: layout.store, now: fixedDate && (() => fixedDate) });
+    const result = await pull({
+      ...options,
+      ...job,
+      dir: layout.store,
+      only: layout.only,
+      now: fixedDate && (() => fixedDate),
+    });
     const snapshots = listSnapshots(layout);
     // One that somebody has published since is no part of what the hook is told of.
     const ours = snapshots.slice(snapshots.findIndex(({ id }) => id === result.snapshotId));
-    const damage = [...result.damage, knownIndexDamage(layout) ?? []].flat();
+    const others = layout.only ? knownDamage(backupLayout(layout)) : copyDamage(layout);
+    const damage = [...result.damage, ...others, knownIndexDamage(layout) ?? []].flat();
     return { ...result, damage, date: ours[0]?.date, snapshotIds: ours.map(({ id }) => id) };
   },
 
@@ -63,7 +75,12 @@ export const storeJobs = (job: JobOptions) => ({
     layout: PhoneLayout,
     { code, message, date }: FailedAttempt & Pick<IbackupError, "code">,
   ): void {
-    recordFailure(layout, new IbackupError(code, message), date);
+    // Before its first pull a messages-only copy has no place for it.
+    recordFailure(
+      isPresent(layout.state) ? layout : backupLayout(layout),
+      new IbackupError(code, message),
+      date,
+    );
   },
 
   async patrol(layout: PhoneLayout, periodMs: number, nowMs: number) {

@@ -1,6 +1,7 @@
 import { formatBytes, formatCount } from "../../core/units.js";
 import type { AutoPins, Extent } from "../../store/auto-pin.js";
 import type { PhoneLayout } from "../../store/layout.js";
+import { isCopyDamage } from "../../store/messages-copy.js";
 import type { StagedBackup } from "../../store/staged-backup.js";
 import type { StoreState } from "../../store/worker.js";
 import type { JobOptions } from "../events.js";
@@ -52,6 +53,7 @@ export async function openStore(
 export function describeDamage(damage: readonly string[]): string {
   const more =
     damage.length > 1 ? ` \`ibackup status\` names ${formatCount(damage.length - 1, "more fault")}.` : "";
+  if (damage.every(isCopyDamage)) return damage.join(" ");
   return `${damage[0]}${more} Run \`ibackup verify --all --repair\`, with --from if you have a copy of the store, or \`ibackup pull --full\`.`;
 }
 

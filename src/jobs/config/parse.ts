@@ -7,7 +7,7 @@ import { closestWord } from "../../core/text.js";
 import { expandHome } from "../../core/typed-path.js";
 import { parseDuration, parseSize } from "../../core/units.js";
 import { lineOfKey, normaliseKey } from "./key-lines.js";
-import type { Config, GeneralSettings, PhoneSettings } from "./settings.js";
+import { type Config, type GeneralSettings, ONLY, type PhoneSettings } from "./settings.js";
 import { invalid, parseHours, parsePercent, parseWebUrl } from "./values.js";
 
 type Reader<Settings> = (value: unknown, key: string, folder: string) => Settings;
@@ -59,6 +59,11 @@ const ANY_PHONE: Readers<PhoneSettings> = {
   webhook: (value, key) => ({ webhook: parseWebUrl(String(value), key) }),
   healthcheck: (value, key) => ({ healthcheck: parseWebUrl(String(value), key) }),
   index: (value, key) => ({ index: flag(value, key) }),
+  only(value, key) {
+    const only = ONLY.find((each) => each === text(value, key).trim().toLowerCase());
+    if (!only) throw invalid(key, value, '"messages" or "all"');
+    return { only };
+  },
   "resume-first": (value, key) => ({ resumeFirst: flag(value, key) }),
   "password-file": (...args) => ({ passwordFile: path(...args) }),
   "free-space": (value, key) => ({ freeBytes: parseSize(String(value), key) }),

@@ -11,6 +11,13 @@ export interface HourRange {
   end: number;
 }
 
+export const ONLY = ["messages", "all"] as const;
+export type Only = (typeof ONLY)[number];
+
+/** As `pull` takes it. */
+export const onlyOption = (only: Only | undefined): "messages" | undefined =>
+  only === "messages" ? only : undefined;
+
 /** What can be set for every phone, and again for one. */
 export interface PhoneSettings extends RetentionPolicy {
   enabled?: boolean | undefined;
@@ -20,6 +27,7 @@ export interface PhoneSettings extends RetentionPolicy {
   minBattery?: number | undefined;
   hours?: HourRange[] | undefined;
   index?: boolean | undefined;
+  only?: Only | undefined;
   resumeFirst?: boolean | undefined;
   passwordFile?: string | undefined;
   freeBytes?: number | undefined;

@@ -42,7 +42,16 @@ export class Aftercare {
   }
 
   /** `nextBytes` is what the next pull is expected to receive. */
-  async afterPublishing({ snapshot, full, pins, wasEncrypted }: Published, nextBytes: number): Promise<void> {
+  async afterPublishing(published: Published, nextBytes: number): Promise<void> {
+    if (this.#layout.only) this.#afterCopy(published);
+    else await this.#afterBackup(published, nextBytes);
+    if (!published.snapshot.encrypted || published.wasEncrypted) return;
+    await this.#attempt("The store was not looked over", async () =>
+      this.#warn(describePlaintext(this.#layout, await this.#store.call("findPlaintext"))),
+    );
+  }
+
+  async #afterBackup({ snapshot, full, pins }: Published, nextBytes: number): Promise<void> {
     const { retention, policy, onEvent } = this.#options;
     if (await isNews(this.#layout, "unencrypted", !snapshot.encrypted))
       onEvent?.({ event: "notice", message: UNENCRYPTED_NOTICE });
@@ -52,8 +61,6 @@ export class Aftercare {
     if (full) await this.#attempt("Older snapshots were not repaired", () => this.#repair());
     await this.prune();
     await this.#attempt("The store was not looked over", async () => {
-      if (snapshot.encrypted && !wasEncrypted)
-        this.#warn(describePlaintext(this.#layout, await this.#store.call("findPlaintext")));
       const free = await this.#store.call("freeBytes");
       const needed = nextBytes + (this.#options.freeBytes === undefined ? PHONE_MARGIN_BYTES : 0);
       if (free >= needed) return;
@@ -67,7 +74,7 @@ export class Aftercare {
   async prune(): Promise<boolean> {
     const { retention, policy, signal } = this.#options;
     const before = this.pruned.length;
-    if (retention === false || signal?.aborted) return false;
+    if (retention === false || this.#layout.only || signal?.aborted) return false;
     await this.#attempt("Old snapshots could not be pruned", async () => {
       const request = { ...this.#options, given: retention, configured: policy };
       const { verdicts, warnings } = await prune(this.#store, this.#layout, request);
@@ -82,6 +89,17 @@ export class Aftercare {
     return bytes === 0
       ? "`ibackup prune` would free nothing: no unpinned older snapshot takes any room."
       : `\`ibackup prune ${this.#layout.udid} --keep-last 1\` would free ${formatBytes(bytes)}, by removing the older snapshots that are not pinned.`;
+  }
+
+  #afterCopy({ snapshot, pins, isUnchecked }: Published): void {
+    const cause = snapshot.encrypted ? "takes the right backup password" : "failed";
+    const message = `It was not checked that every attachment was kept: reading the phone's list of files ${cause}.`;
+    if (isUnchecked) this.#options.onEvent?.({ event: "notice", message });
+    const kept = `The copy before it is in ${this.#layout.setAside}, and yours to delete.`;
+    if (pins.shrinkage)
+      this.#warn(`This copy is much smaller than a recent one, as after wiping a phone. ${kept}`);
+    if (pins.lastEncrypted)
+      this.#warn(`Encryption has been turned off on the phone, so anyone can read this copy. ${kept}`);
   }
 
   /** A full backup brings a good copy of each file that is still on the phone. */

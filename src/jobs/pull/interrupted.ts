@@ -3,8 +3,8 @@ import type { StagedBackup } from "../../store/staged-backup.js";
 import type { Prospect } from "../../store/staging/resume.js";
 import type { FailureCause } from "../../store/worker.js";
 
-function outlook(prospect: Prospect, hasBackup: boolean): string | undefined {
-  const resume = `\`ibackup pull ${hasBackup ? "--full " : ""}--resume-first\``;
+function outlook(prospect: Prospect, hasBackup: boolean, only: string | undefined): string | undefined {
+  const resume = `\`ibackup pull ${only ? `--only ${only} ` : ""}${hasBackup ? "--full " : ""}--resume-first\``;
   const otherwise = hasBackup ? "; one without --full builds on the last backup if the phone can" : "";
   if (prospect === "resumes") return "The next pull reuses what arrived, where that is safe.";
   if (prospect === "resumes-on-request")
@@ -15,7 +15,11 @@ function outlook(prospect: Prospect, hasBackup: boolean): string | undefined {
 }
 
 /** Keeps staging for the next pull if it is of use, and adds to the error what that pull will do. */
-export async function leaveInterrupted(staged: StagedBackup, error: IbackupError): Promise<IbackupError> {
+export async function leaveInterrupted(
+  staged: StagedBackup,
+  error: IbackupError,
+  only: string | undefined,
+): Promise<IbackupError> {
   let left: { prospect: Prospect; hasBackup: boolean } | undefined;
   try {
     left = await staged.call("leaveStaging", causeOf(error));
@@ -28,7 +32,7 @@ export async function leaveInterrupted(staged: StagedBackup, error: IbackupError
     error.hint,
     code === "CANCELLED" && left?.hasBackup && "The last finished backup is untouched.",
     // A phone that ends a run itself forgets it.
-    left && details.backupErrorCode === undefined && outlook(left.prospect, left.hasBackup),
+    left && details.backupErrorCode === undefined && outlook(left.prospect, left.hasBackup, only),
   ];
   const hint = advice.filter(Boolean).join(" ");
   return hint === (error.hint ?? "") ? error : new IbackupError(code, message, { hint, details, cause });

@@ -2,10 +2,13 @@ import { hasCode, IbackupError, throwIfCancelled } from "../../core/errors.js";
 import { stayAwake } from "../../core/stay-awake.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import type { Session } from "../../lockdown/session.js";
+import { MESSAGE_FILES } from "../../messages/open/wanted.js";
 import { recordFailure } from "../../store/last-attempt.js";
 import { chosenStore, type PhoneLayout, phoneLayout } from "../../store/layout.js";
 import { StagedBackup } from "../../store/staged-backup.js";
+import type { Choosing } from "../../store/staging/selective.js";
 import { describeDamage, openStore, type StoreOptions } from "../backup-service/open-store.js";
+import { invalid } from "../config/values.js";
 import { type ConnectOptions, withSession } from "../devices/connect.js";
 import { isNews } from "./advice.js";
 import { Aftercare, type AftercareOptions } from "./aftercare.js";
@@ -14,7 +17,12 @@ import { leaveInterrupted } from "./interrupted.js";
 import { type Transfer, type TransferOptions, transfer } from "./transfer.js";
 import { updateIndex } from "./update-index.js";
 
+/** A phone asks for room for all that it sends, and cannot be told that most of it is dropped. */
+const ROOM_FOR_ANY_PHONE = 16 * 1024 ** 4;
+
 export interface PullOptions extends ConnectOptions, StoreOptions, TransferOptions, AftercareOptions {
+  /** Keep only the conversations, their attachments and the contacts, in a copy that is not a backup. */
+  only?: "messages" | undefined;
   /** Tell the phone that this many bytes are free, when its estimate of what it needs is too high. */
   freeBytes?: number | undefined;
   /** Start a new store even if the disk that held one at this path seems to be away. */
@@ -28,6 +36,8 @@ export interface PullOptions extends ConnectOptions, StoreOptions, TransferOptio
 export interface PullResult {
   udid: string;
   deviceName: string | null;
+  /** Set if only this was kept. `path` and `snapshotId` are then of the copy, which is none of the snapshots. */
+  only?: "messages";
   /** The backup folder. */
   path: string;
   snapshotId: string;
@@ -55,19 +65,21 @@ export interface PullResult {
 export async function pull(options: PullOptions = {}): Promise<PullResult> {
   const startedAt = performance.now();
   const store = chosenStore(options.dir);
+  const { only, freeBytes = only && ROOM_FOR_ANY_PHONE } = options;
+  if (only !== undefined && only !== "messages") throw invalid("only", only, '"messages", or left out');
   // Started first, so that its thread boots while the phone is being reached.
-  const staged = new StagedBackup(options.signal, options.freeBytes, options.diskTimeoutMs);
+  const staged = new StagedBackup(options.signal, freeBytes, options.diskTimeoutMs);
   const letSleep = stayAwake();
   let layout: PhoneLayout | undefined;
   let result: Omit<PullResult, "durationMs">;
   try {
     const received = await withSession(options, (session) => {
-      layout = phoneLayout(store, session.udid);
+      layout = phoneLayout(store, session.udid, only);
       return receive(session, staged, layout, options);
     });
     result = await publish(staged, received, options);
   } catch (thrown) {
-    const error = await leaveInterrupted(staged, toIbackupError(thrown));
+    const error = await leaveInterrupted(staged, toIbackupError(thrown), only);
     if (layout) recordFailure(layout, error, options.now?.() ?? new Date());
     throw error;
   } finally {
@@ -77,6 +89,9 @@ export async function pull(options: PullOptions = {}): Promise<PullResult> {
   if (options.index !== false) await updateIndex(phoneLayout(store, result.udid), result.encrypted, options);
   return { ...result, durationMs: Math.round(performance.now() - startedAt) };
 }
+
+const choosingOf = ({ only, password }: PullOptions): Choosing | undefined =>
+  only && { wanted: MESSAGE_FILES, password };
 
 interface Received extends Transfer {
   aftercare: Aftercare;
@@ -93,7 +108,7 @@ async function receive(
   const { onEvent } = options;
   const notice = (message: string): void => onEvent?.({ event: "notice", message });
   const { hardLinks, rejectedBefore, needsFullBackup, damage } = await openStore(staged, layout, options);
-  if (await isNews(layout, "no-hard-links", !hardLinks))
+  if (!layout.only && (await isNews(layout, "no-hard-links", !hardLinks)))
     notice("This disk has no hard links, so no history is kept: each backup replaces the one before it.");
   if (needsFullBackup) notice("The last backup is too damaged to build on, so this is a full one.");
   if (!session.record.escrowBag) {
@@ -101,12 +116,12 @@ async function receive(
     onEvent?.({ event: "warning", message });
   }
   const aftercare = new Aftercare(staged, layout, options);
-  const setup = { rejectedBefore, makeRoom: () => aftercare.prune() };
+  const setup = { rejectedBefore, choosing: choosingOf(options), makeRoom: () => aftercare.prune() };
   try {
     const full = options.full || needsFullBackup;
     return { ...(await transfer(session, staged, setup, { ...options, full })), aftercare, damage };
   } catch (error) {
-    if (!hasCode(error, "DISK_FULL")) throw error;
+    if (!hasCode(error, "DISK_FULL") || layout.only) throw error;
     const hint = `${error.hint} ${await aftercare.adviceOnRoom().catch(() => "")}`.trim();
     throw new IbackupError(error.code, error.message, { hint, details: error.details, cause: error.cause });
   }
@@ -122,7 +137,7 @@ async function publish(
   const published = await withFlushProgress(
     staged,
     options,
-    staged.publish("pull", options.now?.() ?? new Date()),
+    staged.publish("pull", options.now?.() ?? new Date(), choosingOf(options)),
   );
   const { snapshot, full, reusedFiles, reusedBytes, pins } = published;
   // Nobody knows yet what a phone changes in a day after a full backup.
@@ -137,6 +152,7 @@ async function publish(
   return {
     udid,
     deviceName,
+    ...(options.only && { only: options.only }),
     path,
     snapshotId,
     full,
@@ -148,7 +164,7 @@ async function publish(
     reusedFiles,
     reusedBytes,
     pruned: aftercare.pruned,
-    pinnedSnapshotId: pins.shrinkage?.id ?? pins.lastEncrypted ?? null,
+    pinnedSnapshotId: options.only ? null : (pins.shrinkage?.id ?? pins.lastEncrypted ?? null),
     damage,
   };
 }

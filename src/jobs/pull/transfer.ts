@@ -3,6 +3,7 @@ import { hasCode, IbackupError } from "../../core/errors.js";
 import type { Session } from "../../lockdown/session.js";
 import { buildXmlPlist } from "../../plist/build.js";
 import type { StagedBackup } from "../../store/staged-backup.js";
+import type { Choosing } from "../../store/staging/selective.js";
 import { Reporter } from "../backup-service/reporter.js";
 import { requestFromBackupService, type SilenceOptions } from "../backup-service/request.js";
 import type { JobOptions } from "../events.js";
@@ -32,6 +33,13 @@ export interface Transfer {
   receivedBytes: number;
 }
 
+interface Setup {
+  rejectedBefore: boolean;
+  /** For a messages-only copy. */
+  choosing: Choosing | undefined;
+  makeRoom(): Promise<boolean>;
+}
+
 /**
  * Has the phone back up into staging. When an interrupted pull cannot be finished, the published backup is
  * tried. When the phone rejects that for the second time, it would for ever, so a full backup follows.
@@ -40,7 +48,7 @@ export interface Transfer {
 export async function transfer(
   session: Session,
   staged: StagedBackup,
-  { rejectedBefore, makeRoom }: { rejectedBefore: boolean; makeRoom(): Promise<boolean> },
+  { rejectedBefore, choosing, makeRoom }: Setup,
   options: TransferOptions,
 ): Promise<Transfer> {
   const { resumeFirst, password, cleanUpMs = CLEAN_UP_MS } = options;
@@ -58,6 +66,7 @@ export async function transfer(
       encrypted,
       password,
     });
+    if (choosing) await staged.keepOnly(choosing);
     if (resumed) notice(found === "resumes" ? RESUMING : RESUMING_FIRST);
     else if (found !== "nothing-arrived")
       notice("The files of the interrupted backup are not used, and are deleted.");

@@ -11,7 +11,8 @@ import { APPS } from "./apps.js";
 export type Location = { database: string } | ResolvedBackup;
 
 /** What a person named: a bare database, a folder with one such as `~/Library/Messages`, or a backup. */
-export function locateMessages(text: string | undefined, options: ResolveOptions): Location {
+export function locateMessages(text: string | undefined, given: ResolveOptions): Location {
+  const options = { ...given, copiesToo: true };
   if (!text?.trim() || options.snapshot !== undefined) return resolveBackup(text, options);
   const path = typedPath(text);
   if (isBackupFolder(path)) return resolveBackup(text, options);

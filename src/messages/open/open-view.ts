@@ -4,6 +4,7 @@ import { BackupWatch } from "../../backup/watch.js";
 import { IbackupError } from "../../core/errors.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import { contactsAt } from "../../people/find-books.js";
+import { backupLayout } from "../../store/layout.js";
 import type { ResolvedBackup } from "../../store/resolve.js";
 import { listSnapshots } from "../../store/snapshots.js";
 import { LastingIndex } from "../index/lasting-index.js";
@@ -48,7 +49,7 @@ export async function openView(location: Location, options: ViewOptions = {}): P
       "path" in place ? new BackupWatch(place.path) : undefined,
     );
     if (options.contacts !== undefined) opening.contacts = await contactsAt(options.contacts);
-    const snapshots = inStore && history ? listSnapshots(inStore.layout) : [];
+    const snapshots = inStore && history ? listSnapshots(backupLayout(inStore.layout)) : [];
     const keptFolders = snapshots.filter(({ encrypted }) => !encrypted).map(({ path }) => path);
     const sources: MessageSource[] = [];
     const backups: (ResolvedBackup & Awaited<ReturnType<Opening["backup"]>>)[] = [];

@@ -1,7 +1,7 @@
 // The last part of publishing, from the moment that all data is on the disk. Every step here can be
 // repeated, and the next command that writes runs them again if publishing.json is still there.
 import { rmSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { IbackupError } from "../../core/errors.js";
 import { flushFolder, ifReadable, isPresent, makePrivateFolder, removeTree } from "../../core/files.js";
 import { readJsonObject, writeJson } from "../../core/json-file.js";
@@ -95,7 +95,7 @@ function swap(layout: PhoneLayout, intent: Intent): void {
         throw error;
       }
     }
-    flushFolder(layout.store);
+    flushFolder(dirname(published));
   }
   // After an exchange, `next` is the previous backup.
   if (isPresent(next)) retire(layout, next, intent);

@@ -4,11 +4,12 @@ import { flushFolder, makePrivateFolder } from "../../core/files.js";
 import { type AutoPins, pinEarlier } from "../auto-pin.js";
 import { fingerprintOf } from "../backup-tree.js";
 import { flushAll } from "../disk/flush.js";
-import { readNote, writeNote } from "../health/notes.js";
-import { nextFolder } from "../layout.js";
+import { type DamageNote, readNote, writeNote } from "../health/notes.js";
+import { backupLayout, nextFolder } from "../layout.js";
 import { type SnapshotOrigin, writeRecord } from "../record-file.js";
 import { allOf, checksumFileIn, newRecord, noteNewest, readRecords, recordFolder } from "../records.js";
-import { type Snapshot, toSnapshot } from "../snapshots.js";
+import { listSnapshots, type Snapshot, toSnapshot } from "../snapshots.js";
+import { type Choosing, findLeftOut } from "../staging/selective.js";
 import type { Staging } from "../staging/staging.js";
 import { Folder, UNCHANGED } from "../staging/view.js";
 import { assemble } from "./assemble.js";
@@ -24,12 +25,16 @@ export interface Published extends Pick<Tally, "reusedFiles" | "reusedBytes" | "
   pins: AutoPins;
   /** Whether the backup before it is encrypted. */
   wasEncrypted: boolean;
+  /** A messages-only copy that could not be held against its manifest. */
+  isUnchecked: boolean;
 }
 
 export interface PublishOptions {
   origin: SnapshotOrigin;
   date: Date;
   hardLinks: boolean;
+  /** What a messages-only copy must have. */
+  choosing?: Choosing | undefined;
 }
 
 /**
@@ -38,11 +43,13 @@ export interface PublishOptions {
  */
 export async function publish(
   staging: Staging,
-  { origin, date, hardLinks }: PublishOptions,
+  { origin, date, hardLinks, choosing }: PublishOptions,
 ): Promise<Published> {
   const { layout } = staging;
   const top = finishedTop(staging);
   staging.save();
+  const leftOut = layout.only && (await findLeftOut(staging, choosing));
+  if (layout.only) staging.becomeCopy(top);
 
   const full = top.base === undefined;
   if (full && hardLinks) findDuplicates(staging, top);
@@ -57,13 +64,17 @@ export async function publish(
     checksumFileIn(folder),
   );
   const { peak, ...pins } = pinEarlier(layout, allOf(records), { ...draft, files, size });
-  const record = { ...draft, files, size, addedBytes, checksums, peak };
-  if (!full && records.published) carryDamage(staging, records.published.id, record.id);
+  const follows = layout.only && listSnapshots(backupLayout(layout)).map((each) => each.date.getTime());
+  const record = { ...draft, files, size, addedBytes, checksums, peak, follows };
+  noteDamage(staging, full ? undefined : records.published?.id, record.id, leftOut);
 
   const previous = readRecords(layout).published;
-  // Without links a snapshot costs a whole copy, which only a pin is worth.
-  const keep = hardLinks || (previous?.pinReason ?? null) !== null;
-  const method = !keep && fitsInPlace(staging, top) ? "in-place" : "swap";
+  const isPinned = (previous?.pinReason ?? null) !== null;
+  // Without links a snapshot costs a whole copy, which only a pin is worth. A messages-only copy has no
+  // snapshots: one that would be pinned is set aside, as is any folder that the commit does not know.
+  const keep = isPinned || (hardLinks && !layout.only);
+  const replaced = layout.only && isPinned ? undefined : previous;
+  const method = !keep && !hardLinks && fitsInPlace(staging, top) ? "in-place" : "swap";
 
   const plan = hardLinks ? undefined : new PlanWriter(staging);
   let copies: string[] = [];
@@ -81,21 +92,30 @@ export async function publish(
   await commit(layout, {
     method,
     fingerprint: record.fingerprint.plists,
-    previous: previous ? { id: previous.id, status: fingerprintOf(layout.published).status, keep } : null,
+    previous: replaced ? { id: replaced.id, status: fingerprintOf(layout.published).status, keep } : null,
   });
   noteNewest(layout, record);
   const wasEncrypted = allOf(records)[0]?.encrypted === true;
-  return { ...origins, snapshot: toSnapshot(layout, record, layout.published), full, pins, wasEncrypted };
+  const snapshot = toSnapshot(layout, record, layout.published);
+  return { ...origins, snapshot, full, pins, wasEncrypted, isUnchecked: leftOut?.isChecked === false };
 }
 
 /** The phone does not send an unchanged file again, so a damaged one is as damaged in the new backup. */
-function carryDamage(staging: Staging, from: string, to: string): void {
+function noteDamage(
+  staging: Staging,
+  from: string | undefined,
+  to: string,
+  found: DamageNote | undefined,
+): void {
   const { layout, view } = staging;
-  const { faults, more } = readNote(layout, from);
+  const { faults, more } = from === undefined ? { faults: [], more: 0 } : readNote(layout, from);
   const carried = faults.filter(
     ({ path }) => path !== null && view.find(`${layout.udid}/${path}`) === UNCHANGED,
   );
-  writeNote(layout, to, { faults: carried, more });
+  writeNote(layout, to, {
+    faults: [...carried, ...(found?.faults ?? [])],
+    more: Math.max(more, found?.more ?? 0),
+  });
 }
 
 function finishedTop(staging: Staging): Folder {

@@ -67,7 +67,7 @@ function isCurrent(staging: Staging, entry: Entry, previous: Manifest | undefine
   const changed = before?.type !== "file" || before.modifiedAt?.getTime() !== entry.modifiedAt?.getTime();
   // A file that came for a record that is unchanged after all is of a version in between.
   if (changed !== slot > since) return false;
-  if (!changed || entry.digest?.length !== SHA1_BYTES) return true;
+  if (!changed || entry.digest?.length !== SHA1_BYTES || !staging.slots.hasFile(slot)) return true;
   const hash = createHash("sha1");
   for (const block of readBlocks(staging.slots.path(slot))) hash.update(block);
   return hash.digest().equals(entry.digest);

@@ -9,7 +9,7 @@ export const END_CUT_SHORT = -1;
 const FULL_BATCH = 128;
 
 /** A path begins a file, a positive number is that many of the next bytes, and the constants above end it. */
-export type IntakeStep = string | number;
+export type IntakeStep = string | number | [omittedPath: string];
 
 /** Writes one batch of files from the phone. After a failure it drops the rest. */
 export class Intake {
@@ -31,6 +31,8 @@ export class Intake {
           subject = step;
           this.#count++;
           this.#current = { path: step, writer: this.#staging.beginFile(step) };
+        } else if (typeof step !== "number") {
+          this.#staging.change(["omitted", step[0], this.#staging.slots.next]);
         } else if (step > 0) {
           this.#current?.writer.write(bytes.subarray(offset, offset + step), steps[i + 1] === END_WHOLE);
           offset += step;
@@ -52,7 +54,9 @@ export class Intake {
     this.#abandonFile();
     if (this.#failure) throw this.#failure;
     // Another full batch is likely. This runs once the answer is on its way.
-    if (this.#count >= FULL_BATCH) setImmediate(() => this.#staging.slots.openAhead(FULL_BATCH));
+    // An omitted file would overtake the slots that wait, whose numbers tell the order of arrival.
+    if (this.#count >= FULL_BATCH && !this.#staging.layout.only)
+      setImmediate(() => this.#staging.slots.openAhead(FULL_BATCH));
   }
 
   #abandonFile(): void {

@@ -14,6 +14,8 @@ export type Change =
       sha256: string,
       whole: boolean,
     ]
+  /** A file that a pull of the messages alone did not keep. */
+  | [kind: "omitted", path: string, slot: number]
   | [kind: "folder", path: string]
   | [kind: "move", from: string, to: string]
   | [kind: "remove", path: string]
@@ -28,6 +30,7 @@ const WRITE_BEHIND = 1024 * 1024;
 const FIELD_TYPES: Readonly<Record<Change[0], string>> = {
   start: "string",
   file: "string,number,number,number,string,boolean",
+  omitted: "string,number",
   folder: "string",
   move: "string,string",
   remove: "string",

@@ -7,6 +7,7 @@ import type { PhoneLayout } from "../layout.js";
 import type { SnapshotRecord } from "../record-file.js";
 import { checkArrivals } from "./arrivals.js";
 import { Recall } from "./recall.js";
+import { mayShareRuns, wasRunByOther } from "./shared-run.js";
 import { MANIFEST_FILES, Staging } from "./staging.js";
 
 /** Staging on which the phone keeps failing without sending a file may itself be what stops it. */
@@ -55,6 +56,7 @@ export async function startStaging(
   const left = past ? prospectOf(earlier) : "nothing-arrived";
   const isUsable =
     earlier.encrypted === plan.encrypted &&
+    !(isUploading(earlier) && wasRunByOther(layout, earlier.status()?.UUID)) &&
     (past?.failures ?? 0) < MAX_FAILURES[isUploading(earlier) ? "uploading" : "uploaded"];
   const found = isUsable || left === "nothing-arrived" ? left : "starts-over";
   const isWanted = plan.resume && (!plan.full || !earlier.view.showsBase);
@@ -63,13 +65,14 @@ export async function startStaging(
     return { staging: earlier, resumed: true, found };
 
   const isUntouched = past && earlier.view.showsBase && earlier.slotOf("Status.plist") === undefined;
-  const mayBeRemembered = isPresent(layout.staging) && !isUntouched;
+  const mayBeRemembered = (isPresent(layout.staging) && !isUntouched) || mayShareRuns(layout);
   earlier.discard();
   makePrivateFolder(layout.staging);
   const staging = new Staging(layout, base);
   staging.change(["start", staging.baseFingerprint]);
   staging.change(["run", plan.encrypted]);
   if (plan.full) staging.change(["full"]);
+  else if (layout.only && base) staging.changeStatus({ SnapshotState: "finished", ...newIdentity() });
   else if (mayBeRemembered && staging.status()) staging.changeStatus(newIdentity());
   return { staging, resumed: false, found };
 }
@@ -109,6 +112,7 @@ function replay(staging: Staging): Past | undefined {
     staging.apply(change);
     if (change[0] === "run") past.shownBelow = staging.slots.next;
     else if (change[0] === "failed") past.failures++;
+    else if (change[0] === "omitted") past.failures = 0;
     else if (change[0] === "file") {
       const [, path, slot, , , , whole] = change;
       if (!whole) past.cutShort.add(slot);
@@ -128,6 +132,7 @@ async function resume(staging: Staging, { shownBelow, cutShort }: Past, plan: St
   const damaged: [path: string, slot: number][] = [];
   const halves: typeof damaged = [];
   for (const [path, slot] of view.staged()) {
+    if (!slots.hasFile(slot)) continue;
     live[slot] = 1;
     // Each pull writes its own.
     if (path !== `${layout.udid}/Info.plist` && sha256Of(slots.path(slot)) !== slots.facts(slot).sha256)

@@ -7,6 +7,8 @@ const SLOTS_PER_FOLDER = 1024;
 /** Size and time as doubles, then the SHA-256. */
 const FACTS_SIZE = 48;
 
+export const NO_FILE: FileFacts = { size: -1, modifiedMs: 0, sha256: "" };
+
 export interface OpenSlot {
   slot: number;
   fd: number;
@@ -54,6 +56,12 @@ export class Slots {
     return slotPath(this.#folder, slot);
   }
 
+  /** False for the slot of a file that was dropped as it arrived, which has `NO_FILE` for its facts. */
+  hasFile(slot: number): boolean {
+    const [page, at] = this.#locate(slot);
+    return page.readDoubleLE(at) !== NO_FILE.size;
+  }
+
   setFacts(slot: number, { size, modifiedMs, sha256 }: FileFacts): void {
     const [page, at] = this.#locate(slot);
     page.writeDoubleLE(size, at);
@@ -72,7 +80,7 @@ export class Slots {
   }
 
   delete(slot: number): void {
-    rmSync(this.path(slot), { force: true });
+    if (this.hasFile(slot)) rmSync(this.path(slot), { force: true });
   }
 
   /** Deletes what an interrupted run left: half-written files, and those that were replaced. */

@@ -1,6 +1,7 @@
 import { statSync } from "node:fs";
 import { join } from "node:path";
-import { plistIfReadable } from "../../backup/summary.js";
+import { OMITTED_LIST } from "../../backup/shape.js";
+import { MESSAGES_ONLY, plistIfReadable } from "../../backup/summary.js";
 import { namesIn, removeTree } from "../../core/files.js";
 import { buildBinaryPlist } from "../../plist/build.js";
 import type { PlistDict } from "../../plist/values.js";
@@ -10,9 +11,11 @@ import { flushFile } from "../disk/flush.js";
 import type { PhoneLayout } from "../layout.js";
 import type { SnapshotRecord } from "../record-file.js";
 import { type Change, Journal } from "./journal.js";
+import { OmittedList, omittedLine } from "./omissions.js";
 import type { Recall } from "./recall.js";
+import { noteFullRun } from "./shared-run.js";
 import { SlotWriter } from "./slot-writer.js";
-import { Slots } from "./slots.js";
+import { NO_FILE, Slots } from "./slots.js";
 import { Folder, fileSystemError, UNCHANGED, View } from "./view.js";
 
 export const slotsFolder = (layout: PhoneLayout): string => join(layout.staging, "files");
@@ -20,6 +23,9 @@ export const slotsFolder = (layout: PhoneLayout): string => join(layout.staging,
 export const MANIFEST_FILES = ["Manifest.plist", "Manifest.db"];
 /** Beside the backup in the view: the manifest of a run that was finished in staging and then built on. */
 export const REPLACED = "replaced";
+
+/** How the phone is shown a file that was not kept. */
+const PLACEHOLDER = { size: 0, modifiedMs: 0 };
 
 export interface Listing {
   names: string[];
@@ -44,6 +50,7 @@ export class Staging {
   encrypted: boolean | undefined;
   readonly base: SnapshotRecord | undefined;
   #baseChecksums: Checksums | undefined;
+  #baseOmitted: OmittedList | undefined;
   #dropped: number[] = [];
   #keepsEarlierFiles = false;
 
@@ -103,25 +110,81 @@ export class Staging {
       const { size, mtimeMs } = statSync(this.view.publishedPath(folder, name));
       return { size, modifiedMs: mtimeMs };
     };
+    const add = (name: string, { size, modifiedMs }: typeof PLACEHOLDER): void => {
+      listing.names.push(name);
+      listing.sizes.push(size);
+      listing.modifiedMs.push(modifiedMs);
+    };
     const isShown = this.recall?.filterFor(path);
     for (const [name, node] of this.view.children(folder)) {
-      if (isShown?.(node) === false) continue;
+      if (isShown?.(node) === false || name === OMITTED_LIST) continue;
       const facts =
         node instanceof Folder
           ? { size: -1, modifiedMs: Date.now() }
           : node === UNCHANGED
             ? (recorded.get(name) ?? measure(name))
-            : this.slots.facts(node);
-      listing.names.push(name);
-      listing.sizes.push(facts.size);
-      listing.modifiedMs.push(facts.modifiedMs);
+            : this.slots.hasFile(node)
+              ? this.slots.facts(node)
+              : PLACEHOLDER;
+      add(name, facts);
     }
+    if (isShown?.(UNCHANGED) !== false) for (const name of this.#stillOmitted(folder)) add(name, PLACEHOLDER);
     return listing;
+  }
+
+  /** Whether the phone takes the host to have a file that it lacks, by its path inside the backup. */
+  isOmitted(path: string): boolean {
+    const slot = this.slotOf(path);
+    if (slot !== undefined) return !this.slots.hasFile(slot);
+    const place = this.view.place(`${this.layout.udid}/${path}`);
+    return place !== undefined && this.#stillOmitted(place.folder).includes(place.name);
+  }
+
+  /**
+   * Gives the view the shape of a messages-only copy at rest, which no tool lists or restores. The journal is
+   * left as it is, so that a pull can go on from it after a crash. Nothing but publishing may follow.
+   */
+  becomeCopy(top: Folder): void {
+    const { udid } = this.layout;
+    const put = (name: string, blocks: Iterable<Uint8Array>): void => {
+      const writer = new SlotWriter(this.slots);
+      try {
+        for (const block of blocks) writer.write(block);
+        this.slots.setFacts(writer.slot, writer.finish());
+      } catch (error) {
+        writer.abandon();
+        throw error;
+      }
+      this.view.put(`${udid}/${name}`, writer.slot);
+    };
+    put(OMITTED_LIST, this.#takeOmitted(top));
+    put("Status.plist", [buildBinaryPlist({ ...this.status(), SnapshotState: MESSAGES_ONLY })]);
+    this.view.remove(`${udid}/Info.plist`);
+    this.#dropped = [];
+  }
+
+  *#takeOmitted(top: Folder): Generator<Buffer> {
+    for (const { path, folder, children } of this.view.walk(top)) {
+      const names = this.#stillOmitted(folder);
+      for (const [name, node] of children) {
+        if (typeof node !== "number" || this.slots.hasFile(node)) continue;
+        names.push(name);
+        this.view.remove(`${this.layout.udid}/${childPath(path, name)}`);
+      }
+      yield omittedLine(path, names);
+    }
+  }
+
+  /** What the published copy omits of a folder, and the phone has neither replaced nor removed. */
+  #stillOmitted(folder: Folder): string[] {
+    if (!this.layout.only || folder.base === undefined) return [];
+    this.#baseOmitted ??= new OmittedList(this.layout.published);
+    return this.#baseOmitted.namesIn(folder.base).filter((name) => !folder.changes.has(name));
   }
 
   /** Where the staged files lie. */
   *files(): Generator<string> {
-    for (const [, slot] of this.view.staged()) yield this.slots.path(slot);
+    for (const [, slot] of this.view.staged()) if (this.slots.hasFile(slot)) yield this.slots.path(slot);
   }
 
   beginFile(path: string): SlotWriter {
@@ -141,7 +204,7 @@ export class Staging {
     if (path !== `${this.layout.udid}/Status.plist`) return;
     const status = this.status();
     if (status?.SnapshotState !== "uploading") return;
-    if (status.IsFullBackup === true) this.#beginFullRun();
+    if (status.IsFullBackup === true) this.#beginFullRun(status);
     this.recall = undefined;
     // The phone's scan puts earlier files in doubt, which `resume` must know even after a power cut.
     flushFile(this.slots.path(writer.slot));
@@ -149,7 +212,8 @@ export class Staging {
   }
 
   /** A full run removes nothing, so older files would stay for good, even plain ones in an encrypted backup. */
-  #beginFullRun(): void {
+  #beginFullRun({ UUID }: PlistDict): void {
+    noteFullRun(this.layout, UUID);
     this.change(["full"]);
     if (this.recall?.continuesFullBackup) this.#keepsEarlierFiles = true;
     if (this.#keepsEarlierFiles) return;
@@ -212,6 +276,9 @@ export class Staging {
       const [, path, slot, size, modifiedMs, sha256] = change;
       this.slots.setFacts(slot, { size, modifiedMs, sha256 });
       this.view.put(path, slot);
+    } else if (change[0] === "omitted") {
+      this.slots.setFacts(change[2], NO_FILE);
+      this.view.put(change[1], change[2]);
     } else if (change[0] === "folder") this.view.put(change[1], new Folder());
     else if (change[0] === "move") this.view.move(change[1], change[2]);
     else if (change[0] === "remove") this.view.remove(change[1]);
