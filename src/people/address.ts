@@ -7,14 +7,17 @@ const phones = (): PhoneLibrary =>
   (library ??= createRequire(import.meta.url)("libphonenumber-js/min") as PhoneLibrary);
 let library: PhoneLibrary | undefined;
 
-const KEYPAD = "22233344455566677778889999";
+const TAG = /\([a-z][\w-]*\)$/i;
 const E164 = /^\+\d+$/;
 /** Anything shorter is a short code, which belongs to no country. */
 export const SHORTEST_NUMBER = 7;
 
-/** A handle without the suffix that the junk filter adds, as in "+15555550100(smsft_rm)". */
+/** An address without the tags that junk filters add, as in "+15555550100(smsft_rm)(filtered)". */
 export function cleanAddress(handle: string): string {
-  return handle.replace(/\(sms\w*\)$/, "").trim();
+  let address = handle.trim();
+  for (let tag = TAG.exec(address); tag?.index; tag = TAG.exec(address))
+    address = address.slice(0, tag.index).trimEnd();
+  return address;
 }
 
 /** The digits of a number as someone typed it, with its "+"; undefined if it is not a number. */
@@ -25,8 +28,7 @@ export function dialledDigits(address: string): string | undefined {
     .replace(/[,;#].*|\s*(?:ext\.?|x)\s*\d+\s*$/is, "")
     .replace(/^(\s*\+\d+\s*)\(0\)/, "$1")
     .replace(/[\s()./\p{Pd}]/gu, "");
-  if (!/^\+?\d{3,}(?:[a-z\d]{7,}|\d*)$/i.test(text) || text.length > 17) return undefined;
-  return text.replace(/[a-z]/gi, (letter) => KEYPAD[letter.toUpperCase().charCodeAt(0) - 65] ?? "");
+  return /^\+?\d{3,}$/.test(text) && text.length <= 17 ? text : undefined;
 }
 
 /** One spelling for every way to write an address: E.164 where a number can be completed, else lower case. */

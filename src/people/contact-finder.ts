@@ -1,6 +1,11 @@
-import { addTo } from "../core/grouping.js";
-import { addressKey, dialledDigits, endAlike, SHORTEST_NUMBER } from "./address.js";
+import { addTo, groupBySharedKeys } from "../core/grouping.js";
+import { addressKey, cleanAddress, dialledDigits, endAlike, SHORTEST_NUMBER } from "./address.js";
 import type { Contact } from "./address-book.js";
+import { nameKey } from "./person.js";
+
+const KEYPAD = "22233344455566677778889999";
+/** Such as 1-800-MY-APPLE. In anything else, letters are a note or a name. */
+const SPELLED_NUMBER = /^\+?1?[ (-]*8(\d)\1\)?(?:[ -]*[A-Z\d]){7}$/;
 
 /** Finds whose address something is, and prefers no name to a wrong one. */
 export class ContactFinder {
@@ -9,9 +14,17 @@ export class ContactFinder {
 
   /** `country` completes the numbers that were typed without one. */
   constructor(contacts: readonly Contact[], country: string | undefined) {
-    for (const contact of contacts) {
-      for (const address of contact.addresses) {
-        const key = addressKey(address, country);
+    const cards = contacts.map(({ name, addresses }) => ({
+      name,
+      spellings: addresses.map(dialled).map((address) => ({ address, key: addressKey(address, country) })),
+    }));
+    // A name alone joins no cards, since two people can have one name.
+    for (const same of groupBySharedKeys(cards, ({ name, spellings }) =>
+      spellings.map(({ key }) => `${nameKey(name)} ${key}`),
+    )) {
+      const spellings = same.flatMap((card) => card.spellings);
+      const contact = { name: same[0]?.name ?? "", addresses: spellings.map(({ address }) => address) };
+      for (const { address, key } of spellings) {
         addTo(this.#byKey, key, contact);
         const digits = dialledDigits(address);
         if (digits) addTo(this.#byEnding, digits.slice(-SHORTEST_NUMBER), { digits, contact });
@@ -31,5 +44,12 @@ export class ContactFinder {
 }
 
 export function namesOf(contacts: readonly Contact[]): string[] {
-  return [...new Set(contacts.map(({ name }) => name))];
+  const names = contacts.map(({ name }) => name);
+  return names.filter((name, i) => names.findIndex((other) => nameKey(other) === nameKey(name)) === i);
+}
+
+/** What a card's entry reaches. */
+function dialled(entry: string): string {
+  if (!SPELLED_NUMBER.test(entry)) return cleanAddress(entry);
+  return entry.replace(/[A-Z]/g, (letter) => KEYPAD[letter.charCodeAt(0) - 65] ?? "");
 }

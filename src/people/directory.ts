@@ -2,7 +2,7 @@ import { groupBySharedKeys } from "../core/grouping.js";
 import { addressKey, cleanAddress, countryOf } from "./address.js";
 import type { Contact } from "./address-book.js";
 import { ContactFinder, namesOf } from "./contact-finder.js";
-import type { Person } from "./person.js";
+import { OR, type Person } from "./person.js";
 
 export const UNKNOWN_NAME = "Unknown";
 
@@ -13,6 +13,8 @@ export interface Handle {
   country: string | null;
   /** Apple's own identifier for the person, where it knows one. */
   personId: string | null;
+  /** For one that is on no card, such as a business. */
+  name?: string | undefined;
 }
 
 /** Who wrote something. */
@@ -30,31 +32,43 @@ export class Directory {
   readonly #country: string | undefined;
   readonly #byHandle = new Map<number, Author>();
   readonly #byKey = new Map<string, Person>();
+  readonly #ownKeys: ReadonlySet<string>;
 
-  constructor(handles: readonly Handle[], contacts: readonly Contact[], ownerName: string) {
+  constructor(
+    handles: readonly Handle[],
+    contacts: readonly Contact[],
+    ownerName: string,
+    ownAddresses: readonly string[] = [],
+  ) {
     this.ownerName = ownerName;
     this.#country =
       commonest(handles.map(({ country }) => country?.toUpperCase())) ??
       commonest(handles.slice(0, 200).map(({ address }) => countryOf(address)));
     const finder = new ContactFinder(contacts, this.#country);
-    const cardNumbers = new Map(contacts.map((contact, i) => [contact, i]));
+    this.#ownKeys = new Set(ownAddresses.map((address) => this.#keyOf(address)));
     const entries = handles.map((handle) => {
       const address = cleanAddress(handle.address);
       const key = addressKey(address, handle.country || this.#country);
       return { ...handle, address, key, cards: finder.find(key) };
     });
-    const groups = groupBySharedKeys(entries, ({ key, personId, cards }) => [
-      `address ${key}`,
-      personId && `person ${personId}`,
-      ...(namesOf(cards).length === 1 ? cards.map((card) => `card ${cardNumbers.get(card)}`) : []),
-    ]);
+    const cardNumbers = new Map(entries.flatMap(({ cards }) => cards).map((card, i) => [card, i]));
+    const groups = groupBySharedKeys(entries, ({ key, personId, cards }) => {
+      // The owner's address can be on someone's card, or have their identifier from a shared account.
+      const side = this.#ownKeys.has(key) ? "own" : "other";
+      return [
+        `address ${key}`,
+        personId && `${side} person ${personId}`,
+        ...(namesOf(cards).length === 1 ? cards.map((card) => `${side} card ${cardNumbers.get(card)}`) : []),
+      ];
+    });
     for (const group of groups) {
       const addresses = [...new Set(group.map(({ address, key }) => (key.startsWith("+") ? key : address)))];
       const [names] = group
         .map(({ cards }) => namesOf(cards))
         .filter((found) => found.length > 0)
         .sort((a, b) => a.length - b.length);
-      const person = { name: names?.join(" or ") ?? (addresses[0] || UNKNOWN_NAME), addresses };
+      const name = names?.join(OR) ?? group.findLast((handle) => handle.name)?.name ?? addresses[0];
+      const person = { name: name || UNKNOWN_NAME, addresses };
       this.people.push(person);
       for (const { id, address, key } of group) {
         this.#byHandle.set(id, { address: key.startsWith("+") ? key : address, name: person.name, person });
@@ -74,7 +88,21 @@ export class Directory {
   }
 
   personAt(address: string): Person | undefined {
-    return this.#byKey.get(addressKey(cleanAddress(address), this.#country));
+    return this.#byKey.get(this.#keyOf(address));
+  }
+
+  isOwn(address: string): boolean {
+    return this.#ownKeys.size > 0 && this.#ownKeys.has(this.#keyOf(address));
+  }
+
+  /** The people behind some handles, each once, without the owner. */
+  others(handleIds: readonly (number | null)[]): Person[] {
+    const people = new Set(handleIds.flatMap((id) => this.handle(id)?.person ?? []));
+    return [...people].filter(({ addresses }) => !addresses.some((address) => this.isOwn(address)));
+  }
+
+  #keyOf(address: string): string {
+    return addressKey(cleanAddress(address), this.#country);
   }
 }
 

@@ -7,6 +7,16 @@ export interface Person {
   addresses: string[];
 }
 
+/** Stands between the names in the name of an address that is on several people's cards. */
+export const OR = " or ";
+
+/** The same for names that differ only in spacing or case. */
+export const nameKey = (name: string): string =>
+  name
+    .normalize("NFKC")
+    .replace(/[\s\p{Cf}]/gu, "")
+    .toLowerCase();
+
 /** Joins what several backups say about the same people. The first real name counts. */
 export function mergePeople(people: readonly Person[]): Person[] {
   return groupBySharedKeys(people, ({ addresses }) => addresses).map((same) => ({

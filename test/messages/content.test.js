@@ -330,7 +330,7 @@ test("a bad row is counted, and its text is saved where that can be done", async
   expect((await messages.list()).map(({ text, senderName }) => [text, senderName])).toEqual([
     ["Cut short after this", "Mum"],
     ["From the column", "Mum"],
-    ["A blob", "Unknown"],
+    ["A blob", "Mum"],
     ["Fine", "Unknown"],
   ]);
   expect(await messages.stats()).toMatchObject({

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { replyTo } from "../../mocks/personal/payloads.js";
+import { cleanAddress } from "../../src/people/address.js";
 import { ContactFinder, namesOf } from "../../src/people/contact-finder.js";
 import { COACH, MUM, messagesWith, texts } from "./support.js";
 
@@ -57,6 +58,94 @@ test("groups merge only with the same people and name, or a shared lookup, and n
   ]);
 });
 
+test.each([
+  ["wrote", (cy) => ({ from: cy })],
+  ["was removed", (cy) => ({ columns: { item_type: 1, group_action_type: 1, other_handle: cy } })],
+  ["wrote what is now deleted", (cy) => ({ from: cy, deletedAt: "2025-04-01" })],
+])("groups with the same members and name stay apart if in one of them someone else %s", async (_, row) => {
+  const messages = await messagesWith(({ db, say, mum, coach, chats }) => {
+    const group = (identifier, service) =>
+      db.addChat({ members: [mum, coach], identifier, groupName: "Team", service });
+    say("ours", { chat: chats.team });
+    say("ours too", { chat: group("chat2"), from: coach });
+    say("theirs", { chat: group("chat3"), ...row(db.addHandle("+12025550177")) });
+    say("theirs, by SMS", { chat: group("chat3", "SMS") });
+  });
+  expect(messages.chats()).toMatchObject([
+    { id: "chat3", messageCount: 2, formerParticipants: [{ name: "+12025550177" }] },
+    { id: "chat1", messageCount: 2, formerParticipants: [] },
+  ]);
+});
+
+const OWN = "me@example.com";
+test.each([
+  ["a member of both", (db, chat, own) => db.insert("chat_handle_join", { chat_id: chat, handle_id: own })],
+  ["a lookup of both", (db, chat) => db.insert("chat_lookup", { identifier: OWN, domain: chat, chat })],
+])("the owner's address as %s joins no two chats", async (_, link) => {
+  const messages = await messagesWith(({ db, say }) => {
+    const own = db.addHandle(OWN);
+    for (const identifier of ["a@example.com", "b@example.com", OWN]) {
+      const chat = db.addChat({ members: [], identifier });
+      link(db, chat, own);
+      say("Hello", { chat, from: undefined, columns: { account: `E:${OWN}` } });
+    }
+  });
+  expect(messages.chats().map(({ participants }) => participants.flatMap((each) => each.addresses))).toEqual([
+    [OWN],
+    ["b@example.com"],
+    ["a@example.com"],
+  ]);
+});
+
+test("notes to oneself do not join the chat with someone whose card has the owner's address", async () => {
+  const messages = await messagesWith(
+    ({ db, say }) => {
+      say("Hello");
+      const columns = { last_addressed_handle: OWN };
+      say("Note", { chat: db.addChat({ members: [db.addHandle(OWN)], identifier: OWN, columns }) });
+    },
+    { contacts: [{ name: "Mum", addresses: [MUM, OWN] }] },
+  );
+  expect(messages.chats().map(({ id }) => id)).toEqual([OWN, MUM]);
+});
+
+test("cards whose names differ only in spacing or case are one person", async () => {
+  const contacts = [
+    { name: "Mary Ann", addresses: [MUM] },
+    { name: "maryann", addresses: ["202 555 0101", "ann@example.com"] },
+    { name: "MARY\u00A0 ANN", addresses: [COACH] },
+  ];
+  const messages = await messagesWith(
+    ({ db, say, coach, chats }) => {
+      say("Phone");
+      say("Mail", { chat: undefined, from: db.addHandle("ann@example.com") });
+      say("Other phone", { chat: chats.coach, from: coach });
+    },
+    { contacts },
+  );
+  expect(messages.chat(MUM)).toMatchObject({ name: "Mary Ann", messageCount: 2 });
+  for (const from of ["mary ann", "mary"]) expect(await messages.list({ from })).toHaveLength(3);
+});
+
+test.each([
+  [`${MUM}(filtered)`, MUM],
+  [`${MUM}(smsft_rm) (filtered)(smsfp)`, MUM],
+  ["shop@example.com(filtered)", "shop@example.com"],
+  ["(202) 555-0101", "(202) 555-0101"],
+  ["(unknown)", "(unknown)"],
+])("the handle %s is the address %s", (handle, address) => {
+  expect(cleanAddress(handle)).toBe(address);
+});
+
+test("a sender's name is not the number that its letters would dial", async () => {
+  const messages = await messagesWith(({ db, say }) => {
+    for (const address of ["800FLOWERS", "+18003569377"])
+      say(address, { chat: undefined, from: db.addHandle(address) });
+  });
+  expect(messages.chats().map(({ id }) => id)).toEqual(["+18003569377", "800FLOWERS"]);
+  expect(texts(await messages.list({ from: "800flowers" }))).toEqual(["800FLOWERS"]);
+});
+
 test("orphans go to their likeliest conversation, or stay unfiled", async () => {
   const messages = await messagesWith(({ say, coach, chats }) => {
     const root = say("Root", { chat: chats.team });
@@ -106,6 +195,9 @@ test.each([
   ["07700 900123", "US", "+447700900123", true],
   ["+44 (0)7700 900123", "US", "+447700900123", true],
   ["555-0101", "US", MUM, true],
+  ["202 555 0101 (home)", "US", MUM, true],
+  ["1-800-FLOWERS", "US", "+18003569377", true],
+  ["202 555 home", "US", "+12025554663", false],
   ["55501", "US", "55501", true],
   ["55501", "US", "+12025555501", false],
   ["+44 202 555 0101", "US", MUM, false],

@@ -186,7 +186,8 @@ const CHECKS = {
     database.exec(
       name.includes("ios4")
         ? `INSERT INTO group_member (group_id, address, country) VALUES (1, '+12025550104', 'us');
-         INSERT INTO message (address, date, text, flags, group_id) VALUES ('+12025550104', 1300000000, 'Hello', 2, 1)`
+         INSERT INTO message (address, date, text, flags, group_id) VALUES ('+12025550104', 1300000000, 'Hello', 2, 1);
+         INSERT INTO msg_pieces (message_id, data, content_type) VALUES (1, 'Hello', ''), (1, 'Hello', NULL)`
         : `INSERT INTO handle (id, service) VALUES ('+12025550104', 'SMS');
          INSERT INTO chat (guid, style, chat_identifier) VALUES ('SMS;-;+12025550104', 45, '+12025550104');
          INSERT INTO message (guid, text, handle_id, date) VALUES ('G', 'Hello', 1, 321692800);
@@ -199,6 +200,7 @@ const CHECKS = {
         chatId: "+12025550104",
         sender: "+12025550104",
         isFromMe: false,
+        attachments: [],
         sentAt: "2011-03-13T07:06:40.000Z",
         flags: [],
       },

@@ -55,9 +55,17 @@ export const SOURCE_OPTIONS = {
 } as const;
 
 export const FILTER_OPTIONS = {
-  chat: { type: "string", describe: "Only this conversation: its name, id or address" },
-  person: { type: "string", describe: "Only the conversations with this person, groups included" },
-  from: { type: "string", describe: 'Only what this person sent, or "me"' },
+  chat: {
+    type: "string",
+    array: true,
+    describe: "Only this conversation: its name, id or address; can be repeated",
+  },
+  person: {
+    type: "string",
+    array: true,
+    describe: "Only the conversations with this person, groups included; can be repeated",
+  },
+  from: { type: "string", array: true, describe: 'Only what this person sent, or "me"; can be repeated' },
   since: { type: "string", describe: "From the start of this date, like 2026-03-01, 2026-03 or 7d" },
   until: { type: "string", describe: "Up to the end of this date" },
   "has-attachment": { type: "boolean", describe: "Only messages with an attachment" },

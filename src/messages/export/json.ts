@@ -16,8 +16,10 @@ export async function writeJson(job: ExportJob, sink: Sink): Promise<void> {
   const orphanedMessages: string[] = [];
   let separator = "";
   for await (const { chat, batches } of job.conversations()) {
-    const { id, name, isGroup, participants } = chat;
-    await sink.write(`${separator}\n{${fields({ id, name, isGroup, participants })},"messages":[`);
+    const { id, name, isGroup, participants, formerParticipants } = chat;
+    await sink.write(
+      `${separator}\n{${fields({ id, name, isGroup, participants, formerParticipants })},"messages":[`,
+    );
     let messageCount = 0;
     let firstMessageAt: string | null = null;
     let lastMessageAt: string | null = null;

@@ -34,7 +34,8 @@ export function* findStored(database: Database, query: IndexQuery): Generator<St
       ? "m.chat = @chat"
       : chatIds &&
         `(m.chat ${inWantedChats} OR (m.other_chats IS NOT NULL AND EXISTS (SELECT 1 FROM json_each(m.other_chats) WHERE value ${inWantedChats})))`,
-    from && (from === "me" ? "m.sender IS NULL" : "m.sender IN (SELECT value FROM json_each(@senders))"),
+    from &&
+      `(m.sender IN (SELECT value FROM json_each(@senders))${from.includes(null) ? " OR m.sender IS NULL" : ""})`,
     (since !== undefined || until !== undefined) && "m.sent > 0 AND m.sent >= @since AND m.sent < @until",
     hasAttachment !== undefined && `m.has_attachment = ${Number(hasAttachment)}`,
     ...terms.map(
@@ -100,7 +101,7 @@ export function storedCatalogue(database: Database, withGone: boolean): Catalogu
       .prepare<[number], string>("SELECT json FROM chats WHERE is_gone <= ?")
       .pluck()
       .all(Number(withGone))
-      .map((json) => JSON.parse(json));
+      .map((json) => ({ formerParticipants: [], ...JSON.parse(json) }));
   const people = (): Person[] => {
     const present: Person[] = JSON.parse(readState(database, "people") ?? "[]");
     if (!withGone) return present;

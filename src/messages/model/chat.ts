@@ -11,6 +11,8 @@ export interface Chat {
   isGroup: boolean;
   /** The current members, without the owner. */
   participants: Person[];
+  /** Those who wrote in it, or were added or removed, and are not members now. */
+  formerParticipants: Person[];
   messageCount: number;
   firstMessageAt: string | null;
   lastMessageAt: string | null;

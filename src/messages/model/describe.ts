@@ -28,7 +28,7 @@ export const FLAG_LABELS: Readonly<Record<MessageFlag, string>> = {
   damaged: "Partly unreadable",
   failed: "Not delivered",
   downgraded: "Sent as a text message",
-  scheduled: "Sent with Send Later",
+  scheduled: "Scheduled with Send Later",
 };
 
 const ATTACHMENT_LABELS: Readonly<Record<Attachment["kind"], string>> = {

@@ -7,7 +7,8 @@ export const BATCH_SIZE = 256;
 /** A filter whose names have been looked up. Moments are Unix milliseconds. */
 export interface Selection {
   chatIds?: readonly string[] | undefined;
-  from?: "me" | readonly string[] | undefined;
+  /** The senders' addresses, with null for the owner. */
+  from?: readonly (string | null)[] | undefined;
   since?: number | undefined;
   until?: number | undefined;
   hasAttachment?: boolean | undefined;

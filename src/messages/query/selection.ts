@@ -1,19 +1,20 @@
 import { IbackupError } from "../../core/errors.js";
 import { fold } from "../../core/fold.js";
-import { dialledDigits, endAlike } from "../../people/address.js";
+import { cleanAddress, dialledDigits, endAlike } from "../../people/address.js";
+import { nameKey, OR } from "../../people/person.js";
 import type { Chat, Person } from "../model/index.js";
 import type { Catalogue, Selection } from "../model/source.js";
 
 const MOST_NAMES_SHOWN = 6;
 
-/** Which messages are wanted. All the conditions that are given must hold. */
+/** Which messages are wanted. All the conditions that are given must hold; of a list, any one value. */
 export interface MessageFilter {
   /** A conversation's id, name or address. A name that fits none is NOT_FOUND. */
-  chat?: string | undefined;
-  /** A name or an address: the conversations that this person takes part in, groups included. */
-  person?: string | undefined;
+  chat?: string | readonly string[] | undefined;
+  /** A name or an address: the conversations that this person is in, was in or wrote in, groups included. */
+  person?: string | readonly string[] | undefined;
   /** A name, an address or "me": the messages that this person sent. */
-  from?: string | undefined;
+  from?: string | readonly string[] | undefined;
   /** At or after this moment. */
   since?: Date | undefined;
   /** Before this moment. */
@@ -24,17 +25,23 @@ export interface MessageFilter {
 /** Looks up the names in a filter. One that fits nothing is NOT_FOUND, and one that fits several INVALID_ARGUMENT. */
 export function select(filter: MessageFilter, catalogue: Catalogue, ownerName: string): Selection {
   const { chat, person, from, hasAttachment } = filter;
-  let chats = chat === undefined ? undefined : [findChat(catalogue.chats(), chat)];
+  const each = <Item>(texts: string | readonly string[], find: (text: string) => Item[]): Item[] => [
+    ...new Set([texts].flat().flatMap(find)),
+  ];
+  let chats = chat === undefined ? undefined : each(chat, (text) => [findChat(catalogue.chats(), text)]);
   if (person !== undefined) {
-    const wanted = addressesOf(catalogue.people(), person);
-    chats = (chats ?? catalogue.chats()).filter(({ participants }) =>
-      participants.some(({ addresses }) => addresses.some((address) => wanted.includes(address))),
+    const wanted = each(person, (text) => addressesOf(catalogue.people(), text));
+    chats = (chats ?? catalogue.chats()).filter(({ participants, formerParticipants }) =>
+      [...participants, ...formerParticipants].some(({ addresses }) =>
+        addresses.some((address) => wanted.includes(address)),
+      ),
     );
   }
-  const isOwner = from !== undefined && ["me", fold(ownerName)].includes(fold(from).trim());
+  const senders = (text: string): (string | null)[] =>
+    ["me", fold(ownerName)].includes(fold(text).trim()) ? [null] : addressesOf(catalogue.people(), text);
   return {
     chatIds: chats?.map(({ id }) => id),
-    from: from === undefined ? undefined : isOwner ? "me" : addressesOf(catalogue.people(), from),
+    from: from === undefined ? undefined : each(from, senders),
     since: momentOf(filter.since, "since"),
     until: momentOf(filter.until, "until"),
     hasAttachment,
@@ -79,22 +86,32 @@ function findChat(chats: readonly Chat[], text: string): Chat {
   });
 }
 
+/** An address that is on several people's cards belongs to each of them. */
 function addressesOf(people: readonly Person[], text: string): string[] {
   const wanted = foldedName(text);
   const isAddress = addressMatcher(text);
-  const found = closest(people, [
-    ({ name, addresses }) => fold(name) === wanted || addresses.some(isAddress),
+  const keyOf = (name: string): string => nameKey(fold(name));
+  const named = people.flatMap((person) =>
+    [...new Set([person.name, ...person.name.split(OR)])].map((name) => ({ name, person })),
+  );
+  const isShared = ({ name, person }: (typeof named)[number]): boolean => name !== person.name;
+  const found = closest(named, [
+    (entry) =>
+      keyOf(entry.name) === nameKey(wanted) || (!isShared(entry) && entry.person.addresses.some(isAddress)),
+    ({ name }) => !name.includes(OR) && fold(name).includes(wanted),
     ({ name }) => fold(name).includes(wanted),
   ]);
-  if (new Set(found.map(({ name }) => name)).size > 1) {
+  const keys = new Set(found.map(({ name }) => keyOf(name)));
+  if (keys.size > 1) {
     throw ambiguous(
       text,
       "people",
-      found.map(({ name, addresses }) => `${name} (${addresses[0]})`),
+      found.map(({ name, person }) => `${name} (${person.addresses[0]})`),
       "the full name or the address",
     );
   }
-  if (found.length > 0) return found.flatMap(({ addresses }) => addresses);
+  const shared = named.filter((entry) => isShared(entry) && keys.has(keyOf(entry.name)));
+  if (found.length > 0) return [...found, ...shared].flatMap(({ person }) => person.addresses);
   throw new IbackupError("NOT_FOUND", `Nobody in these messages fits "${text}".`, {
     hint: "Give a contact's name, a phone number or an e-mail address.",
   });
@@ -107,8 +124,8 @@ function closest<Item>(items: readonly Item[], tests: readonly ((item: Item) => 
 }
 
 function addressMatcher(text: string): (address: string) => boolean {
-  const digits = dialledDigits(text)?.replace(/^00/, "+");
-  const spelling = digits ?? text.trim().toLowerCase();
+  const digits = dialledDigits(cleanAddress(text))?.replace(/^00/, "+");
+  const spelling = digits ?? cleanAddress(text).toLowerCase();
   return (address) =>
     address.toLowerCase() === spelling ||
     (digits !== undefined && /^\+?\d+$/.test(address) && endAlike(address, digits));

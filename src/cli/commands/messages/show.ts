@@ -4,6 +4,7 @@ import { formatCount } from "../../../core/units.js";
 import type { Chat, Message } from "../../../messages/model/index.js";
 import { locateMessages } from "../../../messages/open/locate.js";
 import { collect, paged } from "../../../messages/query/paging.js";
+import type { MessageFilter } from "../../../messages/query/selection.js";
 import type { MessageView } from "../../../messages/query/view.js";
 import { defineCommand } from "../../command.js";
 import { namesBackup } from "../../options/backup.js";
@@ -48,11 +49,12 @@ export default defineCommand({
       ? { ...given, backup: undefined, conversation: given.backup }
       : given;
     const zone = new TimeZone(args.timezone);
-    const filter = messageFilter({ ...args, chat: args.conversation ?? args.chat });
+    const chat = args.conversation === undefined ? args.chat : [args.conversation, ...(args.chat ?? [])];
+    const filter = messageFilter({ ...args, chat });
     const limit = wholeNumber(args.limit, "--limit");
     await withMessages(args, async (source) => {
       const chats = source.chats(filter);
-      if (chats.length > 1 && filter.person === undefined && filter.from === undefined) {
+      if (chats.length > 1 && (filter.chat ?? filter.person ?? filter.from) === undefined) {
         throw new IbackupError(
           "INVALID_ARGUMENT",
           `There are ${chats.length} conversations, and none was named.`,
@@ -77,7 +79,8 @@ export default defineCommand({
 /** A lone word is the conversation, unless an option picks one, or it is a path or a backup's whole name. */
 async function isConversation(
   args: StoreArguments &
-    Partial<Record<"backup" | "conversation" | "chat" | "person" | "from", string | undefined>>,
+    Pick<MessageFilter, "chat" | "person" | "from"> &
+    Partial<Record<"backup" | "conversation", string | undefined>>,
 ): Promise<boolean> {
   const { backup: word, conversation, chat, person, from } = args;
   if (!word?.trim() || (conversation ?? chat ?? person ?? from) !== undefined) return false;

@@ -49,7 +49,7 @@ export class Transcript {
 
     const { isFromMe, senderName, service, flags } = message;
     const follows = !stamp && !message.replyTo && previous !== undefined && continues(previous, message);
-    const badge = this.#chat.isGroup && !isFromMe ? badgeFor(senderName) : undefined;
+    const badge = !isFromMe && this.#needsName(message) ? badgeFor(senderName) : undefined;
     let classes = isFromMe ? "message sent" : "message";
     if (service && CARRIER_SERVICES.includes(service)) classes += " carrier";
     if (follows) classes += " follows";
@@ -64,6 +64,16 @@ export class Transcript {
       (time
         ? `<time title="${time}${this.#receipts(message)}">${time.slice(11, 16)}</time></div>\n`
         : "</div>\n")
+    );
+  }
+
+  /** An unnamed bubble passes for the one correspondent's, so all are named where anyone else writes. */
+  #needsName({ sender }: Message): boolean {
+    const { isGroup, participants, formerParticipants } = this.#chat;
+    return (
+      isGroup ||
+      participants.length + formerParticipants.length > 1 ||
+      !participants[0]?.addresses.includes(sender ?? "")
     );
   }
 

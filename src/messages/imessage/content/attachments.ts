@@ -1,10 +1,13 @@
 import { basename } from "node:path/posix";
 import { isoOrNull } from "../../../core/time/iso.js";
+import { parsePlist } from "../../../plist/parse.js";
+import { asDict, asString } from "../../../plist/values.js";
 import { guessMimeType, kindOf, UNNAMED } from "../../model/file-kinds.js";
 import type { Attachment, MissingReason } from "../../model/index.js";
 import type { AttachmentRow, MessageRow } from "./rows.js";
 
 const TRANSFER_COMPLETE = 5;
+const TRANSCRIPT_KEY = "audio-transcription";
 const TEMPORARY_PATH = /^(?:\/private)?\/(?:var\/)?(?:tmp|folders)\/|\/(?:tmp|Caches)\//;
 
 const BLANK: Omit<AttachmentRow, "guid"> = {
@@ -19,6 +22,7 @@ const BLANK: Omit<AttachmentRow, "guid"> = {
   isSticker: null,
   isHidden: null,
   description: null,
+  info: null,
 };
 
 /** `missing` starts as the reason that applies if the file is not found; whoever finds it clears that. */
@@ -37,10 +41,19 @@ export function toAttachment(row: AttachmentRow, messageGuid: string, isVoiceMes
     isSticker: Boolean(row.isSticker),
     stickerEffect: null,
     isVoiceMessage,
-    description: row.description || null,
+    description: row.description || transcriptIn(row.info) || null,
     liveVideo: null,
     missing: isVoiceMessage ? "expired" : likelyReason(row),
   };
+}
+
+function transcriptIn(info: Buffer | null): string | undefined {
+  try {
+    return info?.includes(TRANSCRIPT_KEY) ? asString(asDict(parsePlist(info))?.[TRANSCRIPT_KEY]) : undefined;
+  } catch {
+    // The recording says the same.
+    return undefined;
+  }
 }
 
 function likelyReason({ path, transferState }: AttachmentRow): MissingReason {

@@ -2,7 +2,7 @@ import type { Directory } from "../../../people/directory.js";
 import type { ChatEvent, ChatEventKind } from "../../model/index.js";
 import type { Extras, MessageRow } from "./rows.js";
 
-const ITEM = { membership: 1, rename: 2, action: 3, location: 4, audioKept: 5, call: 6 } as const;
+export const ITEM = { membership: 1, rename: 2, action: 3, location: 4, audioKept: 5, call: 6 } as const;
 const ACTIONS: Readonly<Record<number, ChatEventKind>> = {
   0: "member-left",
   1: "photo-changed",

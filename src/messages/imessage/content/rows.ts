@@ -57,6 +57,7 @@ export interface AttachmentRow {
   isSticker: number | null;
   isHidden: number | null;
   description: string | null;
+  info: Buffer | null;
 }
 
 export interface DeletedPartRow {

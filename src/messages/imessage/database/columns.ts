@@ -54,6 +54,7 @@ export const ATTACHMENT: ColumnTable<Omit<AttachmentRow, "messageId" | "guid">> 
   isSticker: ["integer", "is_sticker"],
   isHidden: ["integer", "hide_attachment"],
   description: ["text", "emoji_image_short_description"],
+  info: ["blob", "user_info"],
 };
 
 const BASIC_COLUMNS = [

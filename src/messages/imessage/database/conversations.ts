@@ -1,9 +1,12 @@
+import { isCorruption } from "../../../backup/sqlite-file.js";
 import type { Schema } from "../../../backup/sqlite-schema.js";
 import { addTo, groupBySharedKeys } from "../../../core/grouping.js";
 import type { Database } from "../../../core/sqlite.js";
+import { addressKey, cleanAddress } from "../../../people/address.js";
 import type { Contact } from "../../../people/address-book.js";
 import { Directory, type Handle, UNKNOWN_NAME } from "../../../people/directory.js";
 import type { Chat, Person } from "../../model/index.js";
+import { involvedSql } from "./message-sql.js";
 
 const STYLE = { group: 43, direct: 45 } as const;
 
@@ -12,6 +15,8 @@ export interface Conversation extends Pick<Chat, "id" | "name" | "isGroup" | "pa
   rows: { id: number; room: string | null }[];
   /** The handles whose orphaned messages belong here. */
   handles: number[];
+  /** In a conversation with one person, their handle: they wrote what came in without one. */
+  partner?: number | undefined;
 }
 
 const UNFILED: Conversation = {
@@ -36,6 +41,8 @@ interface Thread {
   row?: ChatRow;
   isGroup: boolean;
   members: Person[];
+  /** What the database itself joins it to other threads by. */
+  links: string[];
 }
 
 /** Who there is, and which conversations. The first conversation is the one for unfiled messages. */
@@ -52,25 +59,46 @@ export function readConversations(
   );
   const lookups = pairs<string>(database, "SELECT chat, identifier FROM chat_lookup");
   const handles = readHandles(database, schema);
-  // A direct chat can have lost its handle, and still names the person.
-  const known = new Set(handles.map(({ id }) => id));
+  const ownAddresses = readOwnAddresses(database, schema);
+  const keyOf = (address: string, country: string | null): string =>
+    addressKey(cleanAddress(address), country ?? undefined);
+  const ownKeys = new Set(ownAddresses.map((address) => keyOf(address, null)));
+  const others = new Map(
+    handles
+      .filter(({ address, country }) => !ownKeys.has(keyOf(address, country)))
+      .map((each) => [each.id, each]),
+  );
   for (const row of rows) {
-    if (isGroup(row, 0) || !row.identifier || memberIds.get(row.id)?.some((id) => known.has(id))) continue;
-    handles.push({ id: -row.id, address: row.identifier, country: null, personId: null });
-    addTo(memberIds, row.id, -row.id);
+    const members = memberIds.get(row.id)?.flatMap((id) => others.get(id) ?? []) ?? [];
+    // A direct chat still names the person if it has lost their handle, or is with the owner.
+    if (members.length === 0 && row.identifier && !isGroup(row, 0)) {
+      members.push({ id: -row.id, address: row.identifier, country: null, personId: null });
+      handles.push(...members);
+    }
+    // A business has no contact card, and its name is the title of its direct chat.
+    if (members[0] && members.length === 1 && row.title && !isGroup(row, 1)) members[0].name = row.title;
+    memberIds.set(
+      row.id,
+      members.map(({ id }) => id),
+    );
   }
-  const directory = new Directory(handles, contacts, ownerName);
+  const directory = new Directory(handles, contacts, ownerName, ownAddresses);
   const handlesOf = new Map<Person | undefined, number[]>();
   for (const { id } of handles) addTo(handlesOf, directory.handle(id)?.person, id);
 
   const threads = rows.map((row): Thread => {
     const members = [...new Set(memberIds.get(row.id)?.flatMap((id) => directory.handle(id)?.person ?? []))];
-    return { row, isGroup: isGroup(row, members.length), members };
+    const links = (lookups.get(row.id) ?? []).filter((link) => link && !directory.isOwn(withoutKind(link)));
+    return { row, isGroup: isGroup(row, members.length), members, links };
   });
   // Everyone has a direct conversation, if only for orphans; those that stay empty are never listed.
-  const all = [...threads, ...directory.people.map((person) => ({ isGroup: false, members: [person] }))];
+  for (const person of directory.people) threads.push({ isGroup: false, members: [person], links: [] });
+  const everyoneIn = (group: Thread[]): Person[] | undefined => {
+    const involved = readInvolved(database, schema, group);
+    return involved && [...membersOf(group), ...directory.others(involved)];
+  };
   const taken = new Set([UNFILED.id]);
-  const conversations = mergeThreads(all, lookups).map((merged) => {
+  const conversations = mergeThreads(threads, everyoneIn).map((merged) => {
     const conversation = toConversation(merged, handlesOf);
     const { id } = conversation;
     for (let n = 2; taken.has(conversation.id); n++) conversation.id = `${id}-${n}`;
@@ -80,48 +108,55 @@ export function readConversations(
   return { directory, conversations: [UNFILED, ...conversations] };
 }
 
-function mergeThreads(threads: Thread[], lookups: Map<number, string[]>): Thread[][] {
-  const membersOf = (thread: Thread): string =>
-    thread.members
-      .map(({ addresses }) => addresses[0])
-      .sort()
-      .join("\n");
-  const titles = new Map<string, string[]>();
-  for (const thread of threads)
-    if (thread.isGroup && thread.row?.title) addTo(titles, membersOf(thread), thread.row.title);
+const membersOf = (threads: Thread[]): Person[] => [...new Set(threads.flatMap(({ members }) => members))];
+const titleOf = (threads: Thread[]): string | undefined =>
+  threads.findLast(({ row }) => row?.title)?.row?.title ?? undefined;
+const spell = (people: Person[]): string =>
+  [...new Set(people.map(({ addresses }) => addresses[0]))].sort().join("\n");
 
-  return groupBySharedKeys(threads, (thread) => {
-    const { row, isGroup, members } = thread;
-    const kind = isGroup ? "group" : "direct";
-    // An unnamed group joins the named one with the same people, unless there are several to choose from.
-    const candidates = [...new Set(titles.get(membersOf(thread)))];
-    const title = isGroup ? (row?.title ?? (candidates.length === 1 ? candidates[0] : "")) : "";
-    return [
-      members.length > 0 && `${kind} of ${membersOf(thread)} named ${title}`,
-      isGroup && row?.identifier && `group ${row.identifier}`,
-      ...((row && lookups.get(row.id)) ?? []).map(
-        (identifier) => identifier && `${kind} lookup ${identifier}`,
-      ),
-    ];
-  });
+/** `everyoneIn` gives a group's members of all time. It reads messages, so it is asked only about likely pairs. */
+function mergeThreads(threads: Thread[], everyoneIn: (group: Thread[]) => Person[] | undefined): Thread[][] {
+  const linked = groupBySharedKeys(threads, ({ row, isGroup, members, links }) => [
+    isGroup ? row?.identifier && `group ${row.identifier}` : members.length > 0 && `with ${spell(members)}`,
+    ...links.map((link) => `lookup ${isGroup} ${link}`),
+  ]);
+  const withSameMembers = new Map<string, Thread[][]>();
+  for (const group of linked)
+    if (group[0]?.isGroup && membersOf(group).length > 0)
+      addTo(withSameMembers, spell(membersOf(group)), group);
+  const withSamePast = new Map<string, Thread[][]>();
+  for (const [members, groups] of withSameMembers) {
+    for (const group of groups.length > 1 ? groups : []) {
+      const everyone = everyoneIn(group);
+      if (everyone) addTo(withSamePast, `${members} once ${spell(everyone)}`, group);
+    }
+  }
+  const keys = new Map<Thread[], string>();
+  for (const [people, groups] of withSamePast) {
+    // An unnamed group joins the named one, unless there are several to choose from.
+    const titles = [...new Set(groups.flatMap((group) => titleOf(group) ?? []))];
+    for (const group of groups)
+      keys.set(group, `${people} named ${titleOf(group) ?? (titles.length === 1 ? titles[0] : "")}`);
+  }
+  return groupBySharedKeys(linked, (group) => [keys.get(group)]).map((groups) => groups.flat());
 }
 
 function toConversation(threads: Thread[], handlesOf: Map<Person | undefined, number[]>): Conversation {
   const isGroup = threads.some((thread) => thread.isGroup);
   const rows = threads.flatMap(({ row }) => row ?? []);
-  const participants = [...new Set(threads.flatMap(({ members }) => members))];
+  const participants = membersOf(threads);
   const identifier = rows[0] && (rows[0].identifier ?? rows[0].guid ?? `chat-${rows[0].id}`);
   const names = participants.map(({ name }) => name).join(", ");
-  const title = rows.findLast((row) => row.title)?.title;
-  // A business has no contact card, and its name is the title of its direct chat.
-  const hasContactName = !isGroup && names !== "" && names !== participants[0]?.addresses[0];
+  const handles = isGroup ? [] : participants.flatMap((person) => handlesOf.get(person) ?? []);
+  const isWithOne = !isGroup && participants.length === 1;
   return {
     id: (isGroup ? undefined : participants[0]?.addresses[0]) || identifier || "unknown",
-    name: (hasContactName ? names : title) || names || identifier || UNKNOWN_NAME,
+    name: (isWithOne ? names : titleOf(threads)) || names || identifier || UNKNOWN_NAME,
     isGroup,
     participants,
     rows,
-    handles: isGroup ? [] : participants.flatMap((person) => handlesOf.get(person) ?? []),
+    handles,
+    partner: isWithOne ? handles[0] : undefined,
   };
 }
 
@@ -148,6 +183,42 @@ function readHandles(database: Database, schema: Schema): Handle[] {
     SELECT h.ROWID AS id, ${text("id")} AS address, ${text("country")} AS country, ${text("person_centric_id")} AS personId
     FROM handle h WHERE ${text("id")} <> '' ORDER BY h.ROWID`)
     .all();
+}
+
+/** "me@example.com" for the account "E:me@example.com" or the chat "iMessage;-;me@example.com". */
+const withoutKind = (text: string): string => String(text).replace(/^[EP]:|^\w+;-;/i, "");
+
+/** As each chat and its latest message have them, since reading every message would take long. */
+function readOwnAddresses(database: Database, schema: Schema): string[] {
+  const [chat, message] = [schema.columns("chat", "c"), schema.columns("message", "m")];
+  const sql = `SELECT DISTINCT ${chat.text("last_addressed_handle")}, ${chat.text("account_login")},
+      ${message.text("destination_caller_id")}, ${message.text("account")}
+    FROM chat c LEFT JOIN message m ON m.ROWID = (SELECT max(message_id) FROM chat_message_join WHERE chat_id = c.ROWID)`;
+  return (valuesOf<string | null>(database, sql) ?? [])
+    .map((text) => withoutKind(text ?? ""))
+    .filter(Boolean);
+}
+
+/** The handles that wrote in some threads, or were added or removed there. */
+function readInvolved(database: Database, schema: Schema, threads: Thread[]): number[] | undefined {
+  const ids = threads.flatMap(({ row }) => row?.id ?? []).join();
+  const selects = ["chat_message_join", "chat_recoverable_message_join"].map(
+    (
+      table,
+    ) => `SELECT ${involvedSql(schema, "m")} FROM ${table} j CROSS JOIN message m ON m.ROWID = j.message_id
+      WHERE j.chat_id IN (${ids})`,
+  );
+  return valuesOf(database, selects.join(" UNION "));
+}
+
+/** Nothing if a damaged page is in the way, which filing the messages reports. */
+function valuesOf<Value>(database: Database, sql: string): Value[] | undefined {
+  try {
+    return database.prepare<[], Value[]>(sql).raw().all().flat();
+  } catch (error) {
+    if (isCorruption(error)) return undefined;
+    throw error;
+  }
 }
 
 function pairs<Item>(database: Database, sql: string): Map<number, Item[]> {

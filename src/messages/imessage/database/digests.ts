@@ -73,12 +73,16 @@ function addLabels(database: Database, directory: Directory, conversations: read
     for (const label of labels) add.run(label);
   };
   const handles = database.prepare<[], number>("SELECT ROWID FROM handle").pluck().all();
+  const labelOf = (id: number): string => `${directory.handle(id)?.address} ${directory.handle(id)?.name}`;
   fill(
     "handle_label",
-    handles.map((id) => [id, `${directory.handle(id)?.address} ${directory.handle(id)?.name}`]),
+    handles.map((id) => [id, labelOf(id)]),
   );
   fill(
     "conversation_label",
-    conversations.map(({ id }, number) => [number, id]),
+    conversations.map(({ id, partner }, number) => [
+      number,
+      partner === undefined ? id : `${id} ${labelOf(partner)}`,
+    ]),
   );
 }

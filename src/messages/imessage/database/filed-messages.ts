@@ -2,6 +2,7 @@ import type { Statement } from "better-sqlite3";
 import type { Schema } from "../../../backup/sqlite-schema.js";
 import type { Database } from "../../../core/sqlite.js";
 import { isoOrNull } from "../../../core/time/iso.js";
+import type { Directory } from "../../../people/directory.js";
 import type { Chat } from "../../model/index.js";
 import { BATCH_SIZE, latestFirst, type MessageKey, type Selection } from "../../model/source.js";
 import type { Conversation } from "./conversations.js";
@@ -40,22 +41,29 @@ export class FiledMessages {
     return (this.#conversations[conversation] as Conversation).id;
   }
 
-  chats(): Chat[] {
+  chats(directory: Directory): Chat[] {
     // GROUP BY would sort every row in memory.
     this.#database.exec(`
       DROP TABLE IF EXISTS temp.total;
-      CREATE TEMP TABLE total (conversation INTEGER PRIMARY KEY, count INT, first INT, last INT);
-      INSERT INTO total SELECT conversation, 1, nullif(sent, 0), sent FROM filed WHERE true ON CONFLICT DO UPDATE
+      CREATE TEMP TABLE total (conversation INT, sender INT, member INT, count INT, first INT, last INT,
+        PRIMARY KEY (conversation, sender, member)) WITHOUT ROWID;
+      INSERT INTO total SELECT conversation, sender, member, 1, nullif(sent, 0), sent FROM filed WHERE true ON CONFLICT DO UPDATE
         SET count = count + 1, first = coalesce(min(first, excluded.first), first, excluded.first), last = max(last, excluded.last)`);
-    const totals = this.#all<[number, number, number | null, number]>("SELECT * FROM total");
+    const totals = this.#all<[number, number, number | null, number, string]>(
+      `SELECT conversation, sum(count), min(first), max(last), json_group_array(json_array(sender, member))
+      FROM total GROUP BY conversation`,
+    );
     return latestFirst(
-      totals.map(([number, messageCount, first, last]) => {
+      totals.map(([number, messageCount, first, last, involved]) => {
         const { id, name, isGroup, participants } = this.#conversations[number] as Conversation;
         return {
           id,
           name,
           isGroup,
           participants,
+          formerParticipants: directory
+            .others(JSON.parse(involved).flat())
+            .filter((person) => !participants.includes(person)),
           messageCount,
           firstMessageAt: isoOrNull(first),
           lastMessageAt: isoOrNull(last),
@@ -85,7 +93,7 @@ export class FiledMessages {
     const order = newestFirst ? "DESC" : "ASC";
     // One JSON text crosses from SQLite much faster than its values would.
     const sql = `SELECT json_group_array(json_array(${FILED})) FROM (
-      SELECT * FROM ${table} f WHERE ${conditions.filter(Boolean).join(" AND ")}
+      SELECT ${FILED} FROM ${table} f WHERE ${conditions.filter(Boolean).join(" AND ")}
       ORDER BY f.sent ${order}, f.id ${order} LIMIT ${BATCH_SIZE}) f`;
     this.#sortBy(table, isOneChat ? "conversation, sent" : "sent");
 

@@ -3,7 +3,7 @@ import type { Database } from "../../../core/sqlite.js";
 import { POLLS_BUNDLE } from "../cards/poll.js";
 import type { Conversation } from "./conversations.js";
 import { runAroundDamage, type Step } from "./damage.js";
-import { isReactionSql, targetGuidSql } from "./message-sql.js";
+import { involvedSql, isReactionSql, targetGuidSql } from "./message-sql.js";
 
 /**
  * Works out once, in tables in memory, where each row belongs, at about 50 bytes a message:
@@ -18,13 +18,14 @@ export function fileMessages(
 ): boolean {
   database.exec(`
     CREATE TEMP TABLE filed (id INT, conversation INT, sent INT, is_deleted INT, deleted INT, is_orphaned INT,
-      PRIMARY KEY (id, conversation)) WITHOUT ROWID;
+      sender INT, member INT, PRIMARY KEY (id, conversation)) WITHOUT ROWID;
     CREATE TEMP TABLE follower (id INTEGER PRIMARY KEY, target INT);
     CREATE TEMP TABLE thread (id INTEGER PRIMARY KEY, replies INT);`);
   mapToConversations(database, conversations);
 
   const { text, integer, moment, raw } = schema.columns("message", "m");
   const isReaction = isReactionSql(schema, "m");
+  const involved = involvedSql(schema, "m");
   const sent = `max(ifnull(${moment("date")}, 0), 0)`;
   const rowWithGuid = (guid: string): string =>
     `(SELECT t.ROWID FROM message t WHERE ${schema.columns("message", "t").raw("guid")} = ${guid})`;
@@ -34,7 +35,7 @@ export function fileMessages(
     (inRange) =>
       `
     INSERT OR IGNORE INTO filed
-    SELECT m.ROWID, conversation, ${sent}, ${isDeleted}, ${schema.columns(table, "j").moment("delete_date")}, 0
+    SELECT m.ROWID, conversation, ${sent}, ${isDeleted}, ${schema.columns(table, "j").moment("delete_date")}, 0, ${involved}
     FROM ${table} j NOT INDEXED CROSS JOIN conversation_of_chat c ON c.chat = j.chat_id CROSS JOIN message m ON m.ROWID = j.message_id
     WHERE ${inRange("j")} AND NOT ${isReaction}`;
   const related = `coalesce(${text("thread_originator_guid")}, ${targetGuidSql(schema, "m")})`;
@@ -44,7 +45,7 @@ export function fileMessages(
         (SELECT conversation FROM conversation_of_chat WHERE room = ${room}),
         CASE WHEN ${related} <> '' THEN (SELECT conversation FROM filed WHERE id = ${rowWithGuid(related)}) END,
         (SELECT conversation FROM conversation_of_handle WHERE handle = ${integer("handle_id")} AND ${room} IS NULL),
-        0), ${sent}, 0, NULL, 1
+        0), ${sent}, 0, NULL, 1, ${involved}
     FROM message m WHERE NOT ${isReaction} AND m.ROWID IN (
       SELECT u.ROWID FROM message u WHERE ${inRange("u")} AND NOT EXISTS (SELECT 1 FROM filed WHERE id = u.ROWID))`;
   const followers: Step = (inRange) => `

@@ -41,7 +41,10 @@ export function prepareDatabase(database: Database): Schema {
   return new Schema(database);
 }
 
-/** Hides the tables of iOS 5 and older behind copies in today's shape. In iOS 5, "madrid" is iMessage. */
+/**
+ * Hides the tables of iOS 5 and older behind copies in today's shape. In iOS 5, "madrid" is iMessage,
+ * and a piece without a type is the preview for the list of conversations.
+ */
 function convertLegacy(database: Database, schema: Schema): void {
   const { raw } = schema.columns("message", "m");
   const isMadrid = `${raw("is_madrid")} = 1`;
@@ -56,9 +59,10 @@ function convertLegacy(database: Database, schema: Schema): void {
     CREATE TEMP TABLE chat_handle_join AS
       SELECT group_id AS chat_id, handle.ROWID AS handle_id FROM group_member JOIN handle ON id = address;
     CREATE TEMP TABLE chat_message_join AS SELECT group_id AS chat_id, ROWID AS message_id FROM main.message;
+    CREATE INDEX temp.message_of_chat ON chat_message_join (chat_id, message_id);
     CREATE TEMP TABLE attachment AS SELECT message_id, content_type AS mime_type, content_loc AS transfer_name,
         '~/Library/SMS/Parts/' || message_id || '-' || part_id AS filename
-      FROM msg_pieces WHERE content_type NOT IN ('text/plain', 'application/smil');
+      FROM msg_pieces WHERE trim(content_type) NOT IN ('', 'text/plain', 'application/smil');
     CREATE TEMP TABLE message_attachment_join AS SELECT message_id, ROWID AS attachment_id FROM attachment;
     CREATE TEMP TABLE message (ROWID INTEGER PRIMARY KEY, text, subject, date, handle_id, is_from_me, service);
     INSERT INTO temp.message SELECT m.ROWID, coalesce(m.text, pieces.text), ${raw("subject")},

@@ -63,7 +63,7 @@ export class DatabaseSource implements MessageSource {
   }
 
   chats(): Chat[] {
-    this.#chats ??= this.#survey.filed.chats();
+    this.#chats ??= this.#survey.filed.chats(this.#survey.directory);
     return this.#chats;
   }
 
@@ -74,7 +74,7 @@ export class DatabaseSource implements MessageSource {
   async *read(selection: Selection): AsyncGenerator<Message[]> {
     const { from, hasAttachment } = selection;
     const isWanted = ({ isFromMe, sender, attachments }: Message): boolean =>
-      (from === undefined || (from === "me" ? isFromMe : !isFromMe && from.includes(sender ?? ""))) &&
+      (from === undefined || from.includes(isFromMe ? null : (sender ?? ""))) &&
       (hasAttachment === undefined || hasAttachment === attachments.length > 0);
     for (const page of this.#survey.filed.pages(selection))
       yield [...(await this.#build(page)).values()].filter(isWanted);
@@ -166,7 +166,7 @@ export class DatabaseSource implements MessageSource {
   }
 
   async #build(page: readonly Filed[]): Promise<Map<number, Message>> {
-    const { filed, directory } = this.#survey;
+    const { conversations, directory } = this.#survey;
     const ids = page.map(([id]) => id);
     const rows = this.#load(ids);
     const followers = this.#followersOf(ids);
@@ -174,7 +174,15 @@ export class DatabaseSource implements MessageSource {
     for (const [id, conversation, , isDeleted, deleted, isOrphaned] of page) {
       const row = rows.get(id);
       if (!row) continue;
-      const builder = new MessageBuilder(row, filed.chatId(conversation), directory, this.#warnOfMessage);
+      const { id: chatId, partner } = conversations[conversation] as Conversation;
+      if (partner !== undefined) {
+        const attribute = (each: MessageRow): void => {
+          if (!each.isFromMe && !each.handle) each.handle = partner;
+        };
+        attribute(row);
+        followers.get(id)?.forEach(attribute);
+      }
+      const builder = new MessageBuilder(row, chatId, directory, this.#warnOfMessage);
       const pending = builder.finish(followers.get(id));
       if (pending) await pending;
       const { message } = builder;
