@@ -63,7 +63,7 @@ function matcher(pattern: string): Matcher {
     return (text) => matches(text.normalize());
   } catch (cause) {
     throw new IbackupError("INVALID_ARGUMENT", `"${pattern}" is not a pattern (${messageOf(cause)}).`, {
-      hint: "Write it like '*.jpg' or 'Media/DCIM/**'.",
+      hint: 'Write it like "*.jpg" or "Media/DCIM/**".',
       cause,
     });
   }

@@ -7,6 +7,6 @@ export default defineCommand({
     reason: { type: "string", describe: "Why, for `ibackup snapshots` to show" },
     ...PIN_PARAMETERS.options,
   },
-  examples: [["ibackup pin 20260301-180500 --reason 'before the new phone'", "Keep that backup for good"]],
+  examples: [['ibackup pin 20260301-180500 --reason "before the new phone"', "Keep that backup for good"]],
   run: (args) => setPin(args, args.reason || "by you"),
 });

@@ -51,7 +51,7 @@ export default defineCommand({
     "By default the restore is complete: it replaces what is on the phone with the backup. --udid names the phone to restore onto, which can be a new one. The backup and the phone are checked first, and the backup is never changed.",
   examples: [
     ["ibackup restore --dry-run", "Would it work, and what would happen?"],
-    ["ibackup restore 'My iPhone' --snapshot 20260301-180500", "Go back to an older backup"],
+    ['ibackup restore "My iPhone" --snapshot 20260301-180500', "Go back to an older backup"],
   ],
   async run(args) {
     const view = new JobView(args.json);

@@ -19,7 +19,7 @@ export const FILTER_OPTIONS = {
   glob: {
     type: "string",
     array: true,
-    describe: "Only paths that match, such as '*.jpg' or 'Media/DCIM/**'",
+    describe: 'Only paths that match, such as "*.jpg" or "Media/DCIM/**"',
   },
   preset: {
     type: "string",

@@ -36,7 +36,7 @@ export default defineCommand({
   details: `Files go to OUT/<domain>/<path>, with their original times. Nothing is overwritten: a file that is already there with the same content is skipped, and a name that is in use or that the disk refuses is changed and reported. ${FILTER_DETAILS}`,
   examples: [
     ["ibackup files extract --preset photos --by-date --out photos", "The camera roll, by year and month"],
-    ["ibackup files extract BACKUP --domain 'AppDomain-com.example.*' --out app", "All files of one app"],
+    ['ibackup files extract BACKUP --domain "AppDomain-com.example.*" --out app', "All files of one app"],
   ],
   async run(args) {
     const source = await resolveBackupArgument(args);

@@ -18,7 +18,7 @@ export default defineCommand({
   options: { ...FILTER_OPTIONS, ...BACKUP_OPTIONS, ...PASSWORD_OPTION, ...JSON_OPTION },
   details: `Each line has the size in bytes (or "folder" or "link"), the time of the last change, the domain and the path. ${FILTER_DETAILS}`,
   examples: [
-    ["ibackup files list --domain HomeDomain --glob '*.db'", "The databases of one domain"],
+    ['ibackup files list --domain HomeDomain --glob "*.db"', "The databases of one domain"],
     ["ibackup files list BACKUP --preset photos --json", "Photos and videos, for a script"],
   ],
   async run(args) {
