@@ -99,3 +99,11 @@ it("is edited by `ibackup config`", async () => {
   await config("unset", "interval", "-u", UDID);
   expect((await config("get", "interval", "-u", UDID)).code).toBe(40);
 });
+
+it("does not promise the default for a keep setting that is gone", async () => {
+  const file = fileWith("keep-last = 1\nkeep-monthly = 12\n");
+  for (const command of ["unset", "get"]) {
+    const { stderr } = await ibackup(["config", command, "keep-monthly", "--config", file]);
+    expect(stderr).toMatch(/one that it lacks is off.*the store remembers/);
+  }
+});

@@ -36,3 +36,9 @@ export async function udidOf(phone: string, args: { config?: string | undefined 
     return udid;
   }
 }
+
+/** A keep setting is the one kind whose absence does not mean its default, and a mistake in it costs snapshots. */
+export const retentionAdvice = (name: string): string | undefined =>
+  /(^|\.)keep-/.test(name)
+    ? "The keep settings in the file are the whole policy: one that it lacks is off. With none at all, the policy that the store remembers stays in force. `ibackup prune --dry-run` shows what the next pull would remove."
+    : undefined;

@@ -3,7 +3,7 @@ import { checkKey, readSettings, settingName } from "../../../jobs/config/edit.j
 import { loadConfig } from "../../../jobs/config/load.js";
 import { defineCommand } from "../../command.js";
 import { storeFolder } from "../../options/store.js";
-import { CONFIG_OPTIONS, KEY_POSITIONAL, settingKey, udidOf } from "../../shared/config.js";
+import { CONFIG_OPTIONS, KEY_POSITIONAL, retentionAdvice, settingKey, udidOf } from "../../shared/config.js";
 import { note, printResult, printVerbatim } from "../../terminal/output.js";
 
 export default defineCommand({
@@ -21,7 +21,7 @@ export default defineCommand({
       const prefix = args.udid === undefined ? "" : `phones.${await udidOf(args.udid, args)}.`;
       const shown = [...settings].filter(([name]) => name.startsWith(prefix));
       return printResult(args.json, Object.fromEntries(shown), () => {
-        if (shown.length === 0) note("Nothing is set, so the defaults apply.");
+        if (shown.length === 0) note("Nothing is set.");
         for (const [name, value] of shown) printVerbatim(`${name} = ${JSON.stringify(value)}`);
       });
     }
@@ -33,7 +33,7 @@ export default defineCommand({
     const fallback =
       keys.length > 1 ? "The setting for all phones applies, or else the default." : "The default applies.";
     throw new IbackupError("NOT_FOUND", `${name} is not set.`, {
-      hint: name === "dir" ? `The store is ${await storeFolder(args)}` : fallback,
+      hint: name === "dir" ? `The store is ${await storeFolder(args)}` : (retentionAdvice(name) ?? fallback),
     });
   },
 });

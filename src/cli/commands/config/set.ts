@@ -1,7 +1,7 @@
 import { changeSetting, settingName, typedValue } from "../../../jobs/config/edit.js";
 import { configFile } from "../../../jobs/config/load.js";
 import { defineCommand } from "../../command.js";
-import { CONFIG_OPTIONS, KEY_POSITIONAL, settingKey } from "../../shared/config.js";
+import { CONFIG_OPTIONS, KEY_POSITIONAL, retentionAdvice, settingKey } from "../../shared/config.js";
 import { note, print, printResult, warn } from "../../terminal/output.js";
 
 export default defineCommand({
@@ -24,9 +24,7 @@ export default defineCommand({
     // Without the value, since a webhook's is a secret.
     printResult(args.json, { path, key, changed }, () => print(`Set ${key} in ${path}`));
     if (key === "dir" && process.env.IBACKUP_DIR) warn("IBACKUP_DIR is set, and wins over the config file.");
-    if (changed && /(^|\.)keep-/.test(key))
-      note(
-        "The keep settings in the file replace the whole default policy. `ibackup prune --dry-run` shows what the next pull would remove.",
-      );
+    const advice = retentionAdvice(key);
+    if (changed && advice) note(advice);
   },
 });

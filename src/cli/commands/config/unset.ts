@@ -1,8 +1,8 @@
 import { changeSetting, settingName } from "../../../jobs/config/edit.js";
 import { configFile } from "../../../jobs/config/load.js";
 import { defineCommand } from "../../command.js";
-import { CONFIG_OPTIONS, KEY_POSITIONAL, settingKey } from "../../shared/config.js";
-import { print, printResult } from "../../terminal/output.js";
+import { CONFIG_OPTIONS, KEY_POSITIONAL, retentionAdvice, settingKey } from "../../shared/config.js";
+import { note, print, printResult } from "../../terminal/output.js";
 
 export default defineCommand({
   positionals: KEY_POSITIONAL,
@@ -16,5 +16,7 @@ export default defineCommand({
     printResult(args.json, { path, key, changed }, () =>
       print(changed ? `Removed ${key} from ${path}` : `${key} was not set in ${path}`),
     );
+    const advice = retentionAdvice(key);
+    if (advice) note(advice);
   },
 });
