@@ -5,6 +5,7 @@ import { CATALOG, loadCommand } from "../../dist/src/cli/catalog.js";
 import { catalogHelp, commandHelp } from "../../dist/src/cli/help.js";
 import { parseCommandLine } from "../../dist/src/cli/parser.js";
 import { Progress } from "../../src/cli/terminal/progress.js";
+import { waysToSet } from "../../src/cli/terminal/shell.js";
 import { wrap } from "../../src/cli/terminal/wrap.js";
 import { findTool, lacks } from "../support/needs.js";
 import { phoneAndStore } from "../support/pulling.js";
@@ -55,6 +56,12 @@ it.each([
   expect(wrap(text, 20)).toEqual(lines);
 });
 
+it("sets a variable in the words of each shell", () => {
+  const lines = (platform) => waysToSet("NAME", "a b", platform).map(({ line }) => line);
+  expect(lines("darwin")).toEqual(['export NAME="a b"']);
+  expect(lines("win32")).toEqual(["$env:NAME = 'a b'", 'set "NAME=a b"']);
+});
+
 it("shows the time left, by the pace so far", () => {
   vi.useFakeTimers();
   const write = vi.spyOn(process.stderr, "write").mockReturnValue(true);
@@ -98,6 +105,14 @@ describe.skipIf(lacksTerminal())("in a terminal of 80 columns", () => {
     expect(results.flatMap(({ stdout }) => tooWide(stdout))).toEqual([]);
     for (const { stdout } of results) expect(stdout).toMatch(/The iPhone.*long.*name/s);
     for (const { stdout } of results.slice(0, 2)) expect(stdout).toContain(phone.udid);
+  });
+
+  it("the agent's JSON lines stay whole", async () => {
+    const { dir } = await phoneAndStore();
+    const { stdout } = await inTerminal(["agent", "--json", "--dir", dir], [[/}\r\n/, "\x03"]], {
+      COLUMNS: "80",
+    });
+    expect(JSON.parse(stdout.split("\r\n")[0]).message).toContain(dir);
   });
 
   for (const [shell, options, load] of [

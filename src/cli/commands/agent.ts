@@ -26,7 +26,7 @@ import { NETWORK_OPTIONS, SILENCE_OPTION, waitingTime } from "../options/device.
 import { configWithFlags, ifGiven, SCHEDULE_OPTIONS } from "../options/schedule.js";
 import { namedStore, STORE_OPTION, storeFolder } from "../options/store.js";
 import { interruptSignal } from "../terminal/interrupt.js";
-import { oneLine, print, toJson, warn } from "../terminal/output.js";
+import { oneLine, print, printVerbatim, toJson, warn } from "../terminal/output.js";
 
 /** The options that a printed service passes on to the agent. */
 const AGENT_OPTIONS = {
@@ -85,7 +85,8 @@ export default defineCommand({
   async run(args) {
     const [, render] = Object.entries(SERVICE_FILES).find(([name]) => Reflect.get(args, name)) ?? [];
     const logFile = ifGiven(args, "log", (text) => resolve(expandHome(text)));
-    const write = logFile === undefined || render ? print : openLog(logFile);
+    const toOutput = args.json ? printVerbatim : print;
+    const write = logFile === undefined || render ? toOutput : openLog(logFile);
     const onEvent: AgentOptions["onEvent"] = (entry) => {
       const { date, event, message } = entry;
       write(

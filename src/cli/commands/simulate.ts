@@ -10,6 +10,7 @@ import { JSON_OPTION, PASSWORD_OPTION, wholeNumber } from "../options/common.js"
 import { interruptSignal } from "../terminal/interrupt.js";
 import { note, noteCommand, printJsonLine, printVerbatim, warn } from "../terminal/output.js";
 import { withPassword } from "../terminal/passwords.js";
+import { waysToSet } from "../terminal/shell.js";
 
 const MAX_PHONES = 100;
 const MAX_FILES = 1_500_000;
@@ -121,8 +122,12 @@ function announce({ address, phones }: Simulator, json: boolean): void {
     `${phones.length === 1 ? "This phone is" : "These phones are"} simulated. No real device is involved.`,
   );
   for (const { udid, name } of phones) note(`  ${udid}  ${name}`);
-  note("In another terminal, try:");
-  noteCommand(`export USBMUXD_SOCKET_ADDRESS='${address.replaceAll("'", "'\\''")}'`);
-  noteCommand(`ibackup pull --dir simulated-backups${phones.length > 1 ? ` --udid ${phones[0]?.udid}` : ""}`);
+  for (const { shell, line } of waysToSet("USBMUXD_SOCKET_ADDRESS", address)) {
+    note(`In another ${shell}, try:`);
+    noteCommand(line);
+    noteCommand(
+      `ibackup pull --dir simulated-backups${phones.length > 1 ? ` --udid ${phones[0]?.udid}` : ""}`,
+    );
+  }
   note("Press Ctrl-C to stop.");
 }
