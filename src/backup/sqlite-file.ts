@@ -7,6 +7,7 @@ import { PRIVATE_FILE, writeFully } from "../core/files.js";
 import { type Database, openDatabase } from "../core/sqlite.js";
 import { errnoOf, toIbackupError } from "../core/system-errors.js";
 import { createTemporaryFolder, type TemporaryFolder } from "../core/temporary.js";
+import { applyWal, rollBack } from "./sqlite-companions.js";
 import { fileSize, readPart } from "./stored-file.js";
 
 /** Files beside a database that can hold part of its content. */
@@ -14,7 +15,7 @@ export const COMPANION_SUFFIXES = ["-wal", "-journal"] as const;
 
 const HEADER_BYTES = 100;
 const MAGIC = "SQLite format 3\0";
-const FORMAT_VERSIONS_OFFSET = 18;
+export const FORMAT_VERSIONS_OFFSET = 18;
 const WITHOUT_WAL = Buffer.from([1, 1]);
 
 /** The content of a database under "", and of each companion under its suffix. */
@@ -68,54 +69,36 @@ export function openInPlace(path: string): Database | undefined {
 }
 
 /**
- * Opens a private copy for reading. Except on Windows, the copy has no name on disk once this returns,
- * and one without companions loses its name before its first byte is written: not even `kill -9` leaves it.
+ * Opens a private copy for reading. Except on Windows, it and its companions lose their names before
+ * their first byte is written: not even `kill -9` leaves them.
  */
 export async function openSqliteCopy(parts: SqliteParts): Promise<Database> {
-  const opened: number[] = [];
+  const opened = new Map<string, number>();
   let folder: TemporaryFolder | undefined;
   let database: Database | undefined;
   try {
     folder = createTemporaryFolder();
     const path = join(folder.path, "copy.db");
-    const create = (suffix: string): number => {
-      const fd = openSync(path + suffix, "wx", PRIVATE_FILE);
-      opened.push(fd);
-      return fd;
-    };
-    const main = create("");
-    if (parts.size === 1) {
-      database = openDatabase(path, { readonly: true });
-      if (process.platform !== "win32") folder.remove();
-    }
-    for (const [suffix, content] of parts) {
-      const fd = suffix === "" ? main : create(suffix);
-      for await (const chunk of content()) writeFully(fd, chunk);
-    }
-    if (!database) foldInCompanions(path);
+    // Under their usual names, SQLite would take the companions for its own.
+    for (const suffix of parts.keys())
+      opened.set(suffix, openSync(suffix ? `${path}${suffix}.part` : path, "wx+", PRIVATE_FILE));
+    database = openDatabase(path, { readonly: true });
+    if (process.platform !== "win32") folder.remove();
+    for (const [suffix, content] of parts)
+      for await (const chunk of content()) writeFully(opened.get(suffix) as number, chunk);
+    const [main, journal, wal] = [opened.get("") as number, opened.get("-journal"), opened.get("-wal")];
+    if (journal !== undefined) rollBack(main, journal);
+    if (wal !== undefined) applyWal(main, wal);
     // Marked as a WAL database, the copy would need files beside it.
     if (fstatSync(main).size > FORMAT_VERSIONS_OFFSET)
       writeSync(main, WITHOUT_WAL, 0, 2, FORMAT_VERSIONS_OFFSET);
-    database ??= openDatabase(path, { readonly: true });
     return removingOnClose(database, folder);
   } catch (error) {
     database?.close();
     throw explainCopyFailure(error);
   } finally {
-    for (const fd of opened) closeSync(fd);
+    for (const fd of opened.values()) closeSync(fd);
     folder?.remove();
-  }
-}
-
-function foldInCompanions(path: string): void {
-  const database = openDatabase(path);
-  try {
-    database.pragma("synchronous = OFF");
-    database.pragma("journal_mode = DELETE");
-  } catch (error) {
-    if (!isCorruption(error)) throw error;
-  } finally {
-    database.close();
   }
 }
 

@@ -1,7 +1,8 @@
 import { existsSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import type { Backup } from "../backup/backup.js";
-import { isCorruption, openSqliteFile } from "../backup/sqlite-file.js";
+import { isCorruption } from "../backup/sqlite-file.js";
+import { openLiveFile } from "../backup/sqlite-live.js";
 import { IbackupError } from "../core/errors.js";
 import { namesIn } from "../core/files.js";
 import type { Database } from "../core/sqlite.js";
@@ -51,7 +52,7 @@ function booksIn(folder: string): string[] {
 
 async function readBooks(paths: readonly string[]): Promise<Contact[]> {
   const books: Contact[][] = [];
-  for (const path of paths) books.push(readAndClose(await openSqliteFile(path)));
+  for (const path of paths) books.push(readAndClose(await openLiveFile(path)));
   return books.flat();
 }
 
