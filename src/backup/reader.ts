@@ -163,9 +163,11 @@ export class BackupReader {
   }
 
   /** As `content`, and also throws at the end if a digest, a checksum or the size shows the payload to be damaged. */
-  async *checkedContent(entry: Entry, onWarning?: ProblemListener): AsyncGenerator<Buffer> {
-    const checksum =
-      this.#checksums?.get(`${entry.id.slice(0, 2)}/${entry.id}`) ?? this.#checksums?.get(entry.id);
+  async *checkedContent(
+    entry: Entry,
+    onWarning?: ProblemListener,
+    checksum = this.#checksums?.get(`${entry.id.slice(0, 2)}/${entry.id}`) ?? this.#checksums?.get(entry.id),
+  ): AsyncGenerator<Buffer> {
     yield* this.#checked(entry, checksum, (stored) => this.content(entry, stored), onWarning);
   }
 

@@ -55,6 +55,22 @@ export function recordedAt(
   return record && { record, path };
 }
 
+/** Looks up payloads' checksums one at a time, by id. Nothing if the list is damaged. */
+export function payloadChecksums(
+  layout: PhoneLayout,
+  recorded: Recorded,
+): ((id: string) => FileChecksum | undefined) | undefined {
+  if (listFault(layout, recorded.record, true)) return undefined;
+  const checksums = ifReadable(() => new Checksums(layout, recorded));
+  return (
+    checksums &&
+    ((id) => {
+      const facts = checksums.folder(id.slice(0, 2)).get(id);
+      return facts && { ...facts, path: `${id.slice(0, 2)}/${id}` };
+    })
+  );
+}
+
 /** The SHA-256 that each file of a snapshot must have. Going through them throws if the list is damaged. */
 export function recordedChecksums(
   layout: PhoneLayout,

@@ -1,12 +1,23 @@
-import { readFileSync } from "node:fs";
+import { cpSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { ibackup } from "../support/run.js";
+import { ibackup, jsonLines } from "../support/run.js";
 import { scratch } from "../support/scratch.js";
 import { opened, texts } from "./support.js";
 
 const fixture = (name) => join(import.meta.dirname, "../fixtures/messages", name);
 const found = async (name, filter) => texts(await (await opened(fixture(name))).list(filter)).filter(Boolean);
+
+test("a photo that only the old phone has is in the export", async () => {
+  const out = scratch();
+  const messages = await opened(fixture("two-phones/new"), { merge: [fixture("two-phones/old")] });
+  const { path, missingAttachments } = await messages.export({ format: "jsonl", out });
+  const [photo] = jsonLines(readFileSync(path, "utf8")).flatMap(({ attachments }) => attachments);
+  expect(missingAttachments).toEqual([]);
+  expect(readFileSync(join(out, photo.exportedPath))).toEqual(
+    readFileSync(fixture("two-phones/old/Attachments/0a/10/11/IMG_1.jpeg")),
+  );
+});
 
 describe("a person", () => {
   test("has the group that they were removed from", async () => {
@@ -69,6 +80,14 @@ describe("odd rows", () => {
     expect(await (await opened(fixture("odd-rows"))).search("quince")).toMatchObject([
       { attachments: [{ isVoiceMessage: true, description: "bring the quince jelly" }] },
     ]);
+  });
+
+  test("stats says that the folder of attachments is absent", async () => {
+    const folder = scratch();
+    cpSync(fixture("odd-rows"), folder, { recursive: true });
+    rmSync(join(folder, "Attachments"), { recursive: true });
+    const { stdout } = await ibackup(["messages", "stats", folder]);
+    expect(stdout).toContain("Audio Message.caf: the folder of attachments is absent");
   });
 
   test("a message of 2099 is scheduled, and not called sent", async () => {

@@ -68,6 +68,7 @@ export class ExportJob {
       // Reading and writing are synchronous, so a signal is noticed only here.
       await nextTurn();
       throwIfCancelled(this.options.signal);
+      await this.#copier?.recover(batch);
       for (const message of batch) {
         this.exportedChatIds.add(message.chatId);
         for (const attachment of attachmentsIn(message)) await this.#place(attachment, message, true);

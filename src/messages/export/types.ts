@@ -46,11 +46,11 @@ export interface MissingAttachment {
   messageGuid: string;
   chatId: string;
   sentAt: string | null;
-  reason: MissingReason | "unreadable";
+  reason: MissingReason;
   /** The reason in words. */
   explanation: string;
 }
 
 export interface ExportWarning extends Omit<MessageWarning, "kind"> {
-  kind: MessageWarning["kind"] | "unconverted-attachment";
+  kind: MessageWarning["kind"] | "unconverted-attachment" | "damaged-attachment";
 }

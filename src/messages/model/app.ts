@@ -1,5 +1,6 @@
 import type { Database } from "../../core/sqlite.js";
 import type { Contact } from "../../people/address-book.js";
+import type { MissingReason } from "./index.js";
 import type { FoundFile, MessageSource } from "./source.js";
 
 /** All that the other folders know of a messaging app. */
@@ -9,13 +10,23 @@ export interface MessageApp {
   /** What the database is called when it lies by itself. */
   fileNames: readonly string[];
   /** Where a backup has its attachments: the likeliest domain first, and a path that ends in "/". */
-  media: { domains: readonly [string, ...string[]]; folder: string };
+  media: {
+    domains: readonly [string, ...string[]];
+    folder: string;
+    /** The part of an attachment's `storedPath` that lies inside that folder. */
+    inside(storedPath: string): string | undefined;
+  };
   /** A database without tables has no messages. The caller closes it. */
   read(database: Database, context: AppContext): Promise<MessageSource>;
 }
 
-/** Looks for a file by its path inside the app's `media` folder. One that is only guessed to exist gets no slow search. */
-export type Place = (inside: string, isGuess: boolean) => FoundFile | undefined;
+/** Where files lie, by their paths inside the app's `media` folder. */
+export interface Place {
+  /** One that is only guessed to exist gets no slow search. */
+  (inside: string, isGuess: boolean): FoundFile | undefined;
+  /** Why one was not found, unless it is simply not there. */
+  absence?(inside: string): MissingReason | undefined;
+}
 
 export interface AppContext {
   contacts: readonly Contact[];

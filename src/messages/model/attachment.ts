@@ -9,6 +9,12 @@ export type MissingReason =
   | "temporary"
   /** The database names a file that is not there, most often because it is only in iCloud. */
   | "not-found"
+  /** The folder of attachments is not beside the database. */
+  | "no-folder"
+  /** A backup lists the file and has lost its content, or the disk does not give it. */
+  | "unreadable"
+  /** Only another snapshot has it, which the password does not open. */
+  | "locked"
   /** The message refers to an attachment that the database no longer has. */
   | "no-record";
 

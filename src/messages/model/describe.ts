@@ -18,6 +18,9 @@ export const MISSING_REASONS: Readonly<Record<MissingReason, string>> = {
   expired: "the voice message expired",
   temporary: "kept in a temporary folder, which is not backed up",
   "not-found": "not among the files, probably only in iCloud",
+  "no-folder": "the folder of attachments is absent; it belongs beside the database",
+  unreadable: "the backup has lost its content, or the disk does not give it",
+  locked: "only in another snapshot, which this password does not open",
   "no-record": "removed from the database",
 };
 

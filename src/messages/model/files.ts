@@ -2,6 +2,7 @@ import type { Attachment, Message } from "./index.js";
 
 /** Ends the guid of a Live Photo's video, which has no record and is looked for beside the photo. */
 export const LIVE_SUFFIX = "/live";
+export const STILL_PHOTO = /\.(?:heic|jpe?g)$/i;
 
 /** The files that people sent: attachments, the videos of Live Photos, and stickers placed on the message. */
 export function attachmentsIn({ attachments, reactions }: Message): Attachment[] {

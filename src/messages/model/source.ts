@@ -1,5 +1,13 @@
 import type { Readable } from "node:stream";
-import type { Attachment, Chat, Message, MessageWarning, OrphanedReaction, Person } from "./index.js";
+import type {
+  Attachment,
+  Chat,
+  Message,
+  MessageWarning,
+  MissingReason,
+  OrphanedReaction,
+  Person,
+} from "./index.js";
 
 /** How many messages a source hands over at a time, at most. */
 export const BATCH_SIZE = 256;
@@ -54,6 +62,8 @@ export interface MessageSource extends Catalogue {
   ownerOfAttachment(guid: string): string | undefined;
   /** The content of an attachment, if this source has it. The message may be another source's. */
   file(attachment: Attachment): FoundFile | undefined;
+  /** Why it lacks the content, where it knows better than the attachment's row. */
+  absence?(attachment: Attachment): MissingReason | undefined;
   orphanedReactions(): OrphanedReaction[];
   warnings(): MessageWarning[];
   readonly blocks?: Blocks;

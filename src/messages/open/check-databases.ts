@@ -1,8 +1,7 @@
 import type { BackupReader } from "../../backup/reader.js";
 import { COMPANION_SUFFIXES } from "../../backup/sqlite-file.js";
-import { ifReadable } from "../../core/files.js";
 import { ADDRESS_BOOK } from "../../people/address-book.js";
-import { Checksums, listFault, recordedAt } from "../../store/checksums.js";
+import { payloadChecksums, recordedAt } from "../../store/checksums.js";
 import type { ResolvedBackup } from "../../store/resolve.js";
 import type { MessageWarning } from "../model/index.js";
 import { APPS } from "./apps.js";
@@ -19,11 +18,8 @@ export async function checkDatabases(
 ): Promise<MessageWarning[]> {
   const warnings: MessageWarning[] = [];
   const recorded = inStore && recordedAt(inStore.layout, inStore.snapshot);
-  const checksums =
-    recorded && !listFault(inStore.layout, recorded.record, true)
-      ? ifReadable(() => new Checksums(inStore.layout, recorded))
-      : undefined;
-  if (recorded && !checksums) {
+  const checksumOf = recorded && payloadChecksums(inStore.layout, recorded);
+  if (recorded && !checksumOf) {
     const reason = "The store's checksums are damaged, so the messages were not compared with them.";
     warnings.push({ kind: "unusable-checksums", messageGuid: null, reason });
   }
@@ -31,9 +27,7 @@ export async function checkDatabases(
     for (const suffix of ["", ...COMPANION_SUFFIXES]) {
       const entry = reader.find(domain, path + suffix);
       if (!entry) continue;
-      const folder = entry.id.slice(0, 2);
-      const facts = checksums?.folder(folder).get(entry.id);
-      const problem = await reader.problemWith(entry, facts && { ...facts, path: `${folder}/${entry.id}` });
+      const problem = await reader.problemWith(entry, checksumOf?.(entry.id));
       if (problem)
         warnings.push({
           kind,

@@ -1,6 +1,8 @@
-import { existsSync, statSync } from "node:fs";
-import { join } from "node:path";
+import { existsSync, realpathSync, statSync } from "node:fs";
+import { basename, join } from "node:path";
+import { isFileId } from "../../backup/entry.js";
 import { isBackupFolder } from "../../backup/folder.js";
+import { STAGING_FOLDER } from "../../backup/shape.js";
 import { isSqliteFile } from "../../backup/sqlite-file.js";
 import { hasCode } from "../../core/errors.js";
 import { ifPresent, ifReadable } from "../../core/files.js";
@@ -13,9 +15,11 @@ export type Location = { database: string } | ResolvedBackup;
 /** What a person named: a bare database, a folder with one such as `~/Library/Messages`, or a backup. */
 export function locateMessages(text: string | undefined, given: ResolveOptions): Location {
   const options = { ...given, copiesToo: true };
-  if (!text?.trim() || options.snapshot !== undefined) return resolveBackup(text, options);
+  if (!text?.trim()) return resolveBackup(text, options);
   const path = typedPath(text);
-  if (isBackupFolder(path)) return resolveBackup(text, options);
+  const around = backupAround(path);
+  if (around || options.snapshot !== undefined || isBackupFolder(path))
+    return resolveBackup(around ?? text, options);
   if (!ifPresent(() => statSync(path))?.isFile()) {
     const database = APPS.flatMap(({ fileNames }) => fileNames)
       .map((name) => join(path, name))
@@ -29,4 +33,13 @@ export function locateMessages(text: string | undefined, given: ResolveOptions):
     if (!hasCode(error, "NOT_FOUND")) throw error;
   }
   return { database: path };
+}
+
+/** The backup of which this file is a payload or the manifest. Only that has the attachments, names and keys. */
+function backupAround(path: string): string | undefined {
+  const real = ifReadable(() => (statSync(path).isFile() ? realpathSync(path) : undefined));
+  if (!real || !(isFileId(basename(real)) || basename(real) === "Manifest.db")) return undefined;
+  return ["..", "../..", "../../.."]
+    .map((up) => join(real, up))
+    .find((folder) => basename(folder) !== STAGING_FOLDER && isBackupFolder(folder));
 }

@@ -4,18 +4,15 @@ import { BackupWatch } from "../../backup/watch.js";
 import { IbackupError } from "../../core/errors.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import { contactsAt } from "../../people/find-books.js";
-import { backupLayout } from "../../store/layout.js";
 import type { ResolvedBackup } from "../../store/resolve.js";
-import { listSnapshots } from "../../store/snapshots.js";
 import { LastingIndex } from "../index/lasting-index.js";
 import type { MessageWarning } from "../model/index.js";
 import type { MessageSource } from "../model/source.js";
 import { MergedSource } from "../query/merged.js";
-import { inPlainBackups } from "../query/places.js";
 import { MessageView } from "../query/view.js";
-import { APPS } from "./apps.js";
 import { checkDatabases } from "./check-databases.js";
 import type { Location } from "./locate.js";
+import { otherSnapshots } from "./other-snapshots.js";
 import { Opening } from "./sources.js";
 
 const NO_HISTORY: MessageWarning = {
@@ -49,8 +46,6 @@ export async function openView(location: Location, options: ViewOptions = {}): P
       "path" in place ? new BackupWatch(place.path) : undefined,
     );
     if (options.contacts !== undefined) opening.contacts = await contactsAt(options.contacts);
-    const snapshots = inStore && history ? listSnapshots(backupLayout(inStore.layout)) : [];
-    const keptFolders = snapshots.filter(({ encrypted }) => !encrypted).map(({ path }) => path);
     const sources: MessageSource[] = [];
     const backups: (ResolvedBackup & Awaited<ReturnType<Opening["backup"]>>)[] = [];
     for (const [i, place] of [location, ...merge].entries()) {
@@ -58,7 +53,7 @@ export async function openView(location: Location, options: ViewOptions = {}): P
       else {
         const opened = await opening.backup((i === 0 && options.backup) || place.path, unlocker, {
           watch: watches[i],
-          elsewhere: i === 0 ? inPlainBackups(keptFolders, APPS[0].media) : undefined,
+          inStore: place.inStore,
         });
         sources.push(opened.source);
         backups.push({ ...place, ...opened });
@@ -77,9 +72,11 @@ export async function openView(location: Location, options: ViewOptions = {}): P
         hint: inStore && !history ? "Try an older snapshot, or the history." : "Try another backup.",
       });
     }
+    const mayDecrypt = !options.forSearch && backups.some(({ reader }) => reader.protection === "encrypted");
     const view = new MessageView({
       ownerName,
       source: sources.length > 1 ? new MergedSource(sources) : (sources[0] as MessageSource),
+      spares: otherSnapshots(backups, opening.own(new Opening(ownerName)), unlocker, mayDecrypt),
       // The index knows only this phone, and the names in its own address book.
       index: merge.length === 0 && options.contacts === undefined ? index : undefined,
       history,

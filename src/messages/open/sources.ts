@@ -3,13 +3,15 @@ import { dirname } from "node:path";
 import { Backup } from "../../backup/backup.js";
 import type { Unlocker } from "../../backup/keys/unlocker.js";
 import { BackupReader } from "../../backup/reader.js";
-import { isCorruption, isSqliteFile, openSqliteFile } from "../../backup/sqlite-file.js";
+import { isCorruption, isSqliteFile } from "../../backup/sqlite-file.js";
+import { openLiveFile } from "../../backup/sqlite-live.js";
 import type { BackupWatch } from "../../backup/watch.js";
 import { IbackupError, messageOf } from "../../core/errors.js";
 import { type Database, openDatabase } from "../../core/sqlite.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import type { Contact } from "../../people/address-book.js";
 import { contactsInBackup, contactsNear } from "../../people/find-books.js";
+import type { ResolvedBackup } from "../../store/resolve.js";
 import type { Place } from "../model/app.js";
 import type { MessageWarning } from "../model/index.js";
 import type { MessageSource } from "../model/source.js";
@@ -48,7 +50,7 @@ export class Opening {
   async backup(
     given: string | Backup,
     unlocker: Unlocker,
-    { watch, elsewhere }: { watch?: BackupWatch | undefined; elsewhere?: Place | undefined } = {},
+    { watch, inStore }: { watch?: BackupWatch | undefined; inStore?: ResolvedBackup["inStore"] } = {},
   ): Promise<{ source: MessageSource; reader: BackupReader; hasDatabase: boolean; fingerprint?: string }> {
     const folder = typeof given === "string" ? given : given.path;
     const fingerprint = messagesFingerprint(folder);
@@ -60,11 +62,10 @@ export class Opening {
     const file = backup.findFile(APP.database.domain, APP.database.path);
     if (!file && reader.noManifest) throw reader.noManifest;
     const database = this.own(file ? await backup.openDatabase(file) : openDatabase(":memory:"));
-    const own = inBackup(backup, APP.media);
     const source = await this.#read(
       database,
       contactsInBackup(backup),
-      (inside, isGuess) => own(inside, isGuess) ?? elsewhere?.(inside, isGuess),
+      inBackup(backup, APP.media, inStore),
       (cause) =>
         isCorruption(cause)
           ? new IbackupError("BACKUP_DAMAGED", `The database of messages in ${folder} is damaged.`, {
@@ -93,7 +94,7 @@ export class Opening {
           hint: "Name a backup's folder, a phone's sms.db or a Mac's chat.db. A file from an encrypted backup needs the whole backup.",
         });
       }
-      const database = this.own(await openSqliteFile(path));
+      const database = this.own(await openLiveFile(path));
       return await this.#read(database, contactsNear(path), inFolder(dirname(path)), explain);
     } catch (error) {
       throw explain(error);

@@ -1,18 +1,38 @@
-import { LIVE_SUFFIX } from "../model/files.js";
+import { LIVE_SUFFIX, STILL_PHOTO } from "../model/files.js";
 import type { Attachment, Message } from "../model/index.js";
-import type { MessageSource } from "../model/source.js";
+import type { FoundFile, MessageSource } from "../model/source.js";
 import { readStickerEffect } from "./sticker-effect.js";
 
-const STILL_PHOTO = /\.(?:heic|jpe?g)$/i;
+export type Holder = Pick<MessageSource, "file" | "absence">;
+
+/** What else may have an attachment. It is asked only when the source lacks it or has it damaged. */
+export type Spares = (attachment: Attachment) => AsyncIterable<Holder> | Iterable<Holder>;
 
 /** Looks for the files behind attachments. */
 export class AttachmentChecker {
-  readonly #source: MessageSource;
+  readonly #source: Holder;
+  readonly #spares: Spares;
+  /** Of the attachments that only a spare has, by guid. */
+  readonly #holders = new Map<string, Holder>();
   /** Many messages share one sticker's file. */
   readonly #stickerEffects = new Map<string, string | null>();
 
-  constructor(source: MessageSource) {
+  constructor(source: Holder, spares: Spares = () => []) {
     this.#source = source;
+    this.#spares = spares;
+  }
+
+  /** The content of an attachment that has been checked. */
+  file(attachment: Attachment): FoundFile | undefined {
+    return (this.#holders.get(attachment.guid.replace(LIVE_SUFFIX, "")) ?? this.#source).file(attachment);
+  }
+
+  /** Further copies, for when `file` turns out to be damaged. */
+  async *copies(attachment: Attachment): AsyncGenerator<FoundFile> {
+    for await (const holder of this.#spares(attachment)) {
+      const file = holder.file(attachment);
+      if (file) yield file;
+    }
   }
 
   /** Fills in what only the files can tell about these messages' attachments. */
@@ -29,19 +49,35 @@ export class AttachmentChecker {
   }
 
   async #check(attachment: Attachment): Promise<void> {
-    const path = attachment.storedPath;
-    const file = path !== null && this.#source.file(attachment);
+    const file = attachment.missing && (this.file(attachment) ?? (await this.#findSpare(attachment)));
     if (!file) return;
     attachment.missing = null;
     attachment.size = file.size;
     if (attachment.isSticker) {
-      if (!this.#stickerEffects.has(path)) this.#stickerEffects.set(path, await readStickerEffect(file));
-      attachment.stickerEffect = this.#stickerEffects.get(path) ?? null;
-    } else if (STILL_PHOTO.test(path)) attachment.liveVideo = this.#liveVideo(attachment, path);
+      const key = attachment.storedPath ?? attachment.guid;
+      if (!this.#stickerEffects.has(key)) this.#stickerEffects.set(key, await readStickerEffect(file));
+      attachment.stickerEffect = this.#stickerEffects.get(key) ?? null;
+    } else if (STILL_PHOTO.test(attachment.storedPath ?? attachment.name))
+      attachment.liveVideo = this.#liveVideo(attachment);
+  }
+
+  /** If there is none, the attachment gets the best reason that anything knows. */
+  async #findSpare(attachment: Attachment): Promise<FoundFile | undefined> {
+    let reason = this.#source.absence?.(attachment);
+    for await (const holder of this.#spares(attachment)) {
+      const file = holder.file(attachment);
+      if (file) {
+        this.#holders.set(attachment.guid, holder);
+        return file;
+      }
+      reason ??= holder.absence?.(attachment);
+    }
+    attachment.missing = reason ?? attachment.missing;
+    return undefined;
   }
 
   /** It lies beside the photo, and has no row of its own. */
-  #liveVideo(photo: Attachment, photoPath: string): Attachment | null {
+  #liveVideo(photo: Attachment): Attachment | null {
     for (const extension of [".MOV", ".mov"]) {
       const video: Attachment = {
         ...photo,
@@ -49,9 +85,9 @@ export class AttachmentChecker {
         name: photo.name.replace(STILL_PHOTO, "") + extension,
         kind: "video",
         mimeType: "video/quicktime",
-        storedPath: photoPath.replace(STILL_PHOTO, extension),
+        storedPath: photo.storedPath?.replace(STILL_PHOTO, extension) ?? null,
       };
-      const size = this.#source.file(video)?.size;
+      const size = this.file(video)?.size;
       if (size !== undefined) return { ...video, size };
     }
     return null;

@@ -1,6 +1,14 @@
 import { isoOrNull } from "../../core/time/iso.js";
 import { mergePeople } from "../../people/person.js";
-import type { Attachment, Chat, Message, MessageWarning, OrphanedReaction, Person } from "../model/index.js";
+import type {
+  Attachment,
+  Chat,
+  Message,
+  MessageWarning,
+  MissingReason,
+  OrphanedReaction,
+  Person,
+} from "../model/index.js";
 import { sameChatFinder } from "../model/same-chat.js";
 import {
   BATCH_SIZE,
@@ -67,6 +75,10 @@ export class MergedSource implements MessageSource {
       if (file) return file;
     }
     return undefined;
+  }
+
+  absence(attachment: Attachment): MissingReason | undefined {
+    return this.#sources.map((source) => source.absence?.(attachment)).find(Boolean);
   }
 
   orphanedReactions(): OrphanedReaction[] {

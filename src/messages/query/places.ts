@@ -1,16 +1,33 @@
-import { createReadStream, lstatSync } from "node:fs";
+import { createReadStream, lstatSync, statSync } from "node:fs";
 import { join } from "node:path";
-import type { Backup } from "../../backup/backup.js";
-import { payloadPaths } from "../../backup/entry.js";
+import { Readable } from "node:stream";
+import type { Backup, BackupFile } from "../../backup/backup.js";
+import { errnoOf } from "../../core/system-errors.js";
+import { payloadChecksums, recordedAt } from "../../store/checksums.js";
+import type { ResolvedBackup } from "../../store/resolve.js";
 import type { MessageApp, Place } from "../model/app.js";
+import type { MissingReason } from "../model/index.js";
 import type { FoundFile } from "../model/source.js";
 
-export function inBackup(backup: Backup, { domains, folder }: MessageApp["media"]): Place {
+/** A file's stream fails at its end if the phone's digest or the store's checksum shows it to have changed. */
+export function inBackup(
+  backup: Backup,
+  { domains, folder }: MessageApp["media"],
+  inStore?: ResolvedBackup["inStore"],
+): Place {
+  let checksums: { of: ReturnType<typeof payloadChecksums> } | undefined;
+  async function* content(file: BackupFile): AsyncGenerator<Buffer> {
+    if (inStore && !checksums) {
+      const recorded = recordedAt(inStore.layout, inStore.snapshot);
+      checksums = { of: recorded && payloadChecksums(inStore.layout, recorded) };
+    }
+    yield* backup.reader.checkedContent(backup.entryOf(file), undefined, checksums?.of?.(file.id));
+  }
   const at = (path: string | undefined): FoundFile | undefined => {
     for (const domain of domains) {
       const file = path === undefined ? undefined : backup.findFile(domain, path);
       if (file && backup.hasContent(file))
-        return { size: file.size, open: () => backup.createReadStream(file) };
+        return { size: file.size, open: () => Readable.from(content(file), { objectMode: false }) };
     }
     return undefined;
   };
@@ -25,31 +42,39 @@ export function inBackup(backup: Backup, { domains, folder }: MessageApp["media"
     }
     return spellings.get(keyOf(path));
   };
-  return (inside, isGuess) =>
+  const place: Place = (inside, isGuess) =>
     at(folder + inside) ?? (isGuess ? undefined : at(ignoringCase(folder + inside)));
+  place.absence = (inside) => (ignoringCase(folder + inside) === undefined ? undefined : "unreadable");
+  return place;
 }
 
 export function inFolder(folder: string): Place {
-  return (inside) =>
-    plainFile(
-      [inside, inside.normalize("NFC"), inside.normalize("NFD")].map((spelling) => join(folder, spelling)),
-    );
-}
-
-/** In backups that are not encrypted, files can be found by their names' hashes, without opening the manifests. */
-export function inPlainBackups(folders: readonly string[], media: MessageApp["media"]): Place {
-  return (inside) =>
-    plainFile(folders.flatMap((folder) => payloadPaths(folder, media.domains[0], media.folder + inside)));
-}
-
-function plainFile(candidates: readonly string[]): FoundFile | undefined {
-  for (const path of new Set(candidates)) {
-    try {
-      const stats = lstatSync(path, { throwIfNoEntry: false });
-      if (stats?.isFile()) return { size: stats.size, open: () => createReadStream(path) };
-    } catch {
-      // A name that is too long for this disk, or a folder that we may not enter: the file is missing.
+  const place: Place = (inside) => {
+    for (const spelling of new Set([inside, inside.normalize("NFC"), inside.normalize("NFD")])) {
+      const file = plainFile(join(folder, spelling));
+      if (file) return file;
     }
+    return undefined;
+  };
+  place.absence = (inside): MissingReason | undefined => {
+    try {
+      const [top = "", ...below] = inside.split("/");
+      if (below.length > 0 && !statSync(join(folder, top), { throwIfNoEntry: false })) return "no-folder";
+      lstatSync(join(folder, inside), { throwIfNoEntry: false });
+    } catch (error) {
+      if (!["ENAMETOOLONG", "ENOTDIR"].includes(errnoOf(error) ?? "")) return "unreadable";
+    }
+    return undefined;
+  };
+  return place;
+}
+
+export function plainFile(path: string): FoundFile | undefined {
+  try {
+    const stats = lstatSync(path, { throwIfNoEntry: false });
+    return stats?.isFile() ? { size: stats.size, open: () => createReadStream(path) } : undefined;
+  } catch {
+    // A name that is too long for this disk, or a folder that we may not enter.
+    return undefined;
   }
-  return undefined;
 }

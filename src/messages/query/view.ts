@@ -6,15 +6,16 @@ import type { LastingIndex } from "../index/lasting-index.js";
 import type { HistorySource } from "../index/source.js";
 import { MISSING_REASONS } from "../model/describe.js";
 import type { Attachment, Chat, Message, MessageWarning, OrphanedReaction, Person } from "../model/index.js";
-import type { MessageSource, Selection } from "../model/source.js";
+import type { FoundFile, MessageSource, Selection } from "../model/source.js";
 import { matches, searchTerms } from "../model/words.js";
-import { AttachmentChecker } from "./attachments.js";
+import { AttachmentChecker, type Spares } from "./attachments.js";
 import type { MessageFilter } from "./selection.js";
 import { select } from "./selection.js";
 
 export interface ViewParts {
   ownerName: string;
   source: MessageSource;
+  spares?: Spares | undefined;
   index: LastingIndex | undefined;
   /** Whether earlier versions are searched, and `past` what the index adds to them. */
   history: boolean;
@@ -39,7 +40,7 @@ export class MessageView {
 
   constructor(parts: ViewParts) {
     this.ownerName = parts.ownerName;
-    this.#files = new AttachmentChecker(parts.source);
+    this.#files = new AttachmentChecker(parts.source, parts.spares);
     this.#open = parts;
   }
 
@@ -101,7 +102,7 @@ export class MessageView {
 
   readAttachment(attachment: Attachment): Readable {
     const { missing, name } = attachment;
-    const stream = this.#parts.source.file(attachment)?.open();
+    const stream = (this.#parts.source.file(attachment) ?? this.#files.file(attachment))?.open();
     if (stream) return stream;
     throw new IbackupError(
       "NOT_FOUND",
@@ -110,6 +111,11 @@ export class MessageView {
         hint: "If it is in iCloud, open it on the phone and back up again.",
       },
     );
+  }
+
+  /** Other snapshots' copies of an attachment whose stream has failed. */
+  spareCopies(attachment: Attachment): AsyncIterable<FoundFile> {
+    return this.#files.copies(attachment);
   }
 
   orphanedReactions(): OrphanedReaction[] {

@@ -1,6 +1,10 @@
 import { join } from "node:path";
-import { messageOf, throwIfCancelled } from "../../../core/errors.js";
-import type { Attachment } from "../../model/index.js";
+import type { Readable } from "node:stream";
+import { hasCode, messageOf, throwIfCancelled } from "../../../core/errors.js";
+import type { Attachment, Message } from "../../model/index.js";
+import type { FoundFile } from "../../model/source.js";
+import { AttachmentChecker } from "../../query/attachments.js";
+import { plainFile } from "../../query/places.js";
 import type { MessageView } from "../../query/view.js";
 import { nameAttachment } from "../names.js";
 import type { ExportFolder } from "../output/folder.js";
@@ -15,6 +19,11 @@ export interface Copy {
   convertedPath?: string | undefined;
 }
 
+interface Candidate {
+  size: number | null;
+  open(): Readable;
+}
+
 /** A failure to read one attachment, which an export outlives, unlike a failure to write. */
 export class UnreadableAttachment extends Error {}
 
@@ -22,24 +31,71 @@ export class AttachmentCopier {
   readonly warnings: ExportWarning[] = [];
   readonly #source: MessageView;
   readonly #folder: ExportFolder;
+  readonly #earlier: AttachmentChecker;
   readonly #heic: HeicConverter | undefined;
   readonly #signal: AbortSignal | undefined;
 
   constructor(source: MessageView, folder: ExportFolder, { convertHeic, signal }: ExportOptions) {
     this.#source = source;
     this.#folder = folder;
+    this.#earlier = new AttachmentChecker({ file: (attachment) => this.#earlierCopy(attachment) });
     this.#heic = convertHeic ? new HeicConverter() : undefined;
     this.#signal = signal;
   }
 
-  /** A copy that an earlier export made is kept if it has the right size. */
+  /** What no source has any more is not missing if an earlier export left it in the folder. */
+  recover(messages: readonly Message[]): Promise<void> {
+    return this.#earlier.check(messages);
+  }
+
+  /** From the source, else from the first sound copy in another snapshot or in this folder. */
   async copy(attachment: Attachment, subfolder: string, sentAt: Date | undefined): Promise<Copy> {
+    let failure: UnreadableAttachment | undefined;
+    for await (const file of this.#candidates(attachment)) {
+      try {
+        const copy = await this.#copy(file, attachment, subfolder, sentAt);
+        if (failure && !hasCode(failure.cause, "NOT_FOUND")) {
+          const reason = `Another copy of ${attachment.name} was taken. ${failure.message}`;
+          this.warnings.push({ kind: "damaged-attachment", messageGuid: attachment.messageGuid, reason });
+        }
+        return copy;
+      } catch (error) {
+        if (!(error instanceof UnreadableAttachment)) throw error;
+        failure ??= error;
+      }
+    }
+    throw failure;
+  }
+
+  async close(): Promise<void> {
+    await this.#heic?.stop();
+  }
+
+  async *#candidates(attachment: Attachment): AsyncGenerator<Candidate> {
+    yield { size: attachment.size, open: () => this.#source.readAttachment(attachment) };
+    yield* this.#source.spareCopies(attachment);
+    const earlier = this.#earlierCopy(attachment);
+    if (earlier) yield earlier;
+  }
+
+  #earlierCopy(attachment: Attachment): FoundFile | undefined {
+    const path = this.#folder.findAttachment(nameAttachment(attachment).stem);
+    return path === undefined ? undefined : plainFile(path);
+  }
+
+  /** A copy that an earlier export made is kept if it has the right size. */
+  async #copy(
+    file: Candidate,
+    attachment: Attachment,
+    subfolder: string,
+    sentAt: Date | undefined,
+  ): Promise<Copy> {
     const { stem, extension } = nameAttachment(attachment);
-    const chunks = this.#read(attachment);
+    const chunks = this.#read(file);
     try {
       const head = await readHead(chunks);
       const exportedPath = `${subfolder}/${stem}${chooseExtension(extension, head)}`;
-      if (this.#folder.check(exportedPath) === attachment.size) this.#folder.keep(exportedPath);
+      if (this.#folder.check(exportedPath) === file.size) this.#folder.keep(exportedPath);
       else {
         await this.#folder.write(
           exportedPath,
@@ -56,19 +112,15 @@ export class AttachmentCopier {
     }
   }
 
-  async close(): Promise<void> {
-    await this.#heic?.stop();
-  }
-
-  async *#read(attachment: Attachment): AsyncGenerator<Buffer, void> {
+  async *#read(file: Candidate): AsyncGenerator<Buffer, void> {
     try {
-      for await (const chunk of this.#source.readAttachment(attachment)) {
+      for await (const chunk of file.open()) {
         throwIfCancelled(this.#signal);
         yield chunk;
       }
     } catch (error) {
       throwIfCancelled(this.#signal);
-      throw new UnreadableAttachment(messageOf(error));
+      throw new UnreadableAttachment(messageOf(error), { cause: error });
     }
   }
 

@@ -1,12 +1,15 @@
 import { appendFileSync, existsSync, lstatSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { regularFileStats } from "../../../backup/stored-file.js";
 import { ifPresent, makePrivateFolder, PRIVATE_FILE, readIfPresent } from "../../../core/files.js";
+import { addTo } from "../../../core/grouping.js";
 import { Draft } from "./draft.js";
 import { notOurs, refuseInsideBackup } from "./guards.js";
 
 /** A line of size and path for every file that an export wrote here. Lines are only ever added. */
 const LEDGER = ".ibackup-export";
 const LEDGER_HEADING = "ibackup export 1: the files that a later export may replace";
+const ATTACHMENT_LINE = /^\d+ (attachments\/[^/\\]+\/([^/\\]*-[0-9a-f]{10})[.\w]*)$/;
 
 /** A folder in which only what exports wrote is ever replaced. Paths are relative, with `/`. */
 export class ExportFolder {
@@ -14,6 +17,7 @@ export class ExportFolder {
   readonly #ledger: Set<string>;
   readonly #current = new Set<string>();
   readonly #folders = new Set<string>();
+  #byStem: Map<string, string[]> | undefined;
 
   constructor(root: string) {
     this.root = root;
@@ -30,6 +34,21 @@ export class ExportFolder {
     if (stats && !(stats.isFile() && this.#ledger.has(`${stats.size} ${path}`)))
       throw notOurs(join(this.root, path));
     return stats?.size;
+  }
+
+  /** The first attachment with this stem that an earlier export copied, under any conversation, and that is as it was left. */
+  findAttachment(stem: string): string | undefined {
+    if (!this.#byStem) {
+      this.#byStem = new Map();
+      for (const line of this.#ledger) {
+        const [, path, found] = ATTACHMENT_LINE.exec(line) ?? [];
+        if (path && found) addTo(this.#byStem, found.normalize(), path);
+      }
+    }
+    const isIntact = (path: string): boolean =>
+      this.#ledger.has(`${regularFileStats(join(this.root, path))?.size} ${path}`);
+    const path = this.#byStem.get(stem.normalize())?.find(isIntact);
+    return path && join(this.root, path);
   }
 
   /** Makes an earlier export's file part of this one. */

@@ -43,7 +43,7 @@ export function toAttachment(row: AttachmentRow, messageGuid: string, isVoiceMes
     isVoiceMessage,
     description: row.description || transcriptIn(row.info) || null,
     liveVideo: null,
-    missing: isVoiceMessage ? "expired" : likelyReason(row),
+    missing: likelyReason(row, isVoiceMessage),
   };
 }
 
@@ -56,16 +56,14 @@ function transcriptIn(info: Buffer | null): string | undefined {
   }
 }
 
-function likelyReason({ path, transferState }: AttachmentRow): MissingReason {
+function likelyReason({ path, transferState }: AttachmentRow, isVoiceMessage: boolean): MissingReason {
   if (path && TEMPORARY_PATH.test(path)) return "temporary";
-  return !path || (transferState ?? TRANSFER_COMPLETE) !== TRANSFER_COMPLETE ? "not-downloaded" : "not-found";
+  if ((transferState ?? TRANSFER_COMPLETE) !== TRANSFER_COMPLETE) return "not-downloaded";
+  if (isVoiceMessage) return "expired";
+  return path ? "not-found" : "not-downloaded";
 }
 
-/** "Attachments/ab/…" for every spelling of the phone's and the Mac's folder. Stored paths are not trusted to stay inside it. */
-export function pathInside(storedPath: string): string | undefined {
-  const inside = /(?:^|\/)Library\/(?:SMS|Messages)\/(.+)$/is.exec(storedPath)?.[1];
-  return inside?.split(/[/\\]/).includes("..") || inside?.includes("\0") ? undefined : inside;
-}
+export const inlinePreviewGuid = (messageGuid: string): string => `${messageGuid}/preview`;
 
 const isPreview = ({ name, path }: AttachmentRow): boolean =>
   (name || path || "").endsWith(".pluginPayloadAttachment");
@@ -117,7 +115,7 @@ export class MessageAttachments {
   inlinePreview(size: number, mimeType: string | undefined): Attachment {
     const row = {
       ...BLANK,
-      guid: `${this.#row.guid}/preview`,
+      guid: inlinePreviewGuid(this.#row.guid),
       name: "Preview",
       mimeType: mimeType ?? null,
       size,

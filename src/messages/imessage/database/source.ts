@@ -13,6 +13,7 @@ import type {
   Chat,
   Message,
   MessageWarning,
+  MissingReason,
   OrphanedReaction,
   Person,
 } from "../../model/index.js";
@@ -26,13 +27,15 @@ import type {
 } from "../../model/source.js";
 import { linkMetadata, pictureIn } from "../cards/link.js";
 import { readPayload } from "../cards/payload.js";
-import { pathInside } from "../content/attachments.js";
+import { inlinePreviewGuid } from "../content/attachments.js";
 import { MessageBuilder } from "../content/message-builder.js";
+import { pathInside } from "../content/paths.js";
 import { replayReactions } from "../content/reactions.js";
 import type { MessageRow } from "../content/rows.js";
 import { type Conversation, readConversations } from "./conversations.js";
 import { blockDigests } from "./digests.js";
 import { BLOCK_BITS, type Filed, FiledMessages } from "./filed-messages.js";
+import { OwnPaths } from "./files.js";
 import { fileMessages } from "./filing.js";
 import { guidSql } from "./message-sql.js";
 import { prepareDatabase } from "./prepare.js";
@@ -53,6 +56,7 @@ export class DatabaseSource implements MessageSource {
   readonly #schema: Schema;
   readonly #context: AppContext;
   readonly #warnings = new Map<string, MessageWarning>();
+  #ownPaths: OwnPaths | undefined;
   #surveyed: Survey | undefined;
   #chats: Chat[] | undefined;
 
@@ -100,10 +104,22 @@ export class DatabaseSource implements MessageSource {
     return this.#aroundDamage(() => this.#database.prepare<[string], string>(sql).pluck().get(guid));
   }
 
-  file({ guid, storedPath, missing, messageGuid }: Attachment): FoundFile | undefined {
-    if (storedPath === null) return missing ? undefined : this.#inlinePreview(messageGuid);
-    const inside = pathInside(storedPath);
-    return inside === undefined ? undefined : this.#context.place(inside, guid.endsWith(LIVE_SUFFIX));
+  file(attachment: Attachment): FoundFile | undefined {
+    const { guid, storedPath, messageGuid } = attachment;
+    if (guid === inlinePreviewGuid(messageGuid)) return this.#inlinePreview(messageGuid);
+    const at = (path: string | null | undefined): FoundFile | undefined => {
+      const inside = path ? pathInside(path) : undefined;
+      return inside === undefined ? undefined : this.#context.place(inside, guid.endsWith(LIVE_SUFFIX));
+    };
+    const found = at(storedPath);
+    if (found) return found;
+    const own = this.#ownPath(attachment);
+    return own === storedPath ? undefined : at(own);
+  }
+
+  absence(attachment: Attachment): MissingReason | undefined {
+    const inside = pathInside(this.#ownPath(attachment) ?? "");
+    return inside === undefined ? undefined : this.#context.place.absence?.(inside);
   }
 
   orphanedReactions(): OrphanedReaction[] {
@@ -120,6 +136,11 @@ export class DatabaseSource implements MessageSource {
       blockDigests(this.#database, this.#schema, this.#survey.directory, this.#survey.conversations),
     read: (blocks) => this.#readBlocks(blocks),
   };
+
+  #ownPath(attachment: Attachment): string | undefined {
+    this.#ownPaths ??= new OwnPaths(this.#database, this.#schema);
+    return this.#aroundDamage(() => this.#ownPaths?.of(attachment));
+  }
 
   /** The preview picture that lies in a message's own row. */
   #inlinePreview(messageGuid: string): FoundFile | undefined {
