@@ -9,6 +9,7 @@ import { toIbackupError } from "../core/system-errors.js";
 import { MESSAGE_FILES } from "../messages/open/wanted.js";
 import { Checksums, listFault, recordedAt, rewrittenWarning, UNDECIDED } from "../store/checksums.js";
 import { findBackupOnDisk } from "../store/disk/mounts.js";
+import { type DamageNote, readNote } from "../store/health/notes.js";
 import { rememberReport } from "../store/health/report.js";
 import type { PhoneLayout } from "../store/layout.js";
 import { type ResolvedBackup, resolveBackup } from "../store/resolve.js";
@@ -89,7 +90,20 @@ export async function verifyResolved(
         : report.repair,
   };
   if (snapshot.finished) rememberReport(layout, recorded, checksums, whole, options.partial || options.quick);
-  return whole;
+  return layout.only ? withLeftOut(whole, readNote(layout, snapshot.id)) : whole;
+}
+
+/** Only the manifest shows what a messages-only copy lacks. While that is locked, what it last showed stands. */
+function withLeftOut(report: VerifyReport, { faults }: DamageNote): VerifyReport {
+  if (!report.checks.some(({ name, skipped }) => name === "manifest" && skipped === "needs-password"))
+    return report;
+  const known = faults.flatMap(({ evidence, message }) =>
+    evidence === "password" ? backupProblem("left-out", message) : [],
+  );
+  if (known.length > 0)
+    return { ...report, ok: false, problems: [...report.problems, ...known], repair: REPAIR_OF_COPY };
+  const doubt = backupProblem("unchecked", "Only the password can show that every attachment was kept.");
+  return { ...report, warnings: [...report.warnings, doubt] };
 }
 
 /** @internal Another phone, or a snapshot from before a change of password, has another one. */

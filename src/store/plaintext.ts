@@ -27,7 +27,7 @@ export function findPlaintext(layout: PhoneLayout): Plaintext {
       path !== layout.published && isBackupFolder(path) && sameUdid(summaryOf(path).udid ?? "", layout.udid),
   );
   const { state, published } = copyLayout(layout);
-  const hasPlainCopy = existsSync(state) && !summaryOf(published).encrypted;
+  const hasPlainCopy = existsSync(published) && !summaryOf(published).encrypted;
   return {
     snapshots: listSnapshots(layout).filter(({ encrypted }) => !encrypted),
     folders: [

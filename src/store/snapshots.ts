@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { isBackupFolder } from "../backup/folder.js";
-import { plistIfReadable, readBackupSummary, whyUnfinished } from "../backup/summary.js";
+import { isMessagesOnly, plistIfReadable, readBackupSummary, whyUnfinished } from "../backup/summary.js";
 import { isPlausibleUdid, sameUdid } from "../core/device-id.js";
 import { IbackupError } from "../core/errors.js";
 import { isPresent, namesIn } from "../core/files.js";
@@ -63,7 +63,7 @@ export function listSnapshots(layout: PhoneLayout): Snapshot[] {
   const { published: folder } = layout;
   if (records.published && !wasOverwritten(layout, records.published))
     return [toSnapshot(layout, records.published, folder), ...older];
-  if (!isPresent(folder) || !isBackupFolder(folder)) return older;
+  if (!isPresent(folder) || !isBackupFolder(folder) || (!layout.only && isMessagesOnly(folder))) return older;
   const { files, size } = measureTree(folder);
   const foreign = { ...newRecord(folder, "other-tool", allOf(records)), files, size, addedBytes: size };
   const finished = whyUnfinished(folder, plistIfReadable) === undefined;

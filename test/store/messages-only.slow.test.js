@@ -94,6 +94,10 @@ describe("pull --only messages", () => {
       expect(existsSync(join(w.copy, stored(SMS)))).toBe(true);
       expect((await w.only()).damage).toEqual(damage);
       expect(w.status().damage).toEqual(damage);
+      const [{ problems }] = JSON.parse(
+        (await ibackup(["verify", "--all", "--json", "--dir", w.dir])).stdout,
+      );
+      expect(problems.map(({ kind }) => kind)).toEqual(Array(3).fill("left-out"));
       expect((await w.only({ full: true })).damage).toEqual([]);
       w.set(attachment(1));
       await w.only();

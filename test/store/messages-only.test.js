@@ -82,6 +82,7 @@ describe("a messages-only copy", () => {
       expect(locateMessages(name, { store: w.dir }).path).toBe(w.copy);
     }
     expect(w.snapshots()).toEqual([]);
+    expect(() => resolveBackup(w.phone.udid, { store: elsewhere })).toThrow(failure("NOT_FOUND"));
     expect(existsSync(join(w.copy, "Info.plist"))).toBe(false);
 
     expect(await w.pull({ dir: elsewhere })).toMatchObject({ full: true });
