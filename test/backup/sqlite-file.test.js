@@ -1,8 +1,8 @@
 import { spawn } from "node:child_process";
-import { once } from "node:events";
 import { cpSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import Database from "better-sqlite3";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { openSqliteCopy, openSqliteFile } from "../../src/backup/sqlite-file.js";
@@ -78,7 +78,7 @@ describe("a database that another process writes to", () => {
   const SPREAD = [1, 1000, 2000, 3000];
 
   it.each([
-    ["keeps it open", "WAL", "PRAGMA wal_autocheckpoint = 20", ""],
+    ["keeps it open", "WAL", "PRAGMA wal_autocheckpoint = 4", ""],
     ["empties the log after each change", "WAL", "", "db.pragma('wal_checkpoint(TRUNCATE)')"],
     ["closes it after each change", "WAL", "", "db.close(); db = open()"],
     ["uses a journal", "DELETE", "", ""],
@@ -91,18 +91,21 @@ describe("a database that another process writes to", () => {
       `const Database = require(${JSON.stringify(createRequire(import.meta.url).resolve("better-sqlite3"))});
       const open = () => new Database(process.argv[2]).exec("PRAGMA synchronous = OFF; ${setting}");
       let db = open();
-      setInterval(() => { db.exec("UPDATE t SET x = x + 1 WHERE rowid IN (${SPREAD})"); ${after}; console.log() }, 2);`,
+      while (process.uptime() < 120) { db.exec("UPDATE t SET x = x + 1 WHERE rowid IN (${SPREAD})"); ${after}; Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 0.5) }`,
     );
-    const writer = spawn(process.execPath, [script, path], { stdio: ["ignore", "pipe", "inherit"] });
+    const writer = spawn(process.execPath, [script, path], { stdio: "inherit" });
     onTestFinished(() => writer.kill());
-    const states = [];
-    for (let tries = 0; tries < 12; tries++) {
-      await once(writer.stdout, "data");
+    const seen = new Set();
+    while (seen.size < 12) {
       const copy = await openLiveFile(path);
-      states.push(copy.prepare(`SELECT min(x), max(x) FROM t WHERE rowid IN (${SPREAD})`).raw().get());
+      const values = [];
+      for (const rowid of SPREAD) {
+        values.push(copy.prepare("SELECT x FROM t WHERE rowid = ?").pluck().get(rowid));
+        await sleep(2);
+      }
       copy.close();
+      expect(values).toEqual(SPREAD.map(() => values[0]));
+      seen.add(values[0]);
     }
-    expect(states).toEqual(states.map(([x]) => [x, x]));
-    expect(states.at(-1)[1]).toBeGreaterThan(states[0][1]);
   });
 });

@@ -1,9 +1,10 @@
 import { cpSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
+import { indexAfterPull } from "../../src/jobs/message-index/client.js";
 import { ibackup, jsonLines } from "../support/run.js";
 import { scratch } from "../support/scratch.js";
-import { opened, texts } from "./support.js";
+import { opened, testStore, texts } from "./support.js";
 
 const fixture = (name) => join(import.meta.dirname, "../fixtures/messages", name);
 const found = async (name, filter) => texts(await (await opened(fixture(name))).list(filter)).filter(Boolean);
@@ -26,6 +27,28 @@ describe("a person", () => {
       participants: [{ name: "Ben Roe" }, { name: "Cy Lin" }],
       formerParticipants: [{ name: "Mum" }],
     });
+  });
+
+  test("is the same to a search with and without the index", async () => {
+    const { layout, publish } = testStore();
+    publish(({ db, say, coach, chats }) => {
+      const from = db.addHandle("gone@example.com");
+      say("word one", { chat: chats.team, from });
+      say("word two", { chat: chats.team, from: undefined });
+      say("word three", { chat: chats.coach, from: coach });
+    });
+    const search = async () => {
+      const messages = await opened(layout.published);
+      const filters = [{ person: "gone@example.com" }, { from: ["me", "Coach"] }];
+      return Promise.all(filters.map(async (filter) => texts(await messages.search("word", filter))));
+    };
+    const expected = [
+      ["word two", "word one"],
+      ["word three", "word two"],
+    ];
+    expect(await search()).toEqual(expected);
+    expect(await indexAfterPull(layout)).toMatchObject({ added: 3 });
+    expect(await search()).toEqual(expected);
   });
 
   test.each(["Mum", "mu", "mum@example.org"])(

@@ -10,6 +10,8 @@ type Row = [guid: string | null, path: string | null, name: string | null];
 /** Each device keeps an attachment under a path of its own, and forgets it when the file moves to iCloud. */
 export class OwnPaths {
   readonly #rows: Statement<[object], Row>;
+  /** One attachment is asked about several times in a row. */
+  #last = { key: "", rows: [] as Row[] };
 
   constructor(database: Database, schema: Schema) {
     const { raw, text } = schema.columns("attachment", "a");
@@ -26,7 +28,9 @@ export class OwnPaths {
     const isLive = given.endsWith(LIVE_SUFFIX);
     const guid = isLive ? given.slice(0, -LIVE_SUFFIX.length) : given;
     const asAsked = (text: string): string => (isLive ? text.replace(STILL_PHOTO, "") + extname(name) : text);
-    const rows = this.#rows.all({ guid, messageGuid });
+    const key = `${messageGuid} ${guid}`;
+    if (this.#last.key !== key) this.#last = { key, rows: this.#rows.all({ guid, messageGuid }) };
+    const { rows } = this.#last;
     const named = rows.filter((row) => asAsked(row[2] || basename(row[1] ?? "")) === name);
     const path = (rows.find((row) => row[0] === guid) ?? (named.length === 1 ? named[0] : undefined))?.[1];
     return path ? asAsked(path) : undefined;
