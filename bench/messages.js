@@ -1,11 +1,11 @@
-// Times reading, indexing and searching messages whose text is only in attributedBody.
+// Times reading, indexing and searching messages whose text is only in attributedBody, plain and sealed.
 // Usage: node bench/messages.js [MESSAGES...]. Each measurement runs in a process of its own.
 import assert from "node:assert/strict";
-import { copyFileSync, mkdirSync, rmSync, statSync } from "node:fs";
+import { cpSync, mkdirSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { indexAfterPull } from "#built/src/jobs/message-index/client.js";
 import { phoneLayout } from "#built/src/store/layout.js";
-import { medianOf, scratch, timeNode } from "./support/measure.js";
+import { medianOf, scratch, timeIbackup, timeNode } from "./support/measure.js";
 
 const UDID = "00008110-000A1B2C3D4E5F60";
 const RUNS = 3;
@@ -28,7 +28,13 @@ const QUERIES = {
   "a word that is nowhere": "zzyzx",
 };
 
-const library = () => import("#built/src/messages/open/messages.js");
+/** Set for the encrypted runs. The keybag has few rounds, so no time goes to checking it. */
+const password = () => process.env.BACKUP_PASSWORD || undefined;
+
+async function open(name, options) {
+  const { openMessages } = await import("#built/src/messages/open/messages.js");
+  return openMessages(name, { password: password(), ...options });
+}
 
 /** Ten years of messages of 2 to 17 words from 27,000, and a tapback for every twentieth. */
 async function writePhone(layout, count, extra) {
@@ -83,14 +89,16 @@ async function writePhone(layout, count, extra) {
       });
   }
   rmSync(layout.published, { recursive: true, force: true });
-  writeBackup(layout.published, [
-    { domain: "HomeDomain", path: "Library/SMS/sms.db", content: database.toBuffer() },
-  ]);
+  writeBackup(
+    layout.published,
+    [{ domain: "HomeDomain", path: "Library/SMS/sms.db", content: database.toBuffer() }],
+    { password: password() },
+  );
   mkdirSync(layout.state, { recursive: true });
 }
 
 async function readAll(layout, count) {
-  const messages = await (await library()).openMessages(layout.published);
+  const messages = await open(layout.published);
   const read = { messages: 0, reactions: 0 };
   for (const { id } of messages.chats()) {
     for await (const { reactions } of messages.iterate({ chat: id })) {
@@ -102,12 +110,12 @@ async function readAll(layout, count) {
 }
 
 async function scan(layout, count) {
-  const messages = await (await library()).openMessages(layout.published);
+  const messages = await open(layout.published);
   assert.equal((await messages.search(RARE["a rare word"])).length, Math.ceil(count / 10_000));
 }
 
 async function index(layout, added) {
-  const result = await indexAfterPull(layout);
+  const result = await indexAfterPull(layout, { password: password() });
   assert.deepEqual(
     [result.added, result.changed, result.gone],
     added > 0 ? [added, 0, 0] : [undefined, undefined, undefined],
@@ -115,8 +123,10 @@ async function index(layout, added) {
 }
 
 /** The first search after opening, with nothing warmed up. */
-async function search(layout, count, query) {
-  const messages = await (await library()).openMessages(layout.published);
+async function search(layout, count, query, imported) {
+  const messages = await (imported ? open("latest", { dir: imported }) : open(layout.published));
+  // A history first joins the people and chats of its sources, once.
+  if (imported) await messages.search("zzyzx");
   const started = performance.now();
   const found = await messages.search(query, { limit: LIMIT });
   const seconds = (performance.now() - started) / 1000;
@@ -173,7 +183,7 @@ function measure(count, store) {
   const first = row(
     "first index",
     longRuns,
-    () => rmSync(layout.messageIndex, { force: true }),
+    () => rmSync(layout.state, { recursive: true }) ?? mkdirSync(layout.state),
     "index",
     layout,
     count,
@@ -182,30 +192,68 @@ function measure(count, store) {
   for (const [title, query] of Object.entries(QUERIES))
     row(`search for ${title}`, RUNS, undefined, "search", layout, count, query);
   const saved = join(store, "first-index");
-  copyFileSync(layout.messageIndex, saved);
+  cpSync(layout.state, saved, { recursive: true });
+  const command = (title, length, ...args) => {
+    const runs = Array.from({ length }, () => timeIbackup(["messages", ...args]));
+    rows[title] = {
+      runs: length,
+      ms: Math.round(medianOf(runs, "seconds") * 1000),
+      "peak MiB": Math.round(medianOf(runs, "mebibytes")),
+    };
+  };
+  command("search, the whole command", RUNS, "search", layout.published, RARE["a rare word"]);
+  const imported = join(store, "imported");
+  command("import into an empty store", 1, "import", layout.published, "--dir", imported);
+  row(
+    "search the import for a rare word",
+    RUNS,
+    undefined,
+    "search",
+    layout,
+    count,
+    RARE["a rare word"],
+    imported,
+  );
+  command("search the import, the whole command", RUNS, "search", RARE["a rare word"], "--dir", imported);
+  command(
+    "export the import as text",
+    1,
+    "export",
+    "--dir",
+    imported,
+    "--format",
+    "txt",
+    "--out",
+    join(store, "export"),
+  );
   inProcess("writePhone", layout, count, NEW_MESSAGES);
   const update = row(
     `index ${NEW_MESSAGES} new messages`,
     longRuns,
-    () => copyFileSync(saved, layout.messageIndex),
+    () => cpSync(saved, layout.state, { recursive: true }),
     "index",
     layout,
     NEW_MESSAGES,
   );
 
-  console.log(`\n${count.toLocaleString("en-US")} messages, medians; searches ask for the latest ${LIMIT}`);
+  console.log(
+    `\n${count.toLocaleString("en-US")} messages, ${password() ? "sealed" : "plain"}, medians; searches ask for the latest ${LIMIT}`,
+  );
   console.table(rows);
   console.log(
     `Read ${Math.round(count / reading).toLocaleString("en-US")} a second. The update takes ${Math.round((update / first) * 100)}% of the first run.`,
   );
-  console.log(`The index has ${Math.round(statSync(saved).size / 2 ** 20)} MiB.`);
+  console.log(`The index has ${Math.round(statSync(join(saved, "messages.db")).size / 2 ** 20)} MiB.`);
 }
 
 if (process.argv[2] === "--step") await runStep(...JSON.parse(process.argv[3]));
 else {
   for (const count of process.argv.length > 2 ? process.argv.slice(2).map(Number) : [50_000, 500_000]) {
     const store = join(scratch, `store-${count}`);
-    measure(count, store);
-    rmSync(store, { recursive: true });
+    for (const secret of ["", "benchmark"]) {
+      process.env.BACKUP_PASSWORD = secret;
+      measure(count, store);
+      rmSync(store, { recursive: true });
+    }
   }
 }

@@ -38,6 +38,7 @@ export const CATALOG: Catalog = {
         search: { summary: "Search the messages" },
         export: { summary: "Export messages as HTML, text, CSV or JSON" },
         stats: { summary: "Count messages, and what could not be read" },
+        import: { summary: "Take old phones and a Mac into the lasting history" },
         index: { summary: "Update the lasting search index" },
         forget: { summary: "Remove messages from the lasting search index" },
       },

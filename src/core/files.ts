@@ -101,15 +101,19 @@ export function flushFolder(path: string): void {
   }
 }
 
+/** Under sudo, a file that will replace a user's must not become root's. */
+export function keepOwner(fd: number, path: string): void {
+  const { uid, gid } = statSync(dirname(path));
+  if (process.getuid?.() === 0 && uid !== 0) ifReadable(() => fchownSync(fd, uid, gid));
+}
+
 /** Replaces a small file so that a crash leaves either the old content or the new. */
 export function writeDurably(path: string, content: string | Uint8Array): void {
   const draft = `${path}.${process.pid}.${Math.random().toString(36).slice(2)}.tmp`;
   const fd = openSync(draft, "w", PRIVATE_FILE);
   try {
     try {
-      // Under sudo, a user's file must not become root's.
-      const { uid, gid } = statSync(dirname(path));
-      if (process.getuid?.() === 0 && uid !== 0) ifReadable(() => fchownSync(fd, uid, gid));
+      keepOwner(fd, path);
       writeFully(fd, Buffer.from(content));
       fsyncSync(fd);
     } finally {

@@ -3,6 +3,7 @@ import { hasCode, IbackupError, messageOf } from "../core/errors.js";
 import { toIbackupError } from "../core/system-errors.js";
 import { isLockdownError } from "../lockdown/errors.js";
 import type { Session } from "../lockdown/session.js";
+import { isSealed } from "../messages/index/sealed.js";
 import type { FileAccess } from "../mobilebackup2/file-access.js";
 import { checkDiskPresent } from "../store/disk/mounts.js";
 import { checkFormat } from "../store/format.js";
@@ -40,6 +41,8 @@ export interface EncryptionResult {
   unencryptedSnapshots: string[];
   /** What opens the messages-only copy now, if the store has one. */
   messagesCopy?: "new-password" | "old-password" | "unencrypted";
+  /** The same for the message index. */
+  index?: "new-password" | "old-password" | "unencrypted";
 }
 
 export function encryptionStatus(options: ConnectOptions): Promise<Encryption> {
@@ -84,6 +87,13 @@ export function changeEncryption(
     if (!shown) await request(new ReadOnlyFiles());
     const rewrapped = shown ? await throughStore(shown, request, options) : null;
     const rewrappedSnapshotId = shown?.only ? null : rewrapped;
+    const index = await rewrapIndex(
+      layout,
+      oldPassword,
+      newPassword,
+      rewrapped === null ? undefined : shown?.published,
+      options,
+    );
     const copy = messagesCopy(layout);
     const copyPassword = shown?.only && rewrapped !== null ? "new-password" : "old-password";
     const older = listSnapshots(layout).filter(({ id }) => id !== rewrappedSnapshotId);
@@ -93,9 +103,31 @@ export function changeEncryption(
       rewrappedSnapshotId,
       snapshotsWithOldPassword: older.filter(({ encrypted }) => encrypted).map(({ id }) => id),
       unencryptedSnapshots: older.filter(({ encrypted }) => !encrypted).map(({ id }) => id),
+      ...(index && { index }),
       ...(copy && { messagesCopy: copy.encrypted ? copyPassword : "unencrypted" }),
     };
   });
+}
+
+/** The phone has its new password by now, so a failure is only a warning. */
+async function rewrapIndex(
+  layout: PhoneLayout,
+  oldPassword: string | undefined,
+  newPassword: string | undefined,
+  rewrapped: string | undefined,
+  { onEvent }: ChangeEncryptionOptions,
+): Promise<EncryptionResult["index"]> {
+  if (!existsSync(layout.messageIndex)) return undefined;
+  try {
+    if (!isSealed(layout.messageIndex)) return "unencrypted";
+    if (!oldPassword || !newPassword) return "old-password";
+    const { changeIndexPassword } = await import("./message-index/update.js");
+    await changeIndexPassword(layout, oldPassword, newPassword, rewrapped);
+    return "new-password";
+  } catch (error) {
+    onEvent?.({ event: "warning", message: `The message index keeps its password: ${messageOf(error)}` });
+    return "old-password";
+  }
 }
 
 /** A phone changes its password before it answers, so only its outright refusal proves that it has not. */

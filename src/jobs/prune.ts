@@ -8,6 +8,7 @@ import { indexBeforePruning } from "./message-index/client.js";
 export interface PruneOptions extends PruneRequest {
   /** Whether a snapshot's messages must be in the index before it goes. Default: true. */
   index?: boolean | undefined;
+  indexAttachments?: boolean | undefined;
   password?: string | undefined;
   signal?: AbortSignal | undefined;
 }
@@ -38,7 +39,7 @@ export async function prune(
   });
   const warnings = stuck.map(({ id, reason }) => `Snapshot ${id} was not pruned. ${reason}`);
   const lost = unindexed.flatMap(({ id, reason, hold }) =>
-    hold ? [] : `Snapshot ${id} was pruned without being indexed. ${reason}`,
+    hold ? [] : `Snapshot ${id} was pruned, though the index does not have all of it. ${reason}`,
   );
   return { verdicts, warnings: [...warnings, ...lost, ...(await store.call("emptyTrash"))] };
 }

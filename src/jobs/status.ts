@@ -1,4 +1,6 @@
 import { canonicalUdid } from "../core/device-id.js";
+import { newestMessages } from "../messages/open/newest.js";
+import { importedName } from "../messages/open/only-index.js";
 import { type HookFailure, readAgentNotes } from "../store/agent-notes.js";
 import { type FailedAttempt, readFailure } from "../store/last-attempt.js";
 import { copyLayout, type PhoneLayout, phoneLayout } from "../store/layout.js";
@@ -48,6 +50,15 @@ export function goodPulls(
   return [copy ?? [], backups].flat().filter(({ finished }) => finished);
 }
 
+/** Nobody expects backups of a phone that only an import has brought into the store. */
+export function isOnlyImported(layout: PhoneLayout, config: Config): boolean {
+  return (
+    importedName(layout) !== undefined &&
+    !config.phones.has(canonicalUdid(layout.udid)) &&
+    !newestMessages(layout)
+  );
+}
+
 /** Each phone that the store or the config knows. A phone without any backup is overdue. */
 export function readStatus(store: string, config: Config, now: Date): PhoneStatus[] {
   const stored = storedPhones(store);
@@ -69,7 +80,7 @@ export function readStatus(store: string, config: Config, now: Date): PhoneStatu
       .sort((a, b) => +b.date - +a.date);
     return {
       udid: layout.udid,
-      deviceName: last?.deviceName ?? copy?.deviceName ?? null,
+      deviceName: last?.deviceName ?? copy?.deviceName ?? importedName(layout) ?? null,
       lastBackupAt: last?.date ?? null,
       path: last?.path ?? null,
       size: last?.size ?? null,
@@ -78,7 +89,8 @@ export function readStatus(store: string, config: Config, now: Date): PhoneStatu
       messagesCopy: copy ? { date: copy.date, path: copy.path, size: copy.size } : null,
       lastError,
       damage: [...knownDamage(layout, all), ...copyDamage(layout), knownIndexDamage(layout) ?? []].flat(),
-      overdue: enabled !== false && (!dated || +now - +dated > overdueAfterMs),
+      overdue:
+        enabled !== false && !isOnlyImported(layout, config) && (!dated || +now - +dated > overdueAfterMs),
       hookFailures: readAgentNotes(layout).hookFailures,
     };
   });

@@ -1,4 +1,4 @@
-import { groupBySharedKeys } from "../core/grouping.js";
+import { cleanAddress } from "./address.js";
 
 /** Someone other than the owner, with all the addresses that they write from. */
 export interface Person {
@@ -17,10 +17,27 @@ export const nameKey = (name: string): string =>
     .replace(/[\s\p{Cf}]/gu, "")
     .toLowerCase();
 
-/** Joins what several backups say about the same people. The first real name counts. */
-export function mergePeople(people: readonly Person[]): Person[] {
-  return groupBySharedKeys(people, ({ addresses }) => addresses).map((same) => ({
-    name: (same.find(({ name, addresses }) => !addresses.includes(name)) ?? (same[0] as Person)).name,
-    addresses: [...new Set(same.flatMap(({ addresses }) => addresses))],
-  }));
+export const isNamed = ({ name, addresses }: Person): boolean => !addresses.includes(name);
+
+/**
+ * Joins what several backups and address books say about the same people. The first real name counts.
+ * Two people who both have a name stay apart, though a later claim has addresses of both.
+ */
+export function joinPeople(claims: readonly Person[]): {
+  people: Person[];
+  personAt(address: string): Person | undefined;
+} {
+  const owners = new Map<string, Person>();
+  // The first release kept some tags.
+  const keyOf = (address: string): string => cleanAddress(address).toLowerCase();
+  const personAt = (address: string): Person | undefined => owners.get(address) ?? owners.get(keyOf(address));
+  for (const claim of claims) {
+    const known = [...new Set(claim.addresses.flatMap((address) => personAt(address) ?? []))];
+    const joining = known.filter(isNamed).length > 1 ? [] : known;
+    const free = claim.addresses.filter((address) => joining.length > 0 || !personAt(address));
+    const addresses = [...new Set([...joining.flatMap((person) => person.addresses), ...free])];
+    const person = { name: [...joining, claim].find(isNamed)?.name ?? addresses[0] ?? "", addresses };
+    for (const address of addresses) owners.set(keyOf(address), person);
+  }
+  return { people: [...new Set(owners.values())], personAt };
 }

@@ -127,7 +127,7 @@ export class PhoneWriter {
   }
 }
 
-function prepareStore(layout: PhoneLayout, newStore: boolean): void {
+export function prepareStore(layout: PhoneLayout, newStore: boolean): void {
   const { store } = layout;
   const exists = checkFormat(store);
   if (!exists && isBackupFolder(store)) {

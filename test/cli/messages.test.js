@@ -90,7 +90,7 @@ describe("reading", () => {
   });
 });
 
-test("an encrypted backup is searched without leaving anything, and indexed only on request", async () => {
+test("an encrypted backup is searched without leaving anything, and its index is sealed", async () => {
   const { layout, publish } = testStore();
   publish(phone, { password: PASSWORD });
   const before = hashTree(layout.store);
@@ -99,7 +99,7 @@ test("an encrypted backup is searched without leaving anything, and indexed only
   expect([hashTree(layout.store), readdirSync(env.TMPDIR)]).toEqual([before, []]);
   expect(await messages(["index", layout.published], { env })).toMatchObject({
     code: 0,
-    stderr: expect.stringContaining("unencrypted"),
+    stdout: expect.stringContaining("The sealed index has"),
   });
   expect(await json(["forget", layout.published, "--all", "--yes"])).toMatchObject({ removed: true });
   expect(existsSync(layout.messageIndex)).toBe(false);

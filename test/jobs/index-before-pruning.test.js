@@ -6,6 +6,7 @@ import { indexForPruning } from "../../src/jobs/message-index/before-pruning.js"
 import { indexBeforePruning } from "../../src/jobs/message-index/client.js";
 import { updateIndex } from "../../src/jobs/message-index/update.js";
 import { forget, removeIndex } from "../../src/messages/index/forget.js";
+import { writeIndex } from "../../src/messages/index/write-index.js";
 import { opened, testStore } from "../messages/support.js";
 import { PASSWORD as password } from "../support/backup-fixture.js";
 
@@ -48,27 +49,30 @@ test("one that is in the index needs no password and no write, and one that is n
   const before = readFileSync(layout.messageIndex);
   expect([await prepare([1]), readFileSync(layout.messageIndex).equals(before)]).toEqual([[], true]);
   for (const options of [{}, { password: "wrong" }])
-    expect(await prepare([1, 2], options)).toEqual([
-      told(snapshotId(2), true, `--snapshot ${snapshotId(2)}`),
-    ]);
+    expect(await prepare([1, 2], options)).toEqual([told(snapshotId(2), true, "password.*messages index")]);
   expect(await prepare([1, 2], { password })).toEqual([]);
   expect(Object.keys(await gone({ password })).sort()).toEqual(["One", "Two"]);
 });
 
-test("without leave, encrypted snapshots may go and leave nothing in the clear, while plain ones are taken in", async () => {
+test("without a password, encrypted snapshots may go and leave nothing in the clear, while plain ones are taken in", async () => {
   const { layout, publish, prepare, gone } = storeWith(["Plain"]);
   publish(saying("Secret"), { password });
   publish(saying("Secret too"), { password });
-  expect([await prepare([2], { password }), existsSync(layout.messageIndex)]).toEqual([[], false]);
-  expect([await prepare([1, 2]), await prepare([1, 2], { password })]).toEqual([[], []]);
+  expect([await prepare([2]), existsSync(layout.messageIndex)]).toEqual([[], false]);
+  expect(await prepare([1, 2])).toEqual([]);
   expect(readFileSync(layout.messageIndex).includes("Secret")).toBe(false);
   expect(await gone({ password })).toEqual({ Plain: "2025-04-02" });
+
+  expect(await prepare([1, 2], { password })).toEqual([]);
+  expect(readFileSync(layout.messageIndex).includes("Plain")).toBe(false);
+  expect(await gone({ password })).toEqual({ Plain: "2025-04-02", Secret: "2025-04-03" });
 });
 
-test("with leave but no password, a plain snapshot is taken in although the newest cannot be", async () => {
+test("with leave for a plain index but no password, a plain snapshot is taken in although the newest cannot be", async () => {
   const { layout, publish, prepare, gone } = storeWith(["Plain"]);
-  publish(saying("Secret"), { password });
-  await updateIndex(layout, { password });
+  await writeIndex(layout, async (index) =>
+    index.exec("INSERT INTO state VALUES ('keeps-encrypted', 'yes')"),
+  );
   publish(saying("Later"), { password });
   expect(await prepare([1])).toEqual([]);
   expect(await gone({ password })).toHaveProperty("Plain");

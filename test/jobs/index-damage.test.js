@@ -75,8 +75,8 @@ describe.each(["path", "checksum"])("the index's file at .%s", (file) => {
     expect(await check(layout)).toEqual({ status: "damaged", message: knownIndexDamage(layout) });
     await expect(store.history()).rejects.toEqual(refusal);
 
-    expect(await repair(layout, [scratch()])).toBe(false);
-    expect(await repair(layout, [scratch(), copy])).toBe(true);
+    expect(await repair(layout, [scratch()])).toBe(0);
+    expect(await repair(layout, [scratch(), copy])).toBe(1);
     expect([knownIndexDamage(layout), await check(layout)]).toEqual([undefined, { status: "sound" }]);
     expect(readFileSync(path).equals(readFileSync(join(copy, "messages.db")))).toBe(true);
     expect(JSON.parse(readFileSync(checksum, "utf8").split("\n")[0]).contents.sha256).toBe(
@@ -133,10 +133,10 @@ test("an older copy neither passes for the index nor mends it", async () => {
   await updateIndex(layout, {});
   const current = readFileSync(path);
   cpSync(join(copy, "messages.db"), path);
-  expect([(await check(layout)).status, await repairIndex(layout, [copy])]).toEqual(["damaged", false]);
+  expect([(await check(layout)).status, await repairIndex(layout, [copy])]).toEqual(["damaged", 0]);
   writeFileSync(path, current);
   rmSync(checksum);
-  expect([await repair(layout, [copy]), readFileSync(path).equals(current)]).toEqual([false, true]);
+  expect([await repair(layout, [copy]), readFileSync(path).equals(current)]).toEqual([0, true]);
 });
 
 test("forget --all removes a damaged index with its checksum", async () => {

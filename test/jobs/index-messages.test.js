@@ -1,7 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { indexAfterPull } from "../../src/jobs/message-index/client.js";
-import { updateIndex } from "../../src/jobs/message-index/update.js";
 import { removeIndex } from "../../src/messages/index/forget.js";
 import { opened, testStore, texts } from "../messages/support.js";
 import { PASSWORD } from "../support/backup-fixture.js";
@@ -28,21 +27,30 @@ test("a backup is indexed once, and one without messages not at all", async () =
     gone: 0,
     messages: 1,
     history: 0,
+    imported: 0,
+    sealed: false,
   });
   expect(await indexAfterPull(layout)).toEqual(skipped("unchanged"));
 });
 
-test("once the phone encrypts, nothing new is stored in the clear until the user asks", async () => {
+test("once the phone encrypts, nothing new is stored in the clear, and a pull with the password seals the index", async () => {
   const { layout, publish } = testStore();
   publish(saying("Plain words"));
   await indexAfterPull(layout);
   publish(saying("Secret words"), { password });
-  expect(await indexAfterPull(layout, { password })).toEqual(skipped("encrypted"));
+  expect(await indexAfterPull(layout)).toEqual(skipped("encrypted"));
   const messages = await opened(layout.published, { password, history: true });
   expect(texts(await messages.search("words")).sort()).toEqual(["Plain words", "Secret words"]);
   expect(readFileSync(layout.messageIndex).includes("Secret")).toBe(false);
 
-  await updateIndex(layout, { password });
+  expect(await indexAfterPull(layout, { password })).toMatchObject({
+    sealed: true,
+    warning: expect.stringContaining("now sealed"),
+  });
+  expect([await indexAfterPull(layout), readFileSync(layout.messageIndex).includes("words")]).toEqual([
+    skipped("unchanged"),
+    false,
+  ]);
   publish(saying("More words"), { password });
   expect(await indexAfterPull(layout)).toEqual(skipped("no-password"));
   await expect(indexAfterPull(layout, { password: "wrong" })).rejects.toMatchObject({
@@ -51,7 +59,7 @@ test("once the phone encrypts, nothing new is stored in the clear until the user
   expect(await indexAfterPull(layout, { password })).toMatchObject({ added: 1, history: 2 });
 
   await removeIndex(layout);
-  expect([await indexAfterPull(layout, { password }), existsSync(layout.messageIndex)]).toEqual([
+  expect([await indexAfterPull(layout), existsSync(layout.messageIndex)]).toEqual([
     skipped("encrypted"),
     false,
   ]);

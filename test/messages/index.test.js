@@ -337,7 +337,7 @@ test("a cancelled update leaves the index as it was", async () => {
 });
 
 test.each([
-  ["FORMAT_TOO_NEW", (path) => changeIndex(path, "PRAGMA user_version = 2")],
+  ["FORMAT_TOO_NEW", (path) => changeIndex(path, "PRAGMA user_version = 3")],
   ["MALFORMED_DATA", (path) => writeFileSync(path, readFileSync(path).fill(7, 0, 4096))],
   ["MALFORMED_DATA", (path) => writeFileSync(path, readFileSync(path).fill(7, 8192))],
 ])("an index that gives %s is never changed, and a plain search does without it", async (expected, spoil) => {

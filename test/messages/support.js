@@ -89,3 +89,16 @@ export function testStore() {
   };
   return { layout, publish, snapshotId, snapshotPath };
 }
+
+/** Arguments for `publish` or `backupWith`: one message with a Live Photo, all named after `text`. */
+export function withPhoto(text, options = {}) {
+  const fill = ({ db, say }) => {
+    const photo = db.addAttachment({ guid: `${text} photo`, filename: `~/Library/SMS/${text}/IMG.jpeg` });
+    say(text, { guid: text, attachments: [photo] });
+  };
+  const media = { [`${text}/IMG.jpeg`]: `Picture of ${text}`, [`${text}/IMG.MOV`]: `Film of ${text}` };
+  return [fill, { ...options, media }];
+}
+
+export const contentOf = async (messages, attachment) =>
+  Buffer.concat(await messages.createReadStream(attachment).toArray()).toString();

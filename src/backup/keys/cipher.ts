@@ -1,4 +1,4 @@
-import { createDecipheriv } from "node:crypto";
+import { createCipheriv, createDecipheriv } from "node:crypto";
 
 export const BLOCK_BYTES = 16;
 const ZERO_IV = Buffer.alloc(BLOCK_BYTES);
@@ -35,6 +35,13 @@ export async function* decryptPayload(
   const padding = length % BLOCK_BYTES === 0 ? paddingOf(held) : 0;
   if (held.length > padding) yield held.subarray(0, held.length - padding);
   return padding > 0;
+}
+
+/** Gives the very bytes that a phone would, with this key. */
+export async function* encryptPayload(plain: AsyncIterable<Buffer>, key: Buffer): AsyncGenerator<Buffer> {
+  const cipher = createCipheriv("aes-256-cbc", key, ZERO_IV);
+  for await (const chunk of plain) yield cipher.update(chunk);
+  yield cipher.final();
 }
 
 /** Phones pad Manifest.db like any payload, but tools that rewrite it may not. */

@@ -1,6 +1,5 @@
-import { createDecipheriv, pbkdf2 } from "node:crypto";
+import { createCipheriv, createDecipheriv, pbkdf2, randomBytes } from "node:crypto";
 import { promisify } from "node:util";
-import { IbackupError } from "../../core/errors.js";
 import type { BackupProblem } from "../problems.js";
 import {
   CLASS_PREFIX_BYTES,
@@ -14,36 +13,71 @@ const KEY_BYTES = 32;
 /** RFC 3394's check value, which is also what tells a right password from a wrong one. */
 const KEY_WRAP_IV = Buffer.alloc(8, 0xa6);
 
+export type Derivations = Pick<Keybag, "passwordDerivation" | "keyDerivation">;
+
+/** What a password becomes under a keybag's salts. */
+export interface WrappingKey {
+  derivations: Derivations;
+  key: Buffer;
+}
+
+/** Takes seconds, off the main thread. */
+export async function deriveWrappingKey(
+  { passwordDerivation, keyDerivation }: Derivations,
+  password: string,
+): Promise<WrappingKey> {
+  let secret: Buffer = Buffer.from(password);
+  if (passwordDerivation) secret = await derive(secret, passwordDerivation, "sha256");
+  return {
+    derivations: { passwordDerivation, keyDerivation },
+    key: await derive(secret, keyDerivation, "sha1"),
+  };
+}
+
+/** With new salts, and the rounds of a phone since iOS 10.2. */
+export function newWrappingKey(password: string): Promise<WrappingKey> {
+  const salted = (rounds: number): Derivation => ({ salt: randomBytes(20), rounds });
+  return deriveWrappingKey(
+    { passwordDerivation: salted(10_000_000), keyDerivation: salted(10_000) },
+    password,
+  );
+}
+
+export function wrap({ key }: WrappingKey, secret: Buffer): Buffer {
+  return createCipheriv("id-aes256-wrap", key, KEY_WRAP_IV).update(secret);
+}
+
 /** The keys of the protection classes, which unwrap the key of each file. */
 export class ClassKeys {
   /** Classes whose key did not unwrap although the password is right. */
   readonly #damagedClasses: number[];
   readonly #keys: Map<number, Buffer>;
   readonly #password: string;
+  readonly #wrapping: WrappingKey;
 
-  private constructor(keys: Map<number, Buffer>, keybag: Keybag, password: string) {
+  private constructor(keys: Map<number, Buffer>, keybag: Keybag, wrapping: WrappingKey, password: string) {
     this.#password = password;
+    this.#wrapping = wrapping;
     this.#keys = keys;
     this.#damagedClasses = [...keybag.wrappedClassKeys.keys()].filter((number) => !keys.has(number));
   }
 
-  /** Takes seconds, off the main thread. Throws WRONG_PASSWORD. */
-  static async unlock(keybag: Keybag, password: string): Promise<ClassKeys> {
-    // Keyboards differ in how they encode accents, and the phone took whatever it was given.
-    for (const spelling of new Set([password, password.normalize("NFC"), password.normalize("NFD")])) {
-      let secret: Buffer = Buffer.from(spelling);
-      if (keybag.passwordDerivation) secret = await derive(secret, keybag.passwordDerivation, "sha256");
-      const wrappingKey = await derive(secret, keybag.keyDerivation, "sha1");
-      const keys = new Map<number, Buffer>();
-      for (const [number, wrapped] of keybag.wrappedClassKeys) {
-        const key = unwrap(wrappingKey, wrapped);
-        if (key) keys.set(number, key);
-      }
-      if (keys.size > 0) return new ClassKeys(keys, keybag, spelling);
+  /** Nothing if `wrapping` was derived from a wrong password. */
+  static unlock(keybag: Keybag, wrapping: WrappingKey, password: string): ClassKeys | undefined {
+    const keys = new Map<number, Buffer>();
+    for (const [number, wrapped] of keybag.wrappedClassKeys) {
+      const key = unwrap(wrapping.key, wrapped);
+      if (key) keys.set(number, key);
     }
-    throw new IbackupError("WRONG_PASSWORD", "The backup password is wrong.", {
-      hint: "It is the password chosen when backup encryption was turned on, not the phone's passcode or the Apple Account password.",
-    });
+    return keys.size > 0 ? new ClassKeys(keys, keybag, wrapping, password) : undefined;
+  }
+
+  wrapping(): WrappingKey {
+    return this.#wrapping;
+  }
+
+  ofClass(number: number): Buffer | undefined {
+    return this.#keys.get(number);
   }
 
   damage(): BackupProblem | undefined {

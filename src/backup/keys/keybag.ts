@@ -62,6 +62,26 @@ function splitSections(bytes: Buffer): [Section, ...Section[]] {
   return sections;
 }
 
+/** A keybag that `parseKeybag` reads. */
+export function buildKeybag({ passwordDerivation, keyDerivation, wrappedClassKeys }: Keybag): Buffer {
+  const record = (tag: string, value: Buffer | number): Buffer[] => {
+    const bytes = typeof value === "number" ? uint32(value) : value;
+    return [Buffer.from(tag), uint32(bytes.length), bytes];
+  };
+  const section = (fields: Record<string, Buffer | number>): Buffer[] =>
+    Object.entries({ UUID: 0, ...fields }).flatMap(([tag, value]) => record(tag, value));
+  return Buffer.concat([
+    ...section({
+      SALT: keyDerivation.salt,
+      ITER: keyDerivation.rounds,
+      ...(passwordDerivation && { DPSL: passwordDerivation.salt, DPIC: passwordDerivation.rounds }),
+    }),
+    ...[...wrappedClassKeys].flatMap(([CLAS, WPKY]) => section({ CLAS, WRAP: WRAPPED_BY_PASSWORD, WPKY })),
+  ]);
+}
+
+const uint32 = (value: number): Buffer => Buffer.from(value.toString(16).padStart(8, "0"), "hex");
+
 function integer(section: Section, tag: string): number {
   const value = section.get(tag);
   if (value?.length !== 4) throw keybagDamage(`it has no valid ${tag}`);

@@ -4,6 +4,7 @@ import { loadConfig } from "../../jobs/config/load.js";
 import { settingsFor } from "../../jobs/config/settings.js";
 import { storedPhones } from "../../jobs/list-snapshots.js";
 import { prune } from "../../jobs/prune.js";
+import { isSealed } from "../../messages/index/sealed.js";
 import { verdictsOf } from "../../store/pruning.js";
 import { findPhone } from "../../store/resolve.js";
 import type { Verdict } from "../../store/retention.js";
@@ -61,10 +62,16 @@ export default defineCommand({
       }
       const signal = interruptSignal();
       const password = await storedPassword(args, settings.passwordFile);
-      // Whoever removes what is not encrypted does not want it copied into an index that is not either.
-      const index = args.index ?? (unencrypted ? false : settings.index);
+      // Whoever removes what is not encrypted does not want it copied into a plain index.
+      const index = args.index ?? (unencrypted && !isSealed(layout.messageIndex) ? false : settings.index);
       const pruned = await withStore(layout, signal, (store) =>
-        prune(store, layout, { ...request, index, password, signal }),
+        prune(store, layout, {
+          ...request,
+          index,
+          indexAttachments: settings.indexAttachments,
+          password,
+          signal,
+        }),
       );
       verdicts.push(...pruned.verdicts);
       warnings.push(...pruned.warnings);

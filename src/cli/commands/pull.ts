@@ -88,6 +88,7 @@ export default defineCommand({
           retention: args.prune && retention,
           policy: settings.retention,
           index: args.index ?? settings.index,
+          indexAttachments: settings.indexAttachments,
           password: await storedPassword(args, settings.passwordFile),
           freeBytes: freeBytes ?? settings.freeBytes,
           newStore: args["new-store"],

@@ -16,6 +16,16 @@ export const PASSWORD_OPTION = {
   },
 } as const;
 
+export const PASSWORDS_OPTION = {
+  ...PASSWORD_OPTION,
+  "other-password-file": {
+    type: "string",
+    array: true,
+    describe:
+      "A file with the password of another backup, or an earlier one; can be repeated (else a prompt)",
+  },
+} as const;
+
 export const INDEX_PASSWORD_OPTION = {
   ...PASSWORD_OPTION,
   "password-file": {

@@ -1,17 +1,20 @@
-import { IbackupError } from "../../core/errors.js";
+import type { Unlocker } from "../../backup/keys/unlocker.js";
+import { IbackupError, messageOf } from "../../core/errors.js";
 import { TimeZone } from "../../core/time/time-zone.js";
 import { parsePeriod } from "../../core/time/typed-date.js";
 import { typedPath } from "../../core/typed-path.js";
 import { formatCount } from "../../core/units.js";
 import { locateMessages } from "../../messages/open/locate.js";
+import { importedName } from "../../messages/open/only-index.js";
 import { openView } from "../../messages/open/open-view.js";
 import type { MessageFilter } from "../../messages/query/selection.js";
 import type { MessageView } from "../../messages/query/view.js";
-import { backupLayout } from "../../store/layout.js";
-import type { ResolvedBackup } from "../../store/resolve.js";
+import { backupLayout, type PhoneLayout } from "../../store/layout.js";
+import type { Choice } from "../../store/resolve.js";
+import type { Snapshot } from "../../store/snapshots.js";
 import type { Command } from "../command.js";
-import { warn } from "../terminal/output.js";
-import { withPassword } from "../terminal/passwords.js";
+import { note, warn } from "../terminal/output.js";
+import { passwordsFor } from "../terminal/passwords.js";
 import {
   announced,
   BACKUP_OPTIONS,
@@ -19,7 +22,7 @@ import {
   type BackupArguments,
   resolveOptions,
 } from "./backup.js";
-import { PASSWORD_OPTION } from "./common.js";
+import { PASSWORDS_OPTION } from "./common.js";
 
 export const MESSAGES_POSITIONAL = {
   backup: {
@@ -51,7 +54,7 @@ export const SOURCE_OPTIONS = {
   },
   ...TIME_ZONE_OPTION,
   ...BACKUP_OPTIONS,
-  ...PASSWORD_OPTION,
+  ...PASSWORDS_OPTION,
 } as const;
 
 export const FILTER_OPTIONS = {
@@ -85,22 +88,33 @@ export async function withMessages<T>(
   const location = announced(locateMessages(args.backup, options));
   const merge = args.merge?.map((name) => announced(locateMessages(name, { store: options.store })));
   const contacts = args.contacts === undefined ? undefined : typedPath(args.contacts);
-  const source = await withPassword(args, (password) =>
-    openView(location, {
-      password,
-      me: args.me,
-      contacts,
-      history: args.history,
-      merge,
-      forSearch: args.forSearch,
-    }),
-  );
+  const password = await passwordsFor(args);
+  const stale: PhoneLayout[] = [];
+  const source = await openView(location, {
+    password,
+    me: args.me,
+    contacts,
+    history: args.history,
+    merge,
+    forSearch: args.forSearch,
+    onEarlierPassword: ({ inStore }) => inStore && stale.push(backupLayout(inStore.layout)),
+  });
   try {
+    for (const layout of stale) await reseal(layout, password);
     for (const { reason } of source.cautions()) warn(reason);
     return await use(source);
   } finally {
     source.close();
   }
+}
+
+/** So that the earlier password is asked for only once. */
+async function reseal(layout: PhoneLayout, password: Unlocker): Promise<void> {
+  const { withIntake } = await import("../../jobs/message-index/update.js");
+  await withIntake(layout, { password, onWarning: warn }, async () => {}).then(
+    () => note("The message index now opens with the present backup password."),
+    (error: unknown) => warn(`The message index keeps its earlier password: ${messageOf(error)}`),
+  );
 }
 
 export function messageFilter(
@@ -127,10 +141,16 @@ export function messageFilter(
 /** The phone whose lasting index a command is about. */
 export async function indexedPhone(
   args: BackupArguments,
-): Promise<NonNullable<ResolvedBackup["inStore"]> & Pick<ResolvedBackup, "choice">> {
+): Promise<{ layout: PhoneLayout; name: string; snapshot?: Snapshot; choice?: Choice }> {
   const location = announced(locateMessages(args.backup, await resolveOptions(args)));
-  if ("inStore" in location && location.inStore)
-    return { ...location, ...location.inStore, layout: backupLayout(location.inStore.layout) };
+  if ("onlyIndex" in location) {
+    const layout = location.onlyIndex;
+    return { ...location, layout, name: importedName(layout) ?? layout.udid };
+  }
+  if ("inStore" in location && location.inStore) {
+    const { layout, snapshot } = location.inStore;
+    return { ...location, snapshot, layout: backupLayout(layout), name: snapshot.deviceName ?? layout.udid };
+  }
   throw new IbackupError(
     "INVALID_ARGUMENT",
     `${args.backup ?? "That backup"} is not in an ibackup store, and only a store keeps an index.`,

@@ -32,6 +32,13 @@ const COPY = {
   unencrypted: "The messages-only copy stays readable by anyone until an encrypted pull replaces it.",
 } as const;
 
+const INDEX = {
+  "new-password": "The message index opens with the new password.",
+  "old-password": "The message index stays sealed with the password that it had, so keep that.",
+  unencrypted:
+    "The message index is not encrypted. After the next pull, `ibackup messages index --seal` encrypts it.",
+} as const;
+
 export async function runEncryptionChange(
   change: EncryptionChange,
   args: DeviceArguments & StoreArguments & PasswordArguments & { json?: boolean | undefined },
@@ -77,9 +84,8 @@ function consequences(result: EncryptionResult): string[] {
   if (old.length > 0)
     lines.push(`Older snapshots keep the old password, the one they were made with: ${old.join(", ")}.`);
   if (result.encrypted && plain.length > 0) {
-    lines.push(
-      `Not encrypted, and readable until pruned: ${formatCount(plain.length, "older snapshot")} and the message index.`,
-    );
+    lines.push(`Not encrypted, and readable until pruned: ${formatCount(plain.length, "older snapshot")}.`);
   }
+  if (result.index && (result.encrypted || result.index !== "unencrypted")) lines.push(INDEX[result.index]);
   return lines;
 }

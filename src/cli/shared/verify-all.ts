@@ -60,7 +60,7 @@ export async function verifyAll(
       }
     }
   });
-  if (reports.length === 0) {
+  if (reports.length + lines.length === 0) {
     throw new IbackupError("NOT_FOUND", "The store has no backup to check.", {
       hint: "Check --dir, or make one with `ibackup pull`.",
     });

@@ -1,12 +1,14 @@
 import { readFile } from "node:fs/promises";
+import { Unlocker } from "../../backup/keys/unlocker.js";
 import { hasCode, IbackupError } from "../../core/errors.js";
 import { errnoOf } from "../../core/system-errors.js";
 import { firstLine } from "../../core/text.js";
 import { typedPath } from "../../core/typed-path.js";
-import { note, warn } from "./output.js";
+import { note, oneLine, warn } from "./output.js";
 import { askHidden, canPrompt } from "./prompts.js";
 
 const TRIES = 3;
+const WRONG = "That password is wrong. It is the backup's own, not the phone's passcode.";
 
 type Prefix = "" | "new-";
 export type PasswordArguments = Partial<
@@ -85,11 +87,38 @@ export async function withPassword<Result>(
       const password = await stored;
       if (password !== undefined) return password;
       if (canPrompt()) return ask("Backup password:");
-      throw new IbackupError("PASSWORD_REQUIRED", "The backup password is needed, and none was given.", {
-        hint: "Set BACKUP_PASSWORD, pass --password-file or --password-command, or run the command in a terminal.",
-      });
+      throw noPassword();
     }),
   );
+}
+
+/**
+ * For work on things that may each have their own password. On a terminal, each that no known password opens
+ * is asked for by name, with three tries.
+ */
+export async function passwordsFor(
+  args: PasswordArguments & { "other-password-file"?: string[] | undefined },
+  configuredFile?: string,
+): Promise<Unlocker> {
+  const known: string[] = [];
+  for (const file of args["other-password-file"] ?? [])
+    known.push((await fromOptions(undefined, file)) ?? "");
+  let stored: Promise<string | undefined> | undefined;
+  const given = (): Promise<string | undefined> => (stored ??= storedPassword(args, configuredFile));
+  const ask = async (what: string | undefined, tries: number): Promise<string | undefined> => {
+    if (!canPrompt() || tries > TRIES || (what === undefined && (await given()) !== undefined))
+      return undefined;
+    if (tries > 1) note(WRONG);
+    const question = what === undefined ? "Backup password" : oneLine(`Password of ${what}`);
+    return askHidden(tries === 1 ? `${question}:` : `${question}, try ${tries} of ${TRIES}:`);
+  };
+  return new Unlocker(async () => (await given()) ?? Promise.reject(noPassword()), { known, ask });
+}
+
+function noPassword(): IbackupError {
+  return new IbackupError("PASSWORD_REQUIRED", "The backup password is needed, and none was given.", {
+    hint: "Set BACKUP_PASSWORD, pass --password-file or --password-command, or run the command in a terminal.",
+  });
 }
 
 /** Runs `work` again if it fails on a password that it got from `ask`. */
@@ -105,7 +134,7 @@ export async function withTries<Result>(
       });
     } catch (error) {
       if (!asked || tries === TRIES || !hasCode(error, "WRONG_PASSWORD")) throw error;
-      note("That password is wrong. It is the backup's own, not the phone's passcode.");
+      note(WRONG);
     }
   }
 }

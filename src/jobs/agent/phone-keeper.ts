@@ -60,7 +60,7 @@ export class PhoneKeeper {
 
   /** `begunAt` is by `performance.now`: a backup may have finished since the store was read. */
   surveyed(survey: Survey, begunAt: number): void {
-    this.known = true;
+    this.known ||= !survey.isOnlyImported;
     this.#deviceName ??= survey.deviceName ?? undefined;
     if (begunAt < this.#succeededAt) return;
     this.#schedule.stored(survey.lastPulledAt, survey.lastDatedAt, this.#context.now());
@@ -186,7 +186,7 @@ export class PhoneKeeper {
 
   async #backUp(connect: ConnectOptions, progress: Progress): Promise<void> {
     const { now, log, tell, signal, timeoutMs, diskTimeoutMs, fixedDate } = this.#context;
-    const { retention: policy, index, freeBytes, resumeFirst } = this.#settings;
+    const { retention: policy, index, indexAttachments, freeBytes, resumeFirst } = this.#settings;
     const warnings: string[] = [];
     let announced = false;
     const onEvent = (event: JobEvent): void => {
@@ -205,7 +205,16 @@ export class PhoneKeeper {
       void tell(this.#event("waiting", `Enter the passcode on ${this.#name} to let its backup start.`));
     };
     const password = await this.#indexPassword();
-    const options = { policy, index, freeBytes, resumeFirst, password, timeoutMs, diskTimeoutMs };
+    const options = {
+      policy,
+      index,
+      indexAttachments,
+      freeBytes,
+      resumeFirst,
+      password,
+      timeoutMs,
+      diskTimeoutMs,
+    };
     const result = await runJob(
       "pull",
       [this.#layout, { ...connect, ...options, full: progress.full }, fixedDate()],

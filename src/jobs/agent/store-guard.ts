@@ -60,8 +60,9 @@ export class StoreGuard {
   }
 
   /** What was read without the lock may be a pull half done, so it only brings the next check forward. */
-  surveyed({ hasRecords, snapshots, messagesCopy, damage }: Survey): void {
-    this.#hasRecords = hasRecords && (snapshots > 0 || messagesCopy !== null || damage.length > 0);
+  surveyed({ hasRecords, snapshots, messagesCopy, damage, isOnlyImported }: Survey): void {
+    this.#hasRecords =
+      hasRecords && (snapshots > 0 || isOnlyImported || messagesCopy !== null || damage.length > 0);
     if (damage.join() !== this.#surveyedDamage) this.#dueAt = Number.NEGATIVE_INFINITY;
     this.#surveyedDamage = damage.join();
   }

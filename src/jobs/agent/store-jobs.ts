@@ -13,7 +13,7 @@ import type { JobOptions } from "../events.js";
 import { storedPhones } from "../list-snapshots.js";
 import { knownIndexDamage } from "../message-index/damage.js";
 import type { PullOptions } from "../pull/pull.js";
-import { goodPulls, lastDatedBackup, type PhoneStatus, readStatus } from "../status.js";
+import { goodPulls, isOnlyImported, lastDatedBackup, type PhoneStatus, readStatus } from "../status.js";
 
 export interface Survey extends PhoneStatus {
   /** Of the newest pull that the schedule goes by. */
@@ -21,6 +21,7 @@ export interface Survey extends PhoneStatus {
   lastDatedAt: Date | undefined;
   /** Whether the store has records of it, which a folder that another tool made lacks. */
   hasRecords: boolean;
+  isOnlyImported: boolean;
   notes: AgentNotes;
   notesSaved: boolean;
 }
@@ -49,6 +50,7 @@ export const storeJobs = (job: JobOptions) => ({
         lastPulledAt: pulls[0]?.date ?? null,
         lastDatedAt: lastDatedBackup(pulls, now),
         hasRecords: isPresent(layout.snapshots) || status.messagesCopy !== null,
+        isOnlyImported: isOnlyImported(layout, config),
         notes: readAgentNotes(layout),
         notesSaved: notes !== undefined && writeAgentNotes(layout, notes),
       };

@@ -64,6 +64,7 @@ const ANY_PHONE: Readers<PhoneSettings> = {
     if (!only) throw invalid(key, value, '"messages" or "all"');
     return { only };
   },
+  "index-attachments": (value, key) => ({ indexAttachments: flag(value, key) }),
   "resume-first": (value, key) => ({ resumeFirst: flag(value, key) }),
   "password-file": (...args) => ({ passwordFile: path(...args) }),
   "free-space": (value, key) => ({ freeBytes: parseSize(String(value), key) }),

@@ -27,6 +27,7 @@ export interface PhoneSettings extends RetentionPolicy {
   minBattery?: number | undefined;
   hours?: HourRange[] | undefined;
   index?: boolean | undefined;
+  indexAttachments?: boolean | undefined;
   only?: Only | undefined;
   resumeFirst?: boolean | undefined;
   passwordFile?: string | undefined;

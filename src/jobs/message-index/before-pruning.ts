@@ -2,8 +2,9 @@ import { hasCode, type IbackupError, throwIfCancelled } from "../../core/errors.
 import { errnoOf, toIbackupError } from "../../core/system-errors.js";
 import { inFull } from "../../messages/index/checksum.js";
 import { readForgotten } from "../../messages/index/forgotten.js";
-import { consultIndex, readState, takenIn } from "../../messages/index/index-file.js";
+import { readSummary } from "../../messages/index/index-file.js";
 import { hasMessages, messagesFingerprint } from "../../messages/open/apps.js";
+import { newestMessages } from "../../messages/open/newest.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import { listSnapshots, type Snapshot } from "../../store/snapshots.js";
 
@@ -22,7 +23,7 @@ export interface Unindexed {
 export async function indexForPruning(
   layout: PhoneLayout,
   ids: readonly string[],
-  options: { password: string | undefined; signal: AbortSignal },
+  options: { password?: string | undefined; signal: AbortSignal; indexAttachments?: boolean | undefined },
 ): Promise<Unindexed[]> {
   const snapshots = listSnapshots(layout);
   const isDoomed = ({ id }: Snapshot): boolean => ids.includes(id);
@@ -34,13 +35,13 @@ export async function indexForPruning(
     const forgotten = readForgotten(layout).snapshots;
     wanted = wanted.filter(({ id }) => !forgotten.includes(id));
     if (!wanted.some(isDoomed)) return [];
-    let { due, inPart } = survey(layout, wanted);
+    let { due, inPart } = survey(layout, wanted, Boolean(options.password));
     let failures: [string, IbackupError][] = [];
     if (due.some(isDoomed)) {
       const { takeIn } = await import("./update.js");
       wanted = [...due, ...inPart];
       failures = [...(await takeIn(layout, due, options))];
-      inPart = survey(layout, wanted).inPart;
+      inPart = survey(layout, wanted, Boolean(options.password)).inPart;
     }
     return [
       ...failures.map(([id, error]) => explain(id, error)),
@@ -48,21 +49,25 @@ export async function indexForPruning(
     ].filter(({ id }) => ids.includes(id));
   } catch (error) {
     throwIfCancelled(options.signal);
-    const reason = `Its messages could not be indexed. ${inFull(toIbackupError(error))}`;
+    const reason = hasCode(error, "PASSWORD_REQUIRED")
+      ? "Its messages are not in the sealed index yet, and that needs the backup password. Run `ibackup messages index --all-snapshots`."
+      : `Its messages could not be indexed. ${inFull(toIbackupError(error))}`;
     return wanted.filter(isDoomed).map(({ id }) => ({ id, reason, hold: true }));
   }
 }
 
 /** Which snapshots the index may and must still take in, and which it could read only in part. */
-function survey(layout: PhoneLayout, snapshots: Snapshot[]): { due: Snapshot[]; inPart: Snapshot[] } {
-  const found = consultIndex(layout.messageIndex, (index) => {
-    const keepsEncrypted = readState(index, "keeps-encrypted") !== undefined;
-    const allowed = snapshots.filter(({ encrypted }) => keepsEncrypted || !encrypted);
-    const took = (amount: "part" | undefined): Snapshot[] =>
-      allowed.filter((snapshot) => takenIn(index, fingerprintOf(snapshot)) === amount);
-    return { due: took(undefined), inPart: took("part") };
-  });
-  return found ?? { due: snapshots.filter(({ encrypted }) => !encrypted), inPart: [] };
+function survey(
+  layout: PhoneLayout,
+  snapshots: Snapshot[],
+  hasPassword: boolean,
+): { due: Snapshot[]; inPart: Snapshot[] } {
+  const { protection = "plain", took = {} } = readSummary(layout.messageIndex) ?? {};
+  const maySeal = hasPassword && newestMessages(layout)?.inStore.snapshot.encrypted;
+  const allowed = snapshots.filter(({ encrypted }) => !encrypted || protection !== "plain" || maySeal);
+  const having = (amount: "part" | undefined): Snapshot[] =>
+    allowed.filter((snapshot) => took[fingerprintOf(snapshot)] === amount);
+  return { due: having(undefined), inPart: having("part") };
 }
 
 /** One snapshot that cannot be looked into must not hold the others. Reading it then says what is wrong. */

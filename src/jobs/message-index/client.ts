@@ -3,27 +3,27 @@ import { WorkerClient } from "../../core/worker.js";
 import type { IndexCheck } from "../../messages/index/check.js";
 import { hasIndex } from "../../messages/index/checksum.js";
 import { hasMessages } from "../../messages/open/apps.js";
+import { newestMessages } from "../../messages/open/newest.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import type { Unindexed } from "./before-pruning.js";
-import type { IndexResult, IndexWorker } from "./worker.js";
+import type { IndexResult, IndexSettings, IndexWorker } from "./worker.js";
 
 /** A small heap is collected sooner, which keeps the whole pull's memory low. */
 const WORKER_LIMITS = { maxYoungGenerationSizeMb: 6, maxOldGenerationSizeMb: 256 };
 
-interface IndexOptions {
-  password?: string | undefined;
+interface IndexOptions extends IndexSettings {
   signal?: AbortSignal | undefined;
 }
 
 /** Brings the lasting index up to the published backup. If it fails, the index is as it was. */
 export async function indexAfterPull(
   layout: PhoneLayout,
-  { password, signal }: IndexOptions = {},
+  { password, indexAttachments, signal }: IndexOptions = {},
 ): Promise<IndexResult> {
   throwIfCancelled(signal);
-  if (!hasMessages(layout.published) && !hasIndex(layout.messageIndex))
+  if (!hasMessages(newestMessages(layout)?.path ?? layout.published) && !hasIndex(layout.messageIndex))
     return { status: "skipped", reason: "no-messages" };
-  return inWorker(signal, (worker) => worker.call("update", [layout, password]));
+  return inWorker(signal, (worker) => worker.call("update", [layout, { password, indexAttachments }]));
 }
 
 /**
@@ -33,10 +33,12 @@ export async function indexAfterPull(
 export async function indexBeforePruning(
   layout: PhoneLayout,
   snapshotIds: readonly string[],
-  { password, signal }: IndexOptions = {},
+  { password, indexAttachments, signal }: IndexOptions = {},
 ): Promise<Unindexed[]> {
   if (snapshotIds.length === 0) return [];
-  return inWorker(signal, (worker) => worker.call("beforePruning", [layout, snapshotIds, password]));
+  return inWorker(signal, (worker) =>
+    worker.call("beforePruning", [layout, snapshotIds, { password, indexAttachments }]),
+  );
 }
 
 /** Reads the whole index. Damage is remembered for `knownIndexDamage`, until a check finds none. */
@@ -48,9 +50,9 @@ export async function checkIndex(
   return inWorker(signal, (worker) => worker.call("check", [layout]));
 }
 
-/** Mends the index or its checksum from copies of the phone's `.ibackup/<udid>`. Says whether it is sound now. */
-export async function repairIndex(layout: PhoneLayout, stateFolders: readonly string[]): Promise<boolean> {
-  if (!hasIndex(layout.messageIndex)) return false;
+/** Mends the index and its attachments, also from copies of the phone's `.ibackup/<udid>`. Says how many files. */
+export async function repairIndex(layout: PhoneLayout, stateFolders: readonly string[]): Promise<number> {
+  if (!hasIndex(layout.messageIndex)) return 0;
   return inWorker(undefined, (worker) => worker.call("repair", [layout, stateFolders]));
 }
 

@@ -1,168 +1,134 @@
-import { statSync } from "node:fs";
-import { payloadPaths } from "../../backup/entry.js";
+import { newWrappingKey, type WrappingKey } from "../../backup/keys/class-keys.js";
 import { type PasswordSource, Unlocker } from "../../backup/keys/unlocker.js";
-import { isCorruption } from "../../backup/sqlite-file.js";
-import { readBackupSummary } from "../../backup/summary.js";
+import { readBackupPlist } from "../../backup/summary.js";
 import { hasCode, IbackupError } from "../../core/errors.js";
-import { ifPresent } from "../../core/files.js";
-import type { Database } from "../../core/sqlite.js";
-import { errnoOf, toIbackupError } from "../../core/system-errors.js";
+import { formatCount } from "../../core/units.js";
 import { type IndexCounts, totalsOf } from "../../messages/index/counts.js";
-import { readForgotten } from "../../messages/index/forgotten.js";
-import { isIndexOf, readState, takenIn, writeState } from "../../messages/index/index-file.js";
-import { OWNER } from "../../messages/index/stored-message.js";
-import { addFromOlder, type SyncContext, syncWithNewest } from "../../messages/index/sync.js";
-import { type WriteOptions, writeIndex } from "../../messages/index/write-index.js";
-import { APPS, messagesFingerprint } from "../../messages/open/apps.js";
-import { Opening } from "../../messages/open/sources.js";
+import { isSealed } from "../../messages/index/sealed.js";
+import { type Write, type WriteOptions, writeIndex } from "../../messages/index/write-index.js";
+import { newestMessages } from "../../messages/open/newest.js";
 import type { PhoneLayout } from "../../store/layout.js";
-import { listSnapshots, type Snapshot } from "../../store/snapshots.js";
+import type { Snapshot } from "../../store/snapshots.js";
+import { type Failures, failureOfBackup, Intake, type IntakeOptions } from "./intake.js";
 
-export interface UpdateOptions extends Omit<WriteOptions, "vacuum"> {
-  password?: PasswordSource | undefined;
+export interface UpdateOptions
+  extends Omit<IntakeOptions, "unlocker">,
+    Pick<WriteOptions, "mayStartOver" | "onWarning"> {
+  password?: PasswordSource | Unlocker | undefined;
   /** Older snapshots to take in as well. */
   snapshotIds?: readonly string[] | undefined;
-  /** Hears how many messages have been read so far. */
-  onProgress?: ((messages: number) => void) | undefined;
+  /** Seal it, though its owner once asked for a plain one. */
+  seal?: boolean | undefined;
 }
 
 export interface IndexUpdate extends IndexCounts {
+  sealed: boolean;
   /** Older snapshots that could not be read, and why. */
   skippedSnapshots: { id: string; reason: string }[];
 }
 
-/** Brings a phone's index up to its newest backup, all or nothing. The caller has leave to store plaintext. */
-export function updateIndex(layout: PhoneLayout, options: UpdateOptions): Promise<IndexUpdate> {
-  const { snapshotIds = [] } = options;
-  const update = async (index: Database): Promise<IndexUpdate> => {
-    const intake = new Intake(layout, index, options);
-    await intake.newest();
-    if (readBackupSummary(layout.published).encrypted) writeState(index, "keeps-encrypted", "yes");
+/** Brings a phone's index up to its newest backup, all or nothing. It is sealed if that is encrypted. */
+export async function updateIndex(layout: PhoneLayout, options: UpdateOptions): Promise<IndexUpdate> {
+  const { snapshotIds = [], mayStartOver, onWarning } = options;
+  const result = await withIntake(layout, options, async (intake, index, files) => {
+    await intake.newest(mayStartOver);
     const failures = snapshotIds.length > 0 ? await intake.older(({ id }) => snapshotIds.includes(id)) : [];
+    const dropped = mayStartOver ? files.dropMissing() : 0;
+    if (dropped > 0)
+      onWarning?.(
+        `The index no longer lists ${formatCount(dropped, "attachment")} of which the file is gone.`,
+      );
+    for (const failure of files.failures) onWarning?.(failure);
     const skippedSnapshots = [...failures].map(([id, error]) => ({ id, reason: error.message }));
     return { ...intake.counts, ...totalsOf(index), skippedSnapshots };
-  };
-  return writeIndex(layout, update, options);
+  });
+  return { ...result, sealed: isSealed(layout.messageIndex) };
 }
 
 /** Takes in those of these snapshots that can be read, even if the newest cannot. Gives why the others failed. */
-export function takeIn(
+export async function takeIn(
   layout: PhoneLayout,
   snapshots: readonly Snapshot[],
   options: UpdateOptions,
 ): Promise<Failures> {
-  const update = async (index: Database): Promise<Failures> => {
-    const intake = new Intake(layout, index, options);
-    const failures: Failures = new Map();
-    const newest = snapshots.find(({ path }) => path === layout.published);
-    if (newest) {
-      index.exec("SAVEPOINT newest");
-      await intake.newest().catch((error: unknown) => {
-        failures.set(newest.id, failureOfBackup(error));
-        index.exec("ROLLBACK TO newest");
-      });
-    }
-    return new Map([
-      ...failures,
-      ...(await intake.older(({ id }) => snapshots.some((one) => one.id === id))),
-    ]);
-  };
-  return writeIndex(layout, update, options);
+  const isWanted = ({ id }: Snapshot): boolean => snapshots.some((one) => one.id === id);
+  const newest = snapshots.find(({ path }) => path === newestMessages(layout)?.path);
+  const failures: Failures = new Map();
+  const run = (withNewest: Snapshot | undefined): Promise<Failures> =>
+    withIntake(layout, { ...options, lockIfPossible: true }, async (intake) => {
+      await (withNewest &&
+        intake.newest().catch((error: unknown) => {
+          failures.set(withNewest.id, failureOfBackup(error));
+          throw error;
+        }));
+      return new Map([...failures, ...(await intake.older(isWanted))]);
+    });
+  return run(newest).catch((error: unknown) => {
+    if (failures.size === 0) throw error;
+    return run(undefined);
+  });
 }
 
-/** By the snapshot's id. */
-type Failures = Map<string, IbackupError>;
-
-/** Reads backups into an index, within one transaction. */
-class Intake {
-  counts = { added: 0, changed: 0, gone: 0 };
-  readonly #layout: PhoneLayout;
-  readonly #index: Database;
-  readonly #options: UpdateOptions;
-  readonly #unlocker: Unlocker;
-  /** The fingerprints of the backups that this update has read. */
-  readonly #seen = new Set<string | undefined>();
-  #read = 0;
-
-  constructor(layout: PhoneLayout, index: Database, options: UpdateOptions) {
-    this.#layout = layout;
-    this.#index = index;
-    this.#options = options;
-    this.#unlocker = new Unlocker(options.password);
-    const last = readState(index, "fingerprint");
-    if (last !== undefined) writeState(index, `took ${last}`, takenIn(index, last));
-  }
-
-  async newest(): Promise<void> {
-    const { published } = this.#layout;
-    if (!isIndexOf(this.#index, messagesFingerprint(published))) {
-      const date = readBackupSummary(published).date ?? new Date();
-      this.counts = await this.#withBackup(published, (context, fingerprint) => {
-        writeState(this.#index, "fingerprint", fingerprint);
-        return syncWithNewest(context, date.toISOString());
-      });
-    }
-    this.#seen.add(readState(this.#index, "fingerprint"));
-  }
-
-  async older(isWanted: (snapshot: Snapshot) => boolean): Promise<Failures> {
-    const remember = this.#index.prepare("INSERT OR IGNORE INTO forgotten VALUES (unhex(?))");
-    for (const hash of readForgotten(this.#layout).messages) remember.run(hash);
-    const failures: Failures = new Map();
-    // Newest first, so that a message comes in its last version, and is gone at the date of the backup after.
-    const snapshots = listSnapshots(this.#layout);
-    for (const [i, snapshot] of snapshots.entries()) {
-      if (snapshot.path === this.#layout.published || !isWanted(snapshot)) continue;
-      const goneAt = (snapshots[i - 1] ?? snapshot).date.toISOString();
-      try {
-        if (this.#seen.has(messagesFingerprint(snapshot.path))) continue;
-        const added = await this.#withBackup(snapshot.path, (context) => addFromOlder(context, goneAt));
-        this.counts.added += added;
-        this.counts.gone += added;
-      } catch (error) {
-        failures.set(snapshot.id, failureOfBackup(error));
+/** `otherLock` seals a new index of a phone that has no backup. */
+export function withIntake<T>(
+  layout: PhoneLayout,
+  options: UpdateOptions & { lockIfPossible?: boolean; otherLock?: () => Promise<WrappingKey | undefined> },
+  write: (intake: Intake, ...rest: Parameters<Write<T>>) => Promise<T>,
+): Promise<T> {
+  const { password, seal, onWarning } = options;
+  const unlocker = password instanceof Unlocker ? password : new Unlocker(password);
+  const lock: WriteOptions["lock"] = async (protection) => {
+    const newest = newestMessages(layout);
+    if (!newest?.inStore.snapshot.encrypted) {
+      if (seal && protection !== "sealed") {
+        throw new IbackupError(
+          "INVALID_ARGUMENT",
+          "The index is sealed with the backup password, and the phone has no encrypted backup.",
+          {
+            hint: "Run `ibackup encryption on`, then `ibackup pull`.",
+          },
+        );
       }
+      return newest || protection ? undefined : options.otherLock?.();
     }
-    return failures;
-  }
-
-  async #withBackup<T>(
-    folder: string,
-    use: (context: SyncContext, fingerprint: string | undefined) => Promise<T>,
-  ): Promise<T> {
-    const { signal } = this.#options;
-    const onProgress = (messages: number): void => {
-      this.#read += messages;
-      this.#options.onProgress?.(this.#read);
-    };
-    const opening = new Opening(OWNER);
+    if (protection === "plain-by-request" && !seal) return undefined;
     try {
-      const { source, fingerprint, hasDatabase } = await opening.backup(folder, this.#unlocker);
-      const result = await use({ index: this.#index, source, signal, onProgress }, fingerprint);
-      if (hasDatabase && fingerprint !== undefined) {
-        const isPart = isEmptied(folder) || source.warnings().some(({ kind }) => kind === "damaged-database");
-        writeState(this.#index, `took ${fingerprint}`, isPart ? "part" : "all");
-        this.#seen.add(fingerprint);
-      }
-      return result;
-    } finally {
-      opening.close();
+      const key = await lockOf(newest.path, unlocker.asking());
+      if (protection === "plain")
+        onWarning?.(
+          "The message index is now sealed with the backup password, which its history needs from now on.",
+        );
+      return key;
+    } catch (error) {
+      // Nothing of an encrypted backup can then be read, unless it has another password, which only a sealed index may take in.
+      if (options.lockIfPossible && (hasCode(error, "PASSWORD_REQUIRED") || protection === "sealed"))
+        return undefined;
+      throw error;
     }
-  }
-}
-
-/** SQLite takes an empty file for a sound database without tables. */
-function isEmptied(folder: string): boolean {
-  return payloadPaths(folder, APPS[0].database.domain, APPS[0].database.path).some(
-    (path) => ifPresent(() => statSync(path).size) === 0,
+  };
+  return writeIndex(
+    layout,
+    (index, files) => write(new Intake(layout, index, files, { ...options, unlocker }), index, files),
+    { ...options, unlocker, lock },
   );
 }
 
-/** Throws what ends the whole update. The index has just been checked, so what is corrupt is the backup. */
-function failureOfBackup(error: unknown): IbackupError {
-  if (isCorruption(error) || errnoOf(error) === "SQLITE_ERROR")
-    return new IbackupError("BACKUP_DAMAGED", "The database of messages is damaged.", { cause: error });
-  const isOfIndex = !(error instanceof IbackupError) && errnoOf(error)?.startsWith("SQLITE_");
-  if (isOfIndex || hasCode(error, "CANCELLED")) throw error;
-  return toIbackupError(error);
+/** The key that the backup's password gives anyway, so that one derivation opens both. */
+export async function lockOf(backup: string, unlocker: Unlocker): Promise<WrappingKey> {
+  const keys = await unlocker.keysFor(readBackupPlist(backup, "Manifest.plist"));
+  // Before iOS 10.2, guessing the password was a thousand times cheaper.
+  return keys.wrapping().derivations.passwordDerivation ? keys.wrapping() : newWrappingKey(keys.password());
+}
+
+/** Wraps a sealed index's key under a new password. `rewrapped` is a backup that has it already. */
+export function changeIndexPassword(
+  layout: PhoneLayout,
+  oldPassword: string,
+  newPassword: string,
+  rewrapped: string | undefined,
+): Promise<void> {
+  const unlocker = new Unlocker(oldPassword, { known: [newPassword] });
+  const lock = (): Promise<WrappingKey> =>
+    rewrapped ? lockOf(rewrapped, new Unlocker(newPassword)) : newWrappingKey(newPassword);
+  return writeIndex(layout, async () => {}, { unlocker, lock });
 }

@@ -10,7 +10,7 @@ import type { PhoneLayout } from "../../store/layout.js";
  */
 export async function isNews(
   { state }: PhoneLayout,
-  topic: "unencrypted" | "no-hard-links",
+  topic: "unencrypted" | "no-hard-links" | "no-index",
   applies: boolean,
 ): Promise<boolean> {
   const mark = join(state, `told-${topic}`);

@@ -1,6 +1,7 @@
 // What a pull does for the store around the backup itself. None of it may cost the backup, so it only warns.
 import { messageOf } from "../../core/errors.js";
 import { formatBytes, formatCount } from "../../core/units.js";
+import { isSealed } from "../../messages/index/sealed.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import type { Plaintext } from "../../store/plaintext.js";
 import type { Published } from "../../store/publishing/publish.js";
@@ -26,6 +27,8 @@ export interface AftercareOptions extends JobOptions {
   policy?: RetentionPolicy | undefined;
   /** Whether to update the message index. Default: true. */
   index?: boolean | undefined;
+  /** Whether that keeps the attachments of messages that leave the phone. Default: true. */
+  indexAttachments?: boolean | undefined;
 }
 
 export class Aftercare {
@@ -121,14 +124,16 @@ export class Aftercare {
 }
 
 function describePlaintext(
-  { udid }: PhoneLayout,
+  { udid, messageIndex }: PhoneLayout,
   { snapshots, folders, hasIndex }: Plaintext,
 ): string | undefined {
   const unpin = snapshots.flatMap(({ pinned, id }) => (pinned ? `\`ibackup unpin ${id}\`, then ` : []));
   const remains = [
     snapshots.length > 0 &&
       `${formatCount(snapshots.length, "snapshot")}: run ${unpin.join("")}\`ibackup prune ${udid} --unencrypted\`.`,
-    hasIndex && `The message index: run \`ibackup messages forget ${udid} --all\`.`,
+    hasIndex &&
+      !isSealed(messageIndex) &&
+      `The message index: \`ibackup messages index ${udid} --seal\` encrypts it, and \`ibackup messages forget ${udid} --all\` removes it.`,
     ...folders.map((folder) => `The folder ${folder}: delete it.`),
   ].filter((text) => text !== false);
   if (remains.length === 0) return undefined;

@@ -5,6 +5,7 @@ import { hasCode, throwIfCancelled } from "../../core/errors.js";
 import { flushFolder, PRIVATE_FILE } from "../../core/files.js";
 import { flushFile } from "../../store/disk/flush.js";
 import type { PhoneLayout } from "../../store/layout.js";
+import { checkFiles, describeDamagedFiles, repairFiles } from "./check-files.js";
 import { makeWayFor } from "./checked-file.js";
 import {
   type Contents,
@@ -17,7 +18,7 @@ import {
   writeChecksum,
 } from "./checksum.js";
 import { examine, measure } from "./examine.js";
-import { busy, explainIndexError } from "./index-file.js";
+import { busy, explainIndexError, readSummary } from "./index-file.js";
 import { indexLockPath, lockIndex } from "./index-lock.js";
 
 const CHECK_WAIT_MS = 3000;
@@ -39,6 +40,8 @@ export async function check(layout: PhoneLayout, signal?: AbortSignal): Promise<
     if (!isDeepStrictEqual(checksum, readChecksum(path))) throw busy(path, undefined);
     noteDamage(path, found.status === "damaged" ? found : undefined);
     if (found.status === "damaged") return { status: "damaged", message: inFull(damageError(path, found)) };
+    const files = describeDamagedFiles(path, await checkFiles(path, readSummary(path)?.files ?? [], signal));
+    if (files) return { status: "damaged", message: files };
     if (found.status !== "unvouched") return { status: found.status };
     return {
       status: "unchecked",
@@ -61,31 +64,35 @@ async function lockIfPossible(layout: PhoneLayout, signal?: AbortSignal): Promis
   });
 }
 
-/** Puts back the index or its checksum from copies of the phone's folder. Says whether it is sound now. */
-export async function repair(layout: PhoneLayout, stateFolders: readonly string[]): Promise<boolean> {
-  const path = layout.messageIndex;
+/** Mends the index, its checksum and its attachments, also from copies of the phone's folder. Says how many files. */
+export async function repair(layout: PhoneLayout, stateFolders: readonly string[]): Promise<number> {
   const unlock = await lockIndex(layout);
   try {
-    const found = await examine(path);
-    if (found.status === "sound") noteDamage(path, undefined);
-    if (found.status !== "damaged") return found.status === "sound";
-    const recorded = recordedContents(path);
-    const present = await contentsOf(path);
-    for (const copy of stateFolders.map((folder) => join(folder, basename(path)))) {
-      const contents = recorded ?? recordedContents(copy);
-      if (!contents) continue;
-      if (present?.sha256 !== contents.sha256) {
-        // Without our own checksum, nothing says that the copy is not older than what it would replace.
-        if ((!recorded && found.kind !== "lost") || !(await putBack(layout, copy, contents))) continue;
-      }
-      writeChecksum(path, { contents, writing: false });
-      noteDamage(path, undefined);
-      return true;
-    }
-    return false;
+    return Number(await repairDatabase(layout, stateFolders)) + (await repairFiles(layout, stateFolders));
   } finally {
     unlock();
   }
+}
+
+async function repairDatabase(layout: PhoneLayout, stateFolders: readonly string[]): Promise<boolean> {
+  const path = layout.messageIndex;
+  const found = await examine(path);
+  if (found.status === "sound") noteDamage(path, undefined);
+  if (found.status !== "damaged") return false;
+  const recorded = recordedContents(path);
+  const present = await contentsOf(path);
+  for (const copy of stateFolders.map((folder) => join(folder, basename(path)))) {
+    const contents = recorded ?? recordedContents(copy);
+    if (!contents) continue;
+    if (present?.sha256 !== contents.sha256) {
+      // Without our own checksum, nothing says that the copy is not older than what it would replace.
+      if ((!recorded && found.kind !== "lost") || !(await putBack(layout, copy, contents))) continue;
+    }
+    writeChecksum(path, { contents, writing: false });
+    noteDamage(path, undefined);
+    return true;
+  }
+  return false;
 }
 
 function recordedContents(path: string): Contents | undefined {

@@ -30,7 +30,9 @@ export interface Damage {
 
 export const checksumPath = (index: string): string => `${index}.checksum`;
 export const notePath = (index: string): string => `${index}.damaged`;
-export const draftPath = (index: string): string => `${index}.repairing`;
+export const draftPath = (index: string): string => `${index}.new`;
+/** Has the name of a phone of which the store has nothing but an index. */
+export const namePath = (index: string): string => `${index}.name`;
 export const journalPath = (index: string): string => `${index}-journal`;
 
 export const readChecksum = (index: string): Checksum | "garbled" | undefined =>

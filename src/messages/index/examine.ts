@@ -16,7 +16,11 @@ import {
   readChecksum,
   unreadable,
 } from "./checksum.js";
-import { explainIndexError, LONG_WAIT_MS, openTables, readState } from "./index-file.js";
+import { explainIndexError, LONG_WAIT_MS, openTables } from "./index-file.js";
+import { isSealed } from "./sealed.js";
+import { readState } from "./tables.js";
+
+const LOST_CHECKSUM: Damage = { kind: "checksum", what: "has lost its checksum" };
 
 export type Finding =
   | { status: "none" }
@@ -41,12 +45,16 @@ export async function examine(path: string, signal?: AbortSignal): Promise<Findi
     if (contents.sha256 === sound?.contents?.sha256) return { status: "sound", contents };
     if (!mayDiffer) return damaged({ kind: "content", what: "does not have its recorded checksum" });
 
+    if (isSealed(path)) {
+      // Whoever opens it with its password finds out whether it is whole.
+      if (!sound) return damaged(evident ?? LOST_CHECKSUM);
+      return { status: "unvouched", contents, why: "its last update was interrupted" };
+    }
     const index = openTables(path, LONG_WAIT_MS);
     try {
       if (!index || !holdsTogether(index)) return damaged(CORRUPT);
       if (evident) return damaged(evident);
-      if (!checksum && readState(index, "has-checksum"))
-        return damaged({ kind: "checksum", what: "has lost its checksum" });
+      if (!checksum && readState(index, "has-checksum")) return damaged(LOST_CHECKSUM);
     } finally {
       index?.close();
     }

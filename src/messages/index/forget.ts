@@ -1,22 +1,27 @@
-import { unlinkSync } from "node:fs";
-import { flushFolder, isPresent, makePrivateFolder } from "../../core/files.js";
+import { join } from "node:path";
+import type { Unlocker } from "../../backup/keys/unlocker.js";
+import { flushFolder, makePrivateFolder, namesIn, removeTree } from "../../core/files.js";
 import type { Database } from "../../core/sqlite.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import { listSnapshots } from "../../store/snapshots.js";
+import type { Chat } from "../model/index.js";
 import type { Catalogue, Selection } from "../model/source.js";
 import { pastWordsOf } from "../model/words.js";
+import { HistoryCatalogue } from "./catalogue.js";
 import { makeWayFor } from "./checked-file.js";
-import { checksumPath, draftPath, journalPath, notePath } from "./checksum.js";
+import { checksumPath, draftPath, journalPath, namePath, notePath } from "./checksum.js";
 import { addToForgotten } from "./forgotten.js";
-import { consultIndex, writeState } from "./index-file.js";
+import { explainIndexError, openIndex } from "./index-file.js";
 import { lockIndex } from "./index-lock.js";
+import { keptFolder } from "./kept-files.js";
 import { padded } from "./message-writer.js";
-import { findStored, storedCatalogue } from "./queries.js";
+import { findStored } from "./queries.js";
 import { guidHash, OWNER, STORED_COLUMNS, type StoredMessage, unpack } from "./stored-message.js";
 import { pruneChats } from "./sync.js";
-import { writeIndex } from "./write-index.js";
+import { writeState } from "./tables.js";
+import { type WriteOptions, writeIndex } from "./write-index.js";
 
-/** Without a request, the whole history is meant: every message that is gone, and every lost version. */
+/** Without a request, all that has left the phone is meant, and every lost version; not what was imported. */
 export interface ForgetRequest {
   select(catalogue: Catalogue): Selection;
   terms: readonly string[] | undefined;
@@ -32,16 +37,27 @@ export interface Forgotten {
 }
 
 /** What `forget` would erase; undefined if there is no index. */
-export function countForgettable(path: string, request: ForgetRequest | undefined): Forgotten | undefined {
+export async function countForgettable(
+  path: string,
+  request: ForgetRequest | undefined,
+  unlocker: Unlocker,
+): Promise<Forgotten | undefined> {
   const leave = (): void => {};
-  return consultIndex(path, (index) => visit(index, request, leave, leave));
+  const index = await openIndex(path, unlocker.asking("the message index"));
+  try {
+    return index && visit(index.database, request, leave, leave);
+  } catch (error) {
+    throw explainIndexError(error, path);
+  } finally {
+    index?.close();
+  }
 }
 
 /** Erases messages so that no trace of them is left in the file. Older snapshots never bring them back. */
 export function forget(
   layout: PhoneLayout,
   request: ForgetRequest | undefined,
-  onWarning?: (message: string) => void,
+  options: Pick<WriteOptions, "unlocker" | "onWarning"> = {},
 ): Promise<Forgotten> {
   const write = async (index: Database): Promise<Forgotten> => {
     const forgotten = erase(index, request);
@@ -50,19 +66,29 @@ export function forget(
     addToForgotten(layout, { messages: hashes, snapshots: older.map(({ id }) => id) });
     return forgotten;
   };
-  return writeIndex(layout, write, { vacuum: true, onWarning });
+  return writeIndex(layout, write, { ...options, vacuum: true });
 }
 
-/** Also takes back the leave to index encrypted backups. Works on an index that cannot be opened. */
+/** With its attachments. Needs no password, and works on an index that cannot be opened. */
 export async function removeIndex(layout: PhoneLayout): Promise<void> {
   const path = layout.messageIndex;
   makePrivateFolder(layout.state);
   const unlock = await lockIndex(layout);
   try {
     addToForgotten(layout, { messages: [], snapshots: listSnapshots(layout).map(({ id }) => id) }, true);
-    for (const ours of [path, journalPath(path), draftPath(path), notePath(path), checksumPath(path)]) {
+    // The files go first, so that being killed leaves an index to remove again.
+    for (const ours of namesIn(layout.state).map((name) => join(layout.state, name)))
+      if (ours.startsWith(keptFolder(path))) removeTree(ours);
+    for (const ours of [
+      path,
+      journalPath(path),
+      draftPath(path),
+      notePath(path),
+      checksumPath(path),
+      namePath(path),
+    ]) {
       makeWayFor(ours);
-      if (isPresent(ours)) unlinkSync(ours);
+      removeTree(ours);
     }
     flushFolder(layout.state);
   } finally {
@@ -75,6 +101,8 @@ function erase(index: Database, request: ForgetRequest | undefined): Forgotten {
   const remove = index.prepare("DELETE FROM messages WHERE id = ?");
   const reread = index.prepare("UPDATE blocks SET digest = x'' WHERE block = ?");
   const dropLost = index.prepare("UPDATE messages SET lost = NULL, past_words = ? WHERE id = ?");
+  const removeFiles = index.prepare("DELETE FROM files WHERE message = ?");
+  const removeReactions = index.prepare("DELETE FROM reactions WHERE target = ?");
   const forgotten = visit(
     index,
     request,
@@ -82,6 +110,8 @@ function erase(index: Database, request: ForgetRequest | undefined): Forgotten {
       remember.run(guidHash(guid));
       remove.run(id);
       reread.run(block);
+      removeFiles.run(guid);
+      removeReactions.run(guid);
     },
     (row) => dropLost.run(padded(pastWordsOf(unpack(row, OWNER).edits)), row.id),
   );
@@ -90,11 +120,33 @@ function erase(index: Database, request: ForgetRequest | undefined): Forgotten {
     writeState(index, "fingerprint", undefined);
     index.exec("DELETE FROM chats WHERE id NOT IN (SELECT DISTINCT chat FROM messages)");
     writeState(index, "people", undefined);
+    writeState(index, "contacts", undefined);
   }
+  pruneImported(index);
   pruneChats(index);
   // Deleting from the search table would only add markers, which spell the words out once more.
   index.exec("INSERT INTO search (search) VALUES ('rebuild')");
   return forgotten;
+}
+
+/** Drops the imported chats that have no message left, and the people and cards that only those needed. */
+function pruneImported(index: Database): void {
+  const catalogue = new HistoryCatalogue(index);
+  if (!catalogue.hasImports) return;
+  const keys = index.prepare<[], string>("SELECT DISTINCT chat FROM messages").pluck().all();
+  const inUse = new Set(keys.map((key) => catalogue.idOf(key)));
+  const peopleIn = (chats: Chat[]) =>
+    chats.flatMap((chat) => [...chat.participants, ...chat.formerParticipants]);
+  const emptied = catalogue.chats().filter(({ id }) => !inUse.has(id));
+  const staying = new Set(peopleIn(catalogue.chats().filter(({ id }) => inUse.has(id))));
+  const leaving = peopleIn(emptied).filter((person) => !staying.has(person));
+  index
+    .prepare(`DELETE FROM imported WHERE CASE kind WHEN 'chat' THEN imported.key IN (SELECT value FROM json_each(@chats))
+      ELSE EXISTS (SELECT 1 FROM json_tree(imported.json) WHERE atom IN (SELECT value FROM json_each(@words))) END`)
+    .run({
+      chats: JSON.stringify(catalogue.keysOf(emptied.map(({ id }) => id))),
+      words: JSON.stringify(leaving.flatMap(({ name, addresses }) => [name, ...addresses])),
+    });
 }
 
 function visit(
@@ -103,19 +155,21 @@ function visit(
   onMessage: (row: StoredMessage) => void,
   onLostVersions: (row: StoredMessage) => void,
 ): Forgotten {
-  const selection = request?.select(storedCatalogue(index, true));
+  const catalogue = new HistoryCatalogue(index);
+  const selection = request?.select(catalogue);
   const forgotten = { gone: 0, present: 0, lostVersions: 0 };
   for (const rows of findStored(index, {
     ...selection,
+    chatIds: selection?.chatIds && catalogue.keysOf(selection.chatIds),
     terms: request?.terms,
     scope: request ? "all" : "gone",
   })) {
     for (const row of rows) {
-      forgotten[row.block === null ? "gone" : "present"]++;
+      forgotten[(row.block ?? -1) < 0 ? "gone" : "present"]++;
       onMessage(row);
     }
   }
-  const withLostVersions = `SELECT ${STORED_COLUMNS} FROM messages m WHERE lost IS NOT NULL AND +block IS NOT NULL`;
+  const withLostVersions = `SELECT ${STORED_COLUMNS} FROM messages m WHERE lost IS NOT NULL AND +block >= 0`;
   for (const row of request ? [] : index.prepare<[], StoredMessage>(withLostVersions).all()) {
     forgotten.lostVersions++;
     onLostVersions(row);

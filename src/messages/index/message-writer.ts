@@ -5,6 +5,8 @@ import type { Message, MessageEdit } from "../model/index.js";
 import { pastWordsOf, wordsOf } from "../model/words.js";
 import { OWNER, pack, type StoredMessage, unpack, versionsOf } from "./stored-message.js";
 
+import { IMPORTED } from "./tables.js";
+
 /** Makes the last two characters of a text begin trigrams too. */
 const PADDING = "  ";
 
@@ -12,10 +14,13 @@ export interface IndexedMessage extends StoredMessage {
   words: string;
   past_words: string;
   lost: string | null;
+  rank: number | null;
+  other_chats: string | null;
 }
 
-/** Where a message is on the phone, or since when it is not. */
-export type Whereabouts = { block: number; otherChats: string[] | undefined } | { goneAt: string };
+/** Where a message is on the phone, since when it is not, or how an imported one stands among its versions. */
+export type Whereabouts =
+  { block: number; otherChats: string[] | undefined } | { goneAt: string } | { rank: number; place: number };
 
 /** Changes messages in the index, and keeps the search table in step. */
 export class MessageWriter {
@@ -27,11 +32,11 @@ export class MessageWriter {
     this.#statements = {
       find: database.prepare("SELECT * FROM messages WHERE guid = ?"),
       insert: database.prepare(
-        "INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO NOTHING",
+        "INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO NOTHING",
       ),
       remove: database.prepare("DELETE FROM messages WHERE id = ?"),
       move: database.prepare(
-        "UPDATE messages SET block = ?, gone_at = NULL, chat = ?, other_chats = ?, sender = ?, has_attachment = ?, json = ? WHERE id = ?",
+        "UPDATE messages SET block = ?, gone_at = NULL, rank = NULL, place = NULL, chat = ?, other_chats = ?, sender = ?, has_attachment = ?, json = ? WHERE id = ?",
       ),
       index: database.prepare("INSERT INTO search (rowid, words, past_words) VALUES (?, ?, ?)"),
       unindex: database.prepare(
@@ -49,21 +54,31 @@ export class MessageWriter {
     const sent = sentOf(message);
     const words = padded(wordsOf(message));
     const pastWords = padded(pastWordsOf([...lost, ...message.edits]));
-    const [block, goneAt, otherChats] =
-      "block" in where ? [where.block, null, jsonOrNull(where.otherChats)] : [null, where.goneAt, null];
+    const {
+      block = null,
+      goneAt = null,
+      otherChats,
+      rank = null,
+      place = null,
+    } = {
+      ...("rank" in where && { block: IMPORTED }),
+      ...where,
+    } as Partial<Record<"block" | "rank" | "place", number> & { goneAt: string; otherChats: string[] }>;
     const columns = [
       message.guid,
       block,
       goneAt,
       sent,
       message.chatId,
-      otherChats,
+      jsonOrNull(otherChats),
       senderOf(message),
       Number(message.attachments.length > 0),
       words,
       pastWords,
       jsonOrNull(lost),
       pack(message),
+      rank,
+      place || null,
     ];
     let id = sent >= this.#lastSent ? Math.max(sent, this.#lastId + 1) : sent;
     while (this.#statements.insert.run(id, columns).changes === 0) id++;
@@ -75,7 +90,9 @@ export class MessageWriter {
   replace(old: IndexedMessage, message: Message, block: number, otherChats: string[] | undefined): boolean {
     const json = pack(message);
     const isSame = json === old.json && sentOf(message) === old.sent;
-    const lost: MessageEdit[] = isSame ? JSON.parse(old.lost ?? "[]") : lostVersions(old, message);
+    const lost: MessageEdit[] = isSame
+      ? JSON.parse(old.lost ?? "[]")
+      : lostVersions(message, allVersionsOf(old));
     // Even of the same message, another release may take other words.
     const keepsItsWords =
       sentOf(message) === old.sent &&
@@ -96,7 +113,7 @@ export class MessageWriter {
       this.remove(old);
       this.add(message, { block, otherChats }, lost);
     }
-    return !isSame || old.chat !== message.chatId || old.block === null;
+    return !isSame || old.chat !== message.chatId || old.block === null || old.block === IMPORTED;
   }
 
   remove({ id, words, past_words }: IndexedMessage): void {
@@ -105,10 +122,13 @@ export class MessageWriter {
   }
 }
 
-/** The versions known so far that the phone no longer has, as when a message is unsent. */
-function lostVersions(old: IndexedMessage, message: Message): MessageEdit[] {
+export function allVersionsOf(stored: IndexedMessage): MessageEdit[] {
+  return [...JSON.parse(stored.lost ?? "[]"), ...versionsOf(unpack(stored, OWNER))];
+}
+
+/** Those of the known versions that a message no longer has, as when it is unsent. */
+export function lostVersions(message: Message, known: readonly MessageEdit[]): MessageEdit[] {
   const kept = `${wordsOf(message)} ${pastWordsOf(message.edits)}`;
-  const known: MessageEdit[] = [...JSON.parse(old.lost ?? "[]"), ...versionsOf(unpack(old, OWNER))];
   return known.filter(({ text }) => !kept.includes(fold(text).replace(/ +/g, " ").trim()));
 }
 

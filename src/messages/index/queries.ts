@@ -1,9 +1,8 @@
 import type { Database } from "../../core/sqlite.js";
-import { mergePeople } from "../../people/person.js";
-import type { Chat, Person } from "../model/index.js";
-import { BATCH_SIZE, type Catalogue, type Selection } from "../model/source.js";
-import { readState } from "./index-file.js";
+import { BATCH_SIZE, type Selection } from "../model/source.js";
 import { STORED_COLUMNS, type StoredMessage } from "./stored-message.js";
+
+import { IMPORTED, IS_ABSENT } from "./tables.js";
 
 /** More add little to finding the candidates, which are checked anyway. */
 const MOST_TRIGRAMS = 12;
@@ -12,10 +11,14 @@ const MOST_CONTINUATIONS = 300;
 /** An id is never this far beyond its message's time. */
 const ID_SLACK_MS = 86_400_000;
 
+const MOST_OF_ONE_MOMENT = 1000;
+
 export interface IndexQuery extends Selection {
   terms?: readonly string[] | undefined;
-  /** Whether to take the messages that are on the phone, those that are gone, or both, with earlier versions. */
-  scope: "present" | "gone" | "all";
+  /** Whether to take the messages that are on the phone, those that left it, those that it lacks, or all. */
+  scope: "present" | "gone" | "absent" | "all";
+  /** Only an index with imports has the column that orders them. */
+  withPlace?: boolean | undefined;
 }
 
 /** The messages that fit, in order of time. Each page is a query of its own, so an update never waits long. */
@@ -28,10 +31,11 @@ export function* findStored(database: Database, query: IndexQuery): Generator<St
   const conditions = [
     `${id} > @low AND ${id} < @high`,
     match && "search MATCH @match",
-    scope === "present" && "+m.block IS NOT NULL",
+    scope === "present" && "+m.block >= 0",
     scope === "gone" && "m.block IS NULL",
-    chatIds?.length === 1 && scope === "gone"
-      ? "m.chat = @chat"
+    scope === "absent" && IS_ABSENT,
+    chatIds && scope === "absent"
+      ? `m.chat IN (${chatIds.map((_, i) => `@chat${i}`).join()})`
       : chatIds &&
         `(m.chat ${inWantedChats} OR (m.other_chats IS NOT NULL AND EXISTS (SELECT 1 FROM json_each(m.other_chats) WHERE value ${inWantedChats})))`,
     from &&
@@ -44,11 +48,11 @@ export function* findStored(database: Database, query: IndexQuery): Generator<St
     ),
   ];
   const page = database.prepare<[object], StoredMessage>(`
-    SELECT ${STORED_COLUMNS} FROM ${match ? "search CROSS JOIN messages m ON m.id = search.rowid" : "messages m"}
+    SELECT ${STORED_COLUMNS}${query.withPlace ? ", m.place" : ""} FROM ${match ? "search CROSS JOIN messages m ON m.id = search.rowid" : "messages m"}
     WHERE ${conditions.filter(Boolean).join(" AND ")} ORDER BY ${id} ${newestFirst ? "DESC" : "ASC"} LIMIT ${BATCH_SIZE}`);
   const parameters = {
     match,
-    chat: chatIds?.[0],
+    ...Object.fromEntries(chatIds?.map((chat, i) => [`chat${i}`, chat]) ?? []),
     chats: JSON.stringify(chatIds),
     senders: JSON.stringify(from),
     since: since ?? 0,
@@ -94,25 +98,25 @@ function trigramsStartingWith(database: Database, term: string): string[] | unde
   return found;
 }
 
-/** The chats and people of the indexed backup, and with `withGone` those that only history has. */
-export function storedCatalogue(database: Database, withGone: boolean): Catalogue {
-  const chats = (): Chat[] =>
-    database
-      .prepare<[number], string>("SELECT json FROM chats WHERE is_gone <= ?")
-      .pluck()
-      .all(Number(withGone))
-      .map((json) => ({ formerParticipants: [], ...JSON.parse(json) }));
-  const people = (): Person[] => {
-    const present: Person[] = JSON.parse(readState(database, "people") ?? "[]");
-    if (!withGone) return present;
-    const senders = database
-      .prepare<[], [string, string]>(
-        "SELECT json ->> 'senderName', sender FROM messages WHERE block IS NULL AND sender <> '' GROUP BY sender",
-      )
-      .raw()
-      .all()
-      .map(([name, address]) => ({ name, addresses: [address] }));
-    return mergePeople([...present, ...chats().flatMap(({ participants }) => participants), ...senders]);
-  };
-  return { chats, people };
+/** Imported messages of one moment lie in the order in which they came. This gives the order of their sources. */
+export function* inSourceOrder(
+  pages: Iterable<StoredMessage[]>,
+  newestFirst: boolean,
+): Generator<StoredMessage[]> {
+  const direction = newestFirst ? -1 : 1;
+  const isImported = ({ block }: StoredMessage): number => Number(block === IMPORTED);
+  const compare = (a: StoredMessage, b: StoredMessage): number =>
+    direction *
+    (a.sent - b.sent ||
+      isImported(a) - isImported(b) ||
+      (isImported(a) ? (a.place ?? 0) - (b.place ?? 0) || (a.guid < b.guid ? -1 : 1) : a.id - b.id));
+  let held: StoredMessage[] = [];
+  for (const page of pages) {
+    const lastId = page.at(-1)?.id ?? 0;
+    const rows = [...held, ...page].sort(compare);
+    const open = rows.findIndex(({ id }) => Math.abs(lastId - id) < MOST_OF_ONE_MOMENT);
+    held = rows.splice(open);
+    yield rows;
+  }
+  yield held;
 }

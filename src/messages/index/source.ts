@@ -1,93 +1,116 @@
+import { addTo } from "../../core/grouping.js";
 import type { Database } from "../../core/sqlite.js";
-import type { Chat, Message, MessageEdit, MessageWarning, OrphanedReaction, Person } from "../model/index.js";
-import type { MessageKey, MessageSource, Selection } from "../model/source.js";
-import { explainIndexError } from "./index-file.js";
-import { findStored, storedCatalogue } from "./queries.js";
-import { markGone, STORED_COLUMNS, type StoredMessage, unpack } from "./stored-message.js";
+import type { Contact } from "../../people/address-book.js";
+import type { Attachment, Chat, Message, MessageEdit, MessageWarning, Person } from "../model/index.js";
+import { inOrderOfTime, type ReactionEvent } from "../model/reactions.js";
+import {
+  addLostVersions,
+  type Catalogue,
+  type FoundFile,
+  type MessageKey,
+  type MessageSource,
+  type Selection,
+} from "../model/source.js";
+import { HistoryCatalogue, presentCatalogue } from "./catalogue.js";
+import { explainIndexError, isIndexOf, notesOf } from "./index-file.js";
+import { keptFileFinder } from "./kept-files.js";
+import { findStored, type IndexQuery, inSourceOrder } from "./queries.js";
+import { markAbsent, parseFor, STORED_COLUMNS, type StoredMessage, unpack } from "./stored-message.js";
+import { IS_ABSENT, IS_REPLY } from "./tables.js";
 
-export interface HistoryOptions {
+export interface IndexUse {
   path: string;
   ownerName: string;
-  /** If the index is of another backup, any of its messages may be one that this backup lacks. */
-  isOfThisBackup: boolean;
+  /** Of the backup that is being read; null if the phone has none. */
+  fingerprint: string | null | undefined;
   /** An older snapshot's history ends at its date. */
   until: number | undefined;
 }
 
-/** The index as the last of several merged sources, where all that it adds is what the backup no longer has. */
-export class HistorySource implements MessageSource {
+/** The index as a source of what a backup lacks, to be merged after that. If it is of that backup, it can search both. */
+export class IndexSource implements MessageSource {
+  /** If not, any of its messages may be one that the backup lacks. */
+  readonly isOfThisBackup: boolean;
   readonly #database: Database;
-  readonly #options: HistoryOptions;
+  readonly #use: IndexUse;
   readonly #isCandidate: string;
-  readonly #lostVersions: ReadonlyMap<string, string>;
-  #chats: Chat[] | undefined;
+  readonly #findFile: (attachment: Attachment) => FoundFile | undefined;
+  #catalogue: HistoryCatalogue | undefined;
+  #lost: ReadonlyMap<string, string> | undefined;
 
-  constructor(database: Database, options: HistoryOptions) {
+  constructor(database: Database, use: IndexUse) {
     this.#database = database;
-    this.#options = options;
-    this.#isCandidate = `${options.isOfThisBackup ? "m.block IS NULL" : "1"} AND m.sent < ${options.until ?? Number.MAX_SAFE_INTEGER}`;
-    this.#lostVersions = new Map(
-      database
-        .prepare<[], [string, string]>("SELECT guid, lost FROM messages WHERE lost IS NOT NULL")
-        .raw()
-        .all(),
+    this.#use = use;
+    this.isOfThisBackup = this.#explaining(() =>
+      use.fingerprint === null
+        ? !database.prepare("SELECT 1 FROM messages WHERE block >= 0").get()
+        : isIndexOf(notesOf(database), use.fingerprint),
     );
+    this.#isCandidate = `${this.isOfThisBackup ? IS_ABSENT : "1"} AND m.sent < ${use.until ?? Number.MAX_SAFE_INTEGER}`;
+    this.#findFile = this.#explaining(() => keptFileFinder(database, use.path));
   }
 
-  /** Puts what these messages said before they were unsent in front of their edits. */
-  addLostVersions(messages: readonly Message[]): void {
-    for (const message of messages) {
-      const json = this.#lostVersions.get(message.guid);
-      if (json === undefined) continue;
-      const lost: MessageEdit[] = JSON.parse(json);
-      // An older snapshot still has them.
-      const missing = lost.filter(
-        ({ text }) => !message.text?.includes(text) && !message.edits.some((edit) => edit.text === text),
+  /** Who and what a search can name. */
+  catalogue(withHistory: boolean): Catalogue {
+    if (withHistory) return this.#history;
+    const { chats, people } = presentCatalogue(this.#database);
+    return { chats: () => this.#explaining(chats), people: () => this.#explaining(people) };
+  }
+
+  /** The messages that fit, newest first, just as reading the backup and the history would give them. */
+  *search(terms: readonly string[], selection: Selection, withHistory: boolean): Generator<Message[]> {
+    for (const rows of this.#pages({
+      ...selection,
+      terms,
+      scope: withHistory ? "all" : "present",
+      newestFirst: true,
+    })) {
+      yield this.#explaining(() =>
+        withHistory
+          ? this.#complete(rows.map((row) => this.#toMessage(row, (row.block ?? -1) < 0)))
+          : rows.map((row) => unpack(row, this.#use.ownerName)),
       );
-      if (missing.length > 0) message.edits = [...missing, ...message.edits].sort((a, b) => a.part - b.part);
     }
   }
 
   chats(): Chat[] {
-    this.#chats ??= this.#explaining(storedCatalogue(this.#database, true).chats);
-    return this.#chats;
+    return this.#history.chats();
   }
 
   people(): Person[] {
-    return this.#explaining(storedCatalogue(this.#database, true).people);
+    return this.#history.people();
+  }
+
+  books(): (readonly Contact[])[] {
+    return this.#history.books;
   }
 
   async *read(selection: Selection): AsyncGenerator<Message[]> {
-    const { isOfThisBackup, until = Number.POSITIVE_INFINITY, path } = this.#options;
-    try {
-      for (const rows of findStored(this.#database, {
-        ...selection,
-        scope: isOfThisBackup ? "gone" : "all",
-      })) {
-        yield rows.filter(({ sent }) => sent < until).map((row) => this.#toMessage(row));
-      }
-    } catch (error) {
-      throw explainIndexError(error, path);
-    }
+    const { until = Number.POSITIVE_INFINITY } = this.#use;
+    for (const rows of this.#pages({ ...selection, scope: this.isOfThisBackup ? "absent" : "all" }))
+      yield this.#explaining(() =>
+        rows.filter(({ sent }) => sent < until).map((row) => this.#toMessage(row)),
+      );
   }
 
   async message(guid: string): Promise<Message | undefined> {
     const row = this.#find("m.guid = ?", guid);
-    return row && this.#toMessage(row);
+    return row && this.#explaining(() => this.#toMessage(row));
   }
 
-  has(guid: string): boolean {
-    return this.#find("m.guid = ?", guid) !== undefined;
+  chatOf(guid: string): string | undefined {
+    const row = this.#find("m.guid = ?", guid);
+    return row && this.#history.idOf(row.chat);
   }
 
   *keys(): Generator<MessageKey> {
+    const history = this.#history;
     try {
-      yield* this.#database
-        .prepare<[], MessageKey>(`SELECT guid, chat, sent FROM messages m WHERE ${this.#isCandidate}`)
-        .raw()
-        .iterate();
+      const sql = `SELECT guid, chat, sent FROM messages m NOT INDEXED WHERE ${this.#isCandidate}`;
+      for (const [guid, chat, sent] of this.#database.prepare<[], MessageKey>(sql).raw().iterate())
+        yield [guid, history.idOf(chat), sent];
     } catch (error) {
-      throw explainIndexError(error, this.#options.path);
+      throw explainIndexError(error, this.#use.path);
     }
   }
 
@@ -95,20 +118,73 @@ export class HistorySource implements MessageSource {
     return this.#find("m.has_attachment AND instr(m.json, ?)", `{"guid":${JSON.stringify(guid)}`)?.guid;
   }
 
-  file(): undefined {
-    return undefined;
+  file(attachment: Attachment): FoundFile | undefined {
+    return this.#explaining(() => this.#findFile(attachment));
   }
 
-  orphanedReactions(): OrphanedReaction[] {
-    return [];
+  /** Those that were imported. The phone's are in its backup, or part of a message that is gone. */
+  reactions(): ReactionEvent[] {
+    return inOrderOfTime(this.#events("rank IS NOT NULL ORDER BY guid"));
+  }
+
+  replies(): [guid: string, replyTo: string][] {
+    return this.#all(
+      `SELECT guid, json ->> 'replyTo' FROM messages m WHERE ${IS_REPLY} AND ${this.#isCandidate}`,
+    );
+  }
+
+  lostVersions(guid: string): MessageEdit[] | undefined {
+    this.#lost ??= new Map(
+      this.#all<[string, string]>("SELECT guid, lost FROM messages WHERE lost IS NOT NULL"),
+    );
+    const json = this.#lost.get(guid);
+    return json === undefined ? undefined : this.#explaining(() => JSON.parse(json));
   }
 
   warnings(): MessageWarning[] {
     return [];
   }
 
-  #toMessage(row: StoredMessage): Message {
-    return markGone(unpack(row, this.#options.ownerName), row.gone_at);
+  get #history(): HistoryCatalogue {
+    this.#catalogue ??= this.#explaining(() => new HistoryCatalogue(this.#database));
+    return this.#catalogue;
+  }
+
+  *#pages(query: IndexQuery): Generator<StoredMessage[]> {
+    try {
+      if (query.scope === "present") return yield* findStored(this.#database, query);
+      const withPlace = this.#history.hasImports;
+      const chatIds = query.chatIds && this.#history.keysOf(query.chatIds);
+      const pages = findStored(this.#database, { ...query, chatIds, withPlace });
+      yield* withPlace ? inSourceOrder(pages, query.newestFirst ?? false) : pages;
+    } catch (error) {
+      throw explainIndexError(error, this.#use.path);
+    }
+  }
+
+  #complete(messages: Message[]): Message[] {
+    const guids = JSON.stringify(messages.map(({ guid }) => guid));
+    const events = new Map<string, ReactionEvent[]>();
+    for (const event of this.#events("target IN (SELECT value FROM json_each(?)) ORDER BY guid", guids))
+      addTo(events, event.targetGuid, event);
+    const countReplies = this.#database
+      .prepare<[string], number>(`SELECT count(*) FROM messages WHERE ${IS_REPLY} AND json ->> 'replyTo' = ?`)
+      .pluck();
+    for (const message of messages) {
+      this.#history.complete(message, events.get(message.guid), countReplies.get(message.guid));
+      addLostVersions(message, this.lostVersions(message.guid));
+    }
+    return messages;
+  }
+
+  #events(condition: string, ...values: string[]): ReactionEvent[] {
+    const rows = this.#all<[string]>(`SELECT json FROM reactions WHERE ${condition}`, ...values);
+    return this.#explaining(() => rows.map(([json]) => parseFor<ReactionEvent>(this.#use.ownerName, json)));
+  }
+
+  #toMessage(row: StoredMessage, isAbsent = true): Message {
+    const message = unpack({ ...row, chat: this.#history.idOf(row.chat) }, this.#use.ownerName);
+    return isAbsent ? markAbsent(message, row) : message;
   }
 
   #find(condition: string, value: string): StoredMessage | undefined {
@@ -116,11 +192,20 @@ export class HistorySource implements MessageSource {
     return this.#explaining(() => this.#database.prepare<[string], StoredMessage>(sql).get(value));
   }
 
+  #all<Row>(sql: string, ...values: string[]): Row[] {
+    return this.#explaining(() =>
+      this.#database
+        .prepare<string[], Row>(sql)
+        .raw()
+        .all(...values),
+    );
+  }
+
   #explaining<T>(read: () => T): T {
     try {
       return read();
     } catch (error) {
-      throw explainIndexError(error, this.#options.path);
+      throw explainIndexError(error, this.#use.path);
     }
   }
 }

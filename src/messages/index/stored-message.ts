@@ -3,6 +3,8 @@ import { isoOrNull } from "../../core/time/iso.js";
 import type { Message, MessageEdit } from "../model/index.js";
 import { isOnePlainRun, plainMessage } from "../model/plain.js";
 
+import { IMPORTED } from "./tables.js";
+
 /** Stands for the owner's name, which each reader chooses. It is made of noncharacters, which no text has. */
 export const OWNER = "\uFDD0\uFDD1";
 
@@ -14,6 +16,7 @@ export interface StoredMessage {
   sent: number;
   chat: string;
   json: string;
+  place?: number | null;
 }
 export const STORED_COLUMNS = "m.id, m.guid, m.block, m.gone_at, m.sent, m.chat, m.json";
 
@@ -31,16 +34,19 @@ export function pack(message: Message): string {
   return JSON.stringify(packed);
 }
 
+export function parseFor<T>(ownerName: string, json: string): T {
+  return JSON.parse(json.replaceAll(OWNER, () => JSON.stringify(ownerName).slice(1, -1)));
+}
+
 export function unpack({ guid, chat, sent, json }: StoredMessage, ownerName: string): Message {
-  const packed: Partial<Message> = JSON.parse(
-    json.replaceAll(OWNER, () => JSON.stringify(ownerName).slice(1, -1)),
-  );
+  const packed: Partial<Message> = parseFor(ownerName, json);
   return Object.assign(plainMessage(guid, chat, isoOrNull(sent), packed.text ?? null), packed);
 }
 
-export function markGone(message: Message, goneAt: string | null): Message {
-  message.goneAt = goneAt;
-  message.flags.push("gone");
+/** For a message that the backup does not have. One that was imported has never been on the phone. */
+export function markAbsent(message: Message, { block, gone_at }: StoredMessage): Message {
+  message.goneAt = gone_at;
+  if (block !== IMPORTED) message.flags.push("gone");
   // A picture that lay in the message's row went with it.
   for (const part of message.parts)
     if (part.type === "card" && part.image?.storedPath === null) part.image = null;

@@ -3,13 +3,13 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { throwIfCancelled } from "../../core/errors.js";
 import type { Database } from "../../core/sqlite.js";
 import { packageVersion } from "../../core/version.js";
-import type { Chat } from "../model/index.js";
-import { sameChatFinder } from "../model/same-chat.js";
+import { attachmentsIn, previewsIn } from "../model/files.js";
+import type { Attachment, Chat } from "../model/index.js";
 import type { Blocks, MessageSource } from "../model/source.js";
-import { readState, writeState } from "./index-file.js";
+import { linkGroups } from "./import.js";
 import { MessageWriter } from "./message-writer.js";
-import { storedCatalogue } from "./queries.js";
-import { guidHash } from "./stored-message.js";
+import { guidHash, OWNER, STORED_COLUMNS, type StoredMessage, unpack } from "./stored-message.js";
+import { HAS_FILES, IMPORTED, IS_ABSENT, readState, writeState } from "./tables.js";
 
 /** The block of a message that has not yet been met again in this update. */
 const UNSEEN = -1;
@@ -40,9 +40,12 @@ export async function syncWithNewest(
 
   const writer = new MessageWriter(index);
   const counts = { added: 0, changed: 0 };
+  replaceChats(index, source.chats());
+  const link = linkGroups(index);
   for await (const batch of blocksOf(source).read([...differing.keys()])) {
     for (const { message, block, otherChats } of batch) {
       const old = writer.find(message.guid);
+      if (old?.block === IMPORTED) link(old.chat, message.chatId);
       if (old) counts.changed += Number(writer.replace(old, message, block, otherChats));
       else {
         writer.add(message, { block, otherChats });
@@ -57,8 +60,10 @@ export async function syncWithNewest(
   const addDigest = index.prepare("INSERT INTO blocks VALUES (?, ?)");
   for (const entry of differing) addDigest.run(entry);
 
-  replaceChats(index, source.chats());
+  pruneChats(index);
+  replaceLooseReactions(context);
   writeState(index, "people", JSON.stringify(source.people()));
+  writeState(index, "contacts", JSON.stringify(source.books().flat()));
   writeState(index, "version", packageVersion());
   return { ...counts, gone };
 }
@@ -67,8 +72,7 @@ export async function syncWithNewest(
 export async function addFromOlder(context: SyncContext, date: string): Promise<number> {
   const { index, source } = context;
   const { differing } = await compareBlocks(context);
-  const findSame = sameChatFinder(storedCatalogue(index, true).chats());
-  const chats = new Map(source.chats().map((chat) => [chat.id, findSame(chat) ?? chat]));
+  const chats = new Map(source.chats().map((chat) => [chat.id, chat]));
   const isForgotten = index.prepare("SELECT 1 FROM forgotten WHERE hash = ?");
   const addChat = index.prepare("INSERT OR IGNORE INTO chats VALUES (?, 1, ?)");
   const writer = new MessageWriter(index);
@@ -78,7 +82,7 @@ export async function addFromOlder(context: SyncContext, date: string): Promise<
       if (writer.find(message.guid) || isForgotten.get(guidHash(message.guid))) continue;
       const chat = chats.get(message.chatId) as Chat;
       addChat.run(chat.id, JSON.stringify(chat));
-      writer.add({ ...message, chatId: chat.id }, { goneAt: date });
+      writer.add(message, { goneAt: date });
       added++;
     }
     await pause(context, batch.length);
@@ -86,10 +90,22 @@ export async function addFromOlder(context: SyncContext, date: string): Promise<
   return added;
 }
 
+/** The files of all the messages in the index. */
+export function* indexedFiles(index: Database): Generator<Attachment> {
+  const ids = index.prepare<[], number>(`SELECT id FROM messages WHERE ${HAS_FILES}`).pluck().all();
+  const find = index.prepare<[number], StoredMessage>(
+    `SELECT ${STORED_COLUMNS} FROM messages m WHERE id = ?`,
+  );
+  for (const id of ids) {
+    const message = unpack(find.get(id) as StoredMessage, OWNER);
+    yield* [...attachmentsIn(message), ...previewsIn(message)];
+  }
+}
+
 /** Drops the chats of which neither the phone nor the history has anything. */
 export function pruneChats(index: Database): void {
   index.exec(
-    "DELETE FROM chats WHERE is_gone AND NOT EXISTS (SELECT 1 FROM messages WHERE block IS NULL AND chat = chats.id)",
+    `DELETE FROM chats WHERE is_gone AND NOT EXISTS (SELECT 1 FROM messages WHERE ${IS_ABSENT} AND chat = chats.id)`,
   );
 }
 
@@ -121,18 +137,17 @@ async function compareBlocks(
   return { differing, vanished: [...known.keys()] };
 }
 
-/** A chat's id changes when its person gets another first address. Its history then moves with it. */
 function replaceChats(index: Database, chats: readonly Chat[]): void {
-  const findSame = sameChatFinder(chats);
-  const move = index.prepare("UPDATE messages SET chat = ? WHERE block IS NULL AND chat = ?");
-  for (const old of storedCatalogue(index, true).chats()) {
-    const same = findSame(old);
-    if (same && same.id !== old.id) move.run(same.id, old.id);
-  }
   index.exec("UPDATE chats SET is_gone = 1");
   const put = index.prepare("INSERT OR REPLACE INTO chats VALUES (?, 0, ?)");
   for (const chat of chats) put.run(chat.id, JSON.stringify(chat));
-  pruneChats(index);
+}
+
+/** The phone's other reactions are part of their messages. These matter to those that are gone or imported. */
+function replaceLooseReactions({ index, source }: SyncContext): void {
+  index.exec("DELETE FROM reactions WHERE rank IS NULL");
+  const add = index.prepare("INSERT OR IGNORE INTO reactions VALUES (?, ?, NULL, ?)");
+  for (const event of source.reactions("loose")) add.run(event.targetGuid, event.guid, JSON.stringify(event));
 }
 
 async function pause({ signal, onProgress }: SyncContext, messages: number): Promise<void> {

@@ -1,26 +1,50 @@
-import { closeSync, openSync, rmSync, statSync } from "node:fs";
+import { closeSync, existsSync, openSync, renameSync, rmSync, statSync } from "node:fs";
+import type { WrappingKey } from "../../backup/keys/class-keys.js";
+import { Unlocker } from "../../backup/keys/unlocker.js";
+import { readChunks } from "../../backup/stored-file.js";
 import { flushFolder, ifPresent, PRIVATE_FILE } from "../../core/files.js";
+import { PrivateDatabase } from "../../core/private-database.js";
 import { type Database, openDatabase } from "../../core/sqlite.js";
 import type { PhoneLayout } from "../../store/layout.js";
-import { type Contents, checksumPath, damageError, noteDamage, writeChecksum } from "./checksum.js";
+import { checkFiles, notedFiles } from "./check-files.js";
+import {
+  type Contents,
+  checksumPath,
+  damageError,
+  noteDamage,
+  readChecksum,
+  writeChecksum,
+} from "./checksum.js";
 import { examine, type Finding, measure } from "./examine.js";
-import { ensureTables, explainIndexError, LONG_WAIT_MS, writeState } from "./index-file.js";
+import { FileKeeper } from "./file-keeper.js";
+import { explainIndexError, type IndexSummary, LONG_WAIT_MS, notesOf, readSummary } from "./index-file.js";
 import { lockIndex } from "./index-lock.js";
+import { keptFolder, keptOnDisk, removeUnlisted } from "./kept-files.js";
+import { seal, unseal } from "./sealed.js";
+import { upgrade, writeState } from "./tables.js";
 
 export interface WriteOptions {
+  /** Opens a sealed index. */
+  unlocker?: Unlocker | undefined;
+  /** What to seal it under from now on, given how it is now. Nothing leaves that as it is. */
+  lock?:
+    | ((protection: IndexSummary["protection"] | undefined) => Promise<WrappingKey | undefined>)
+    | undefined;
   /** The owner has asked for this index, so a lost one is begun anew, and a lost checksum replaced. */
   mayStartOver?: boolean | undefined;
   /** Rewrite the file afterwards: pages that stay in use can have old bytes in their unused space. */
   vacuum?: boolean | undefined;
-  /** Hears that the new checksum vouches for less than it seems to. */
+  /** Hears that the new checksum vouches for less than it seems to, and what else the owner should know. */
   onWarning?: ((message: string) => void) | undefined;
   signal?: AbortSignal | undefined;
 }
 
+export type Write<T> = (database: Database, files: FileKeeper) => Promise<T>;
+
 /** Runs `write` in one transaction, on the index or on a new one. It is checked before, and gets a checksum after. */
 export async function writeIndex<T>(
   layout: PhoneLayout,
-  write: (database: Database) => Promise<T>,
+  write: Write<T>,
   options: WriteOptions = {},
 ): Promise<T> {
   const path = layout.messageIndex;
@@ -28,19 +52,34 @@ export async function writeIndex<T>(
   try {
     unlock = await lockIndex(layout, options.signal);
     const before = await admit(path, await examine(path, options.signal), options);
+    if (!before) setFilesAside(path, options);
     writeChecksum(path, { contents: before, writing: true });
     noteDamage(path, undefined);
-    const result = await transact(path, write, options).catch(async (error: unknown) => {
+    const [result, files] = await transact(path, write, options).catch(async (error: unknown) => {
       await recordAsBefore(layout, before).catch(() => {});
       throw error;
     });
+    removeUnlisted(path, files);
     writeChecksum(path, { contents: await measure(path), writing: false });
+    await checkFiles(
+      path,
+      notedFiles(path).filter((name) => files.includes(name)),
+    );
     return result;
   } catch (error) {
     throw explainIndexError(error, path);
   } finally {
     unlock?.();
   }
+}
+
+/** A new index would remove the attachments of a lost one. Those of a first write that was killed are only copies. */
+function setFilesAside(path: string, { onWarning }: WriteOptions): void {
+  const checksum = readChecksum(path);
+  if ((typeof checksum === "object" && !checksum.contents) || keptOnDisk(path).next().done) return;
+  const aside = `${keptFolder(path)}.${Date.now()}`;
+  renameSync(keptFolder(path), aside);
+  onWarning?.(`The attachments that an earlier message index kept are now in ${aside}.`);
 }
 
 /** What the index holds, if it may be written to. */
@@ -62,27 +101,50 @@ async function admit(path: string, found: Finding, options: WriteOptions): Promi
   return measure(path);
 }
 
-async function transact<T>(
-  path: string,
-  write: (database: Database) => Promise<T>,
-  { vacuum }: WriteOptions,
-): Promise<T> {
-  closeSync(openSync(path, "a", PRIVATE_FILE));
-  const database = openDatabase(path, { timeout: LONG_WAIT_MS });
+/** Gives also the names of the files that the index keeps. */
+async function transact<T>(path: string, write: Write<T>, options: WriteOptions): Promise<[T, string[]]> {
+  const { database, sealing } = await openForWriting(path, options);
+  let files: FileKeeper | undefined;
   try {
     // EXTRA, so that no power cut brings the journal back and undoes a commit that has its checksum.
     database.exec(`
       PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY; PRAGMA cache_size = -8192;
-      PRAGMA synchronous = EXTRA; BEGIN IMMEDIATE`);
-    ensureTables(database, path);
+      PRAGMA synchronous = ${sealing ? "OFF" : "EXTRA"}; BEGIN IMMEDIATE`);
+    upgrade(database, path);
     writeState(database, "has-checksum", "yes");
-    const result = await write(database);
+    files = new FileKeeper(database, path, sealing !== undefined, options.signal);
+    const result = await write(database, files);
+    await files.finish();
+    // From here on, the index may name them.
+    files = undefined;
     database.exec("COMMIT");
-    if (vacuum) database.exec("PRAGMA temp_store = DEFAULT; VACUUM");
-    return result;
+    if (options.vacuum) database.exec("PRAGMA temp_store = DEFAULT; VACUUM");
+    const notes = { ...notesOf(database) };
+    if (sealing) seal(path, sealing.copy, sealing.lock, notes);
+    return [result, notes.files];
   } finally {
-    database.close();
+    (sealing?.copy ?? database).close();
+    files?.discard();
   }
+}
+
+async function openForWriting(
+  path: string,
+  options: WriteOptions,
+): Promise<{ database: Database; sealing?: { copy: PrivateDatabase; lock: WrappingKey } }> {
+  const protection = readSummary(path)?.protection;
+  const lock = await options.lock?.(protection);
+  if (protection === "sealed") {
+    const unlocker = (options.unlocker ?? new Unlocker(undefined)).asking("the message index");
+    const { copy, keys } = await unseal(path, unlocker);
+    return { database: copy.database, sealing: { copy, lock: lock ?? keys.wrapping() } };
+  }
+  if (lock) {
+    const copy = await PrivateDatabase.of(existsSync(path) ? readChunks(path) : []);
+    return { database: copy.database, sealing: { copy, lock } };
+  }
+  closeSync(openSync(path, "a", PRIVATE_FILE));
+  return { database: openDatabase(path, { timeout: LONG_WAIT_MS }) };
 }
 
 /** After a write that failed. If it has left other bytes, the checksum goes on saying so. */

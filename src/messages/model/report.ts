@@ -7,6 +7,7 @@ export interface MessageWarning {
     | "damaged-message"
     | "damaged-database"
     | "damaged-contacts"
+    | "damaged-attachment"
     | "unusable-index"
     | "unusable-checksums"
     | "unfinished-backup";
@@ -41,6 +42,8 @@ export interface MessageStats {
   attachments: number;
   /** The size of the attachments that are there. */
   attachmentBytes: number;
+  /** The files that the index keeps, whatever the filter. `ownBytes` are those that no backup shares. */
+  kept: { files: number; bytes: number; ownBytes: number };
   missingAttachments: Attachment[];
   warnings: MessageWarning[];
 }

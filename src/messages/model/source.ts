@@ -1,13 +1,15 @@
 import type { Readable } from "node:stream";
+import type { Contact } from "../../people/address-book.js";
 import type {
   Attachment,
   Chat,
   Message,
+  MessageEdit,
   MessageWarning,
   MissingReason,
-  OrphanedReaction,
   Person,
 } from "./index.js";
+import type { ReactionEvent } from "./reactions.js";
 
 /** How many messages a source hands over at a time, at most. */
 export const BATCH_SIZE = 256;
@@ -34,6 +36,8 @@ export type MessageKey = [guid: string, chatId: string, sent: number];
 export interface FoundFile {
   size: number;
   open(): Readable;
+  /** Its file in a backup, and the key if that is encrypted. */
+  stored?(): Promise<{ path: string; key: Buffer | undefined } | undefined>;
 }
 
 /** A source in parts that each have a digest, so that the index reads only those that changed. */
@@ -55,7 +59,8 @@ export interface MessageSource extends Catalogue {
   /** In order of time, each message once. A batch can be empty. */
   read(selection: Selection): AsyncIterable<Message[]>;
   message(guid: string): Promise<Message | undefined>;
-  has(guid: string): boolean;
+  /** The id of the conversation that has this message, if any has. */
+  chatOf(guid: string): string | undefined;
   /** Every message in each of its conversations, without decoding any. */
   keys(): Iterable<MessageKey>;
   /** The guid of the message that has this attachment. */
@@ -64,9 +69,24 @@ export interface MessageSource extends Catalogue {
   file(attachment: Attachment): FoundFile | undefined;
   /** Why it lacks the content, where it knows better than the attachment's row. */
   absence?(attachment: Attachment): MissingReason | undefined;
-  orphanedReactions(): OrphanedReaction[];
+  /** In order of time. The loose ones are those that no message shows: removals, and those without their message. */
+  reactions(which: "all" | "loose"): ReactionEvent[];
+  replies(): Iterable<[guid: string, replyTo: string]>;
+  /** The address books that name its people, the one that counts most first. */
+  books(): (readonly Contact[])[];
+  /** What a message said before it was unsent, where only this source remembers that. */
+  lostVersions?(guid: string): MessageEdit[] | undefined;
   warnings(): MessageWarning[];
   readonly blocks?: Blocks;
+}
+
+/** Puts what a message said before it was unsent in front of its edits. */
+export function addLostVersions(message: Message, lost: readonly MessageEdit[] | undefined): void {
+  // An older snapshot still has them.
+  const missing = lost?.filter(
+    ({ text }) => !message.text?.includes(text) && !message.edits.some((edit) => edit.text === text),
+  );
+  if (missing?.length) message.edits = [...missing, ...message.edits].sort((a, b) => a.part - b.part);
 }
 
 export function latestFirst(chats: Chat[]): Chat[] {

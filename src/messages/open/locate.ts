@@ -9,13 +9,25 @@ import { ifPresent, ifReadable } from "../../core/files.js";
 import { typedPath } from "../../core/typed-path.js";
 import { type ResolvedBackup, type ResolveOptions, resolveBackup } from "../../store/resolve.js";
 import { APPS } from "./apps.js";
+import { type OnlyIndex, resolveName } from "./only-index.js";
 
-export type Location = { database: string } | ResolvedBackup;
+export type Location = { database: string } | OnlyIndex | ResolvedBackup;
+
+/** What to call a location among others. */
+export const nameOf = (location: Location): string =>
+  "database" in location
+    ? location.database
+    : "path" in location
+      ? location.path
+      : location.onlyIndex.messageIndex;
 
 /** What a person named: a bare database, a folder with one such as `~/Library/Messages`, or a backup. */
-export function locateMessages(text: string | undefined, given: ResolveOptions): Location {
+export function locateMessages(
+  text: string | undefined,
+  given: ResolveOptions & { backupsFirst?: boolean },
+): Location {
   const options = { ...given, copiesToo: true };
-  if (!text?.trim()) return resolveBackup(text, options);
+  if (!text?.trim()) return resolveName(text, options);
   const path = typedPath(text);
   const around = backupAround(path);
   if (around || options.snapshot !== undefined || isBackupFolder(path))
@@ -24,11 +36,11 @@ export function locateMessages(text: string | undefined, given: ResolveOptions):
     const database = APPS.flatMap(({ fileNames }) => fileNames)
       .map((name) => join(path, name))
       .find(existsSync);
-    return database ? { database } : resolveBackup(text, options);
+    return database ? { database } : resolveName(text, options);
   }
   try {
     // Any other file must not hide a phone of its name.
-    if (ifReadable(() => isSqliteFile(path)) === false) return resolveBackup(text, options);
+    if (ifReadable(() => isSqliteFile(path)) === false) return resolveName(text, options);
   } catch (error) {
     if (!hasCode(error, "NOT_FOUND")) throw error;
   }

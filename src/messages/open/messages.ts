@@ -2,6 +2,7 @@ import { open, rm } from "node:fs/promises";
 import type { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import type { Backup } from "../../backup/backup.js";
+import { Unlocker } from "../../backup/keys/unlocker.js";
 import { PRIVATE_FILE } from "../../core/files.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import { TimeZone } from "../../core/time/time-zone.js";
@@ -51,8 +52,12 @@ export async function openMessages(
   };
   const [name, given] = typeof from === "string" ? [from, undefined] : [from.path, from];
   const backup = options.snapshot === undefined ? given : undefined;
+  const password = new Unlocker(options.password, { known: options.otherPasswords });
   const merge = options.merge?.map((other) => locate(other));
-  return new Messages(await openView(locate(name, options.snapshot), { ...options, backup, merge }), zone);
+  return new Messages(
+    await openView(locate(name, options.snapshot), { ...options, password, backup, merge }),
+    zone,
+  );
 }
 
 /** Messages from `openMessages`. Close them when you are done. */

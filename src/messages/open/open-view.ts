@@ -1,19 +1,26 @@
 import type { Backup } from "../../backup/backup.js";
 import { type PasswordSource, Unlocker } from "../../backup/keys/unlocker.js";
+import type { BackupReader } from "../../backup/reader.js";
 import { BackupWatch } from "../../backup/watch.js";
 import { IbackupError } from "../../core/errors.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import { contactsAt } from "../../people/find-books.js";
 import type { ResolvedBackup } from "../../store/resolve.js";
-import { LastingIndex } from "../index/lasting-index.js";
+import { LONG_WAIT_MS, openIndex } from "../index/index-file.js";
+import { isSealed } from "../index/sealed.js";
+import { IndexSource } from "../index/source.js";
 import type { MessageWarning } from "../model/index.js";
 import type { MessageSource } from "../model/source.js";
-import { MergedSource } from "../query/merged.js";
-import { MessageView } from "../query/view.js";
+import { IndexAid } from "../query/index-aid.js";
+import { about, MergedSource } from "../query/merged.js";
+import { MessageView, type ViewParts } from "../query/view.js";
 import { checkDatabases } from "./check-databases.js";
-import type { Location } from "./locate.js";
+import { type Location, nameOf } from "./locate.js";
 import { otherSnapshots } from "./other-snapshots.js";
 import { Opening } from "./sources.js";
+
+/** Reading the backup itself is quicker than waiting for an update to end. */
+const SHORT_WAIT_MS = 200;
 
 const NO_HISTORY: MessageWarning = {
   kind: "unusable-index",
@@ -22,7 +29,7 @@ const NO_HISTORY: MessageWarning = {
 };
 
 export interface ViewOptions {
-  password?: PasswordSource | undefined;
+  password?: PasswordSource | Unlocker | undefined;
   me?: string | undefined;
   contacts?: string | undefined;
   history?: boolean | undefined;
@@ -31,69 +38,171 @@ export interface ViewOptions {
   backup?: Backup | undefined;
   /** The index may answer, so the databases are checked only if a search has to read them. */
   forSearch?: boolean | undefined;
+  /** The index that the messages are read for: it is not opened, and errors name their source. */
+  into?: string | undefined;
+  /** Hears of an index that took another password than its phone's newest backup. */
+  onEarlierPassword?: ((backup: ResolvedBackup) => void) | undefined;
+}
+
+/** One location, open. */
+interface Place {
+  /** What to call it, if there are several. */
+  name: string | undefined;
+  source: MessageSource;
+  hasDatabase: boolean;
+  backup?: ResolvedBackup & { reader: BackupReader };
+  /** Null for a phone that has only an index. */
+  fingerprint?: string | null;
+  indexPath?: string | undefined;
 }
 
 /** The one way to a backup's, a database's or a store's messages. */
 export async function openView(location: Location, options: ViewOptions = {}): Promise<MessageView> {
-  const { merge = [], history = false } = options;
-  const inStore = "inStore" in location ? location.inStore : undefined;
+  const view = new MessageView(await openParts(location, options));
+  try {
+    if (!options.forSearch) await view.check();
+    return view;
+  } catch (error) {
+    view.close();
+    throw toIbackupError(error);
+  }
+}
+
+export async function openParts(location: Location, options: ViewOptions): Promise<ViewParts> {
+  const { merge = [], password } = options;
   const ownerName = options.me?.trim() || "Me";
   const opening = new Opening(ownerName);
+  const unlocker = password instanceof Unlocker ? password : new Unlocker(password);
   try {
-    const unlocker = new Unlocker(options.password);
+    const locations = [location, ...merge];
     // From now on, since a password can be long in coming.
-    const watches = [location, ...merge].map((place) =>
-      "path" in place ? new BackupWatch(place.path) : undefined,
-    );
+    const watches = locations.map((each) => ("path" in each ? new BackupWatch(each.path) : undefined));
     if (options.contacts !== undefined) opening.contacts = await contactsAt(options.contacts);
-    const sources: MessageSource[] = [];
-    const backups: (ResolvedBackup & Awaited<ReturnType<Opening["backup"]>>)[] = [];
-    for (const [i, place] of [location, ...merge].entries()) {
-      if ("database" in place) sources.push(await opening.database(place.database));
-      else {
-        const opened = await opening.backup((i === 0 && options.backup) || place.path, unlocker, {
-          watch: watches[i],
-          inStore: place.inStore,
-        });
-        sources.push(opened.source);
-        backups.push({ ...place, ...opened });
-      }
+    const places: Place[] = [];
+    const warnings: MessageWarning[] = [];
+    for (const [i, each] of locations.entries()) {
+      const name = merge.length > 0 || options.into ? nameOf(each) : undefined;
+      const given = i === 0 ? options.backup : undefined;
+      const opened = openPlace(each, opening, unlocker.asking(name), given, watches[i]);
+      places.push({ ...(await opened.catch((error: unknown) => throwNaming(name, error))), name });
+      warnings.push(...opening.warnings.splice(0).map((warning) => about(name, warning)));
     }
 
-    const isOlder = inStore && inStore.snapshot.path !== inStore.layout.published;
-    const fingerprint = backups[0]?.fingerprint;
-    const index =
-      inStore &&
-      opening.own(new LastingIndex(inStore.layout.messageIndex, { ownerName, fingerprint, history }));
-    const past = history ? index?.openHistory(isOlder ? inStore?.snapshot.date : undefined) : undefined;
-    if (past) sources.push(past);
-    if (backups.filter(({ hasDatabase }) => !hasDatabase).length === sources.length) {
-      throw new IbackupError("NOT_FOUND", "The backup has no messages (it has no Library/SMS/sms.db).", {
-        hint: inStore && !history ? "Try an older snapshot, or the history." : "Try another backup.",
-      });
+    const indexes: ViewParts["indexes"] = [];
+    const pasts: MessageSource[] = [];
+    for (const place of places) {
+      const path = place.indexPath;
+      if (!path || path === options.into || indexes.some((known) => known.path === path)) continue;
+      const history = options.history === true || place.fingerprint === null;
+      const index = await openIndexOf(place, path, history, opening, unlocker, { ...options, ownerName });
+      indexes.push({ path, aid: index && new IndexAid(index, history) });
+      if (history && index instanceof IndexSource) pasts.push(index);
     }
+    const history = options.history === true || pasts.length > 0;
+    if (pasts.length === 0 && !places.some(({ hasDatabase }) => hasDatabase)) {
+      const [{ name, indexPath }] = places as [Place];
+      throw new IbackupError(
+        "NOT_FOUND",
+        `${name ?? "The backup"} has no messages (it has no Library/SMS/sms.db).`,
+        {
+          hint: indexPath && !history ? "Try an older snapshot, or the history." : "Try another backup.",
+        },
+      );
+    }
+    if (history && pasts.length === 0 && !options.into) warnings.push(NO_HISTORY);
+
+    const sources = [...places.map(({ source }) => source), ...pasts];
+    const backups = places.flatMap(({ backup }) => backup ?? []);
     const mayDecrypt = !options.forSearch && backups.some(({ reader }) => reader.protection === "encrypted");
-    const view = new MessageView({
+    const inSnapshots = otherSnapshots(backups, opening.own(new Opening(ownerName)), unlocker, mayDecrypt);
+    return {
       ownerName,
-      source: sources.length > 1 ? new MergedSource(sources) : (sources[0] as MessageSource),
-      spares: otherSnapshots(backups, opening.own(new Opening(ownerName)), unlocker, mayDecrypt),
-      // The index knows only this phone, and the names in its own address book.
-      index: merge.length === 0 && options.contacts === undefined ? index : undefined,
+      source:
+        sources.length > 1
+          ? new MergedSource(
+              sources,
+              places.flatMap(({ name }) => name ?? []),
+            )
+          : (sources[0] as MessageSource),
+      async *spares(attachment) {
+        yield* indexes.flatMap(({ aid }) => aid ?? []);
+        yield* inSnapshots(attachment);
+      },
+      // It knows only this phone, and the names in its own address books.
+      index: merge.length === 0 && options.contacts === undefined ? indexes[0]?.aid : undefined,
+      indexes,
       history,
-      past,
-      warnings: [...opening.warnings, ...(history && !past ? [NO_HISTORY] : [])],
+      warnings,
       cautions: backups
         .flatMap(({ reader }) => reader.warnings)
         .map(({ message }) => ({ kind: "unfinished-backup", messageGuid: null, reason: message })),
       watches: backups.map(({ reader }) => reader.watch),
-      check: async () =>
-        (await Promise.all(backups.map((each) => checkDatabases(each.reader, each.inStore)))).flat(),
+      async check() {
+        const found: MessageWarning[] = [];
+        for (const { backup, name } of places)
+          if (backup)
+            found.push(
+              ...(await checkDatabases(backup.reader, backup.inStore)).map((each) => about(name, each)),
+            );
+        return found;
+      },
       close: () => opening.close(),
-    });
-    if (!options.forSearch) await view.check();
-    return view;
+    };
   } catch (error) {
     opening.close();
     throw toIbackupError(error);
   }
+}
+
+async function openPlace(
+  location: Location,
+  opening: Opening,
+  unlocker: Unlocker,
+  given: Backup | undefined,
+  watch: BackupWatch | undefined,
+): Promise<Omit<Place, "name">> {
+  if ("database" in location) return { source: await opening.database(location.database), hasDatabase: true };
+  if ("onlyIndex" in location)
+    return {
+      source: await opening.nothing(),
+      hasDatabase: false,
+      fingerprint: null,
+      indexPath: location.onlyIndex.messageIndex,
+    };
+  const { path, inStore } = location;
+  const { reader, ...opened } = await opening.backup(given ?? path, unlocker, { watch, inStore });
+  return { ...opened, backup: { ...location, reader }, indexPath: inStore?.layout.messageIndex };
+}
+
+/** Without `history` the index is only a help, so nobody is asked for its password, and a failure is given back. */
+async function openIndexOf(
+  { backup, fingerprint, name }: Place,
+  path: string,
+  history: boolean,
+  opening: Opening,
+  unlocker: Unlocker,
+  { ownerName, onEarlierPassword }: ViewOptions & { ownerName: string },
+): Promise<IndexSource | IbackupError | undefined> {
+  try {
+    if (!history && backup?.reader.protection !== "encrypted" && isSealed(path)) return undefined;
+    const index = history
+      ? await openIndex(path, unlocker.asking(name ? `the message index of ${name}` : "the message index"))
+      : await openIndex(path, unlocker, SHORT_WAIT_MS);
+    if (!index) return undefined;
+    opening.own(index).database.pragma(`busy_timeout = ${LONG_WAIT_MS}`);
+    const { layout, snapshot } = backup?.inStore ?? {};
+    const until = snapshot?.path === layout?.published ? undefined : snapshot?.date.getTime();
+    const keys = index.keys && until === undefined ? await backup?.reader.unlock() : undefined;
+    if (backup && keys && keys.password() !== index.keys?.password()) onEarlierPassword?.(backup);
+    return new IndexSource(index.database, { path, ownerName, fingerprint, until });
+  } catch (error) {
+    if (history) throw error;
+    return toIbackupError(error);
+  }
+}
+
+function throwNaming(name: string | undefined, thrown: unknown): never {
+  const error = toIbackupError(thrown);
+  if (name === undefined || error.message.includes(name)) throw error;
+  throw new IbackupError(error.code, `${name}: ${error.message}`, error);
 }

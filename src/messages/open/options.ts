@@ -9,6 +9,8 @@ export interface OpenMessagesOptions {
   snapshot?: string | undefined;
   /** The backup password, or a function that is called only if one is needed. */
   password?: string | (() => string | Promise<string>) | undefined;
+  /** Tried where `password` does not fit: for merged backups, older snapshots, or an index under an earlier one. */
+  otherPasswords?: readonly string[] | undefined;
   /** The name for the owner's messages. The default is "Me". */
   me?: string | undefined;
   /** An address book to use instead of the backup's own: AddressBook.sqlitedb, or a Mac's AddressBook folder. */

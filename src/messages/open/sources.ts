@@ -23,7 +23,7 @@ const [APP] = APPS;
 /** What has been opened for some sources, and what was noticed on the way. */
 export class Opening {
   readonly warnings: MessageWarning[] = [];
-  /** If there are any, they replace a source's own. One address book calls a person the same throughout. */
+  /** If there are any, they replace a source's own. */
   contacts: readonly Contact[] = [];
   readonly #ownerName: string;
   readonly #resources: { close(): void }[] = [];
@@ -101,6 +101,16 @@ export class Opening {
     }
   }
 
+  /** In place of the backup of a phone that has none. */
+  nothing(): Promise<MessageSource> {
+    return this.#read(
+      this.own(openDatabase(":memory:")),
+      Promise.resolve([]),
+      () => undefined,
+      toIbackupError,
+    );
+  }
+
   /** Messages without names are better than none, so an unreadable address book is only a warning. */
   async #read(
     database: Database,
@@ -116,7 +126,7 @@ export class Opening {
       });
       return [];
     });
-    if (this.contacts.length === 0) this.contacts = own;
-    return APP.read(database, { contacts: this.contacts, ownerName: this.#ownerName, place, explain });
+    const contacts = this.contacts.length > 0 ? this.contacts : own;
+    return APP.read(database, { contacts, ownerName: this.#ownerName, place, explain });
   }
 }

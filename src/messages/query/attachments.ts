@@ -1,4 +1,4 @@
-import { LIVE_SUFFIX, STILL_PHOTO } from "../model/files.js";
+import { LIVE_SUFFIX, possibleLiveVideos } from "../model/files.js";
 import type { Attachment, Message } from "../model/index.js";
 import type { FoundFile, MessageSource } from "../model/source.js";
 import { readStickerEffect } from "./sticker-effect.js";
@@ -57,8 +57,7 @@ export class AttachmentChecker {
       const key = attachment.storedPath ?? attachment.guid;
       if (!this.#stickerEffects.has(key)) this.#stickerEffects.set(key, await readStickerEffect(file));
       attachment.stickerEffect = this.#stickerEffects.get(key) ?? null;
-    } else if (STILL_PHOTO.test(attachment.storedPath ?? attachment.name))
-      attachment.liveVideo = this.#liveVideo(attachment);
+    } else attachment.liveVideo = this.#liveVideo(attachment);
   }
 
   /** If there is none, the attachment gets the best reason that anything knows. */
@@ -76,17 +75,8 @@ export class AttachmentChecker {
     return undefined;
   }
 
-  /** It lies beside the photo, and has no row of its own. */
   #liveVideo(photo: Attachment): Attachment | null {
-    for (const extension of [".MOV", ".mov"]) {
-      const video: Attachment = {
-        ...photo,
-        guid: photo.guid + LIVE_SUFFIX,
-        name: photo.name.replace(STILL_PHOTO, "") + extension,
-        kind: "video",
-        mimeType: "video/quicktime",
-        storedPath: photo.storedPath?.replace(STILL_PHOTO, extension) ?? null,
-      };
+    for (const video of possibleLiveVideos(photo)) {
       const size = this.file(video)?.size;
       if (size !== undefined) return { ...video, size };
     }

@@ -23,11 +23,20 @@ export function inBackup(
     }
     yield* backup.reader.checkedContent(backup.entryOf(file), undefined, checksums?.of?.(file.id));
   }
+  const stored = async (file: BackupFile): Promise<{ path: string; key: Buffer | undefined } | undefined> => {
+    const [entry, keys] = [backup.entryOf(file), await backup.reader.unlock()];
+    const key = keys?.unwrap(entry.wrappedKey);
+    return keys && !key ? undefined : { path: backup.reader.payloads.require(entry).path, key };
+  };
   const at = (path: string | undefined): FoundFile | undefined => {
     for (const domain of domains) {
       const file = path === undefined ? undefined : backup.findFile(domain, path);
       if (file && backup.hasContent(file))
-        return { size: file.size, open: () => Readable.from(content(file), { objectMode: false }) };
+        return {
+          size: file.size,
+          open: () => Readable.from(content(file), { objectMode: false }),
+          stored: () => stored(file),
+        };
     }
     return undefined;
   };

@@ -23,6 +23,7 @@ export async function collectStats(source: MessageView, filter: MessageFilter = 
     damagedMessages: 0,
     attachments: 0,
     attachmentBytes: 0,
+    kept: source.kept(),
     missingAttachments: [],
     warnings: [],
   };

@@ -2,13 +2,15 @@ import type { Readable } from "node:stream";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { BackupWatch } from "../../backup/watch.js";
 import { IbackupError } from "../../core/errors.js";
-import type { LastingIndex } from "../index/lasting-index.js";
-import type { HistorySource } from "../index/source.js";
+import { joinPeople } from "../../people/person.js";
+import { measureKept } from "../index/kept-files.js";
 import { MISSING_REASONS } from "../model/describe.js";
 import type { Attachment, Chat, Message, MessageWarning, OrphanedReaction, Person } from "../model/index.js";
+import { replay } from "../model/reactions.js";
 import type { FoundFile, MessageSource, Selection } from "../model/source.js";
 import { matches, searchTerms } from "../model/words.js";
 import { AttachmentChecker, type Spares } from "./attachments.js";
+import type { IndexAid } from "./index-aid.js";
 import type { MessageFilter } from "./selection.js";
 import { select } from "./selection.js";
 
@@ -16,10 +18,12 @@ export interface ViewParts {
   ownerName: string;
   source: MessageSource;
   spares?: Spares | undefined;
-  index: LastingIndex | undefined;
-  /** Whether earlier versions are searched, and `past` what the index adds to them. */
+  /** The one that can answer a search. */
+  index: IndexAid | undefined;
+  /** The paths of the phones' indexes, and what could not be done with them. */
+  indexes: { path: string; aid: IndexAid | undefined }[];
+  /** Whether earlier versions are searched too. */
   history: boolean;
-  past: HistorySource | undefined;
   warnings: MessageWarning[];
   cautions: MessageWarning[];
   watches: BackupWatch[];
@@ -119,10 +123,19 @@ export class MessageView {
   }
 
   orphanedReactions(): OrphanedReaction[] {
-    const reactions = this.#parts.source.orphanedReactions();
+    const { source } = this.#parts;
+    const orphaned = source
+      .reactions("loose")
+      .filter(({ targetGuid }) => source.chatOf(targetGuid) === undefined);
+    const reactions = replay(orphaned, joinPeople(source.people()).personAt);
     for (const { sticker } of reactions)
       if (sticker && this.#parts.source.file(sticker)) sticker.missing = null;
     return reactions;
+  }
+
+  /** The attachments that the indexes keep. */
+  kept(): ReturnType<typeof measureKept> {
+    return measureKept(this.#parts.indexes.map(({ path }) => path));
   }
 
   /** Reads the databases whole, once, and adds their damage to the warnings. */
@@ -137,8 +150,13 @@ export class MessageView {
   }
 
   warnings(): MessageWarning[] {
-    const { cautions, warnings, source, index } = this.#parts;
-    return [...cautions, ...warnings, ...(index?.warnings ?? []), ...source.warnings()];
+    const { cautions, warnings, source, indexes } = this.#parts;
+    return [
+      ...cautions,
+      ...warnings,
+      ...indexes.flatMap(({ aid }) => aid?.warnings ?? []),
+      ...source.warnings(),
+    ];
   }
 
   /** Those of `warnings` that concern a backup as a whole, and do not mean that anything was left unread. */
@@ -177,16 +195,15 @@ export class MessageView {
     isWanted?: (message: Message) => boolean,
     fromIndex = false,
   ): AsyncGenerator<Message[]> {
-    const { past, watches } = this.#parts;
+    const { history, watches } = this.#parts;
     // An open database stays that of its backup, but the index follows the next pull.
     const throwIfMixed = (): void => {
       for (const watch of watches) {
-        if (past || fromIndex) watch.check();
+        if (history || fromIndex) watch.check();
         else watch.throwIfNoticed();
       }
     };
     for await (const batch of batches) {
-      past?.addLostVersions(batch);
       const wanted = isWanted ? batch.filter(isWanted) : batch;
       await this.#files.check(wanted);
       throwIfMixed();

@@ -7,10 +7,11 @@ import { searchTerms } from "../../../messages/model/words.js";
 import { select } from "../../../messages/query/selection.js";
 import { defineCommand } from "../../command.js";
 import { BACKUP_OPTIONS, BACKUP_POSITIONAL, isGuess } from "../../options/backup.js";
-import { JSON_OPTION } from "../../options/common.js";
+import { JSON_OPTION, PASSWORDS_OPTION } from "../../options/common.js";
 import { FILTER_OPTIONS, indexedPhone, messageFilter, TIME_ZONE_OPTION } from "../../options/messages.js";
 import { STORE_OPTION } from "../../options/store.js";
 import { note, oneLine, print, printJson, warn } from "../../terminal/output.js";
+import { passwordsFor } from "../../terminal/passwords.js";
 import { canPrompt, confirm } from "../../terminal/prompts.js";
 
 const NOTHING: Forgotten = { gone: 0, present: 0, lostVersions: 0 };
@@ -34,10 +35,11 @@ export default defineCommand({
     ...TIME_ZONE_OPTION,
     ...STORE_OPTION,
     snapshot: { ...BACKUP_OPTIONS.snapshot, hidden: true },
+    ...PASSWORDS_OPTION,
     ...JSON_OPTION,
   },
   details:
-    "Without words or filters, it erases the history: everything that is no longer on the phone. It cannot be undone. Backups are not changed, so a snapshot that has a message keeps it until it is pruned, and a message that is still on the phone returns to the index with the next pull.",
+    "Without words or filters, it erases all that has left the phone, and spares what was imported. Attachments go with their messages. It cannot be undone. Backups are not changed, so a snapshot that has a message keeps it until it is pruned, and a message that is still on the phone returns to the index with the next pull.",
   examples: [
     ["ibackup messages forget 'My iPhone'", "Erase all that was deleted from the phone"],
     [
@@ -70,8 +72,8 @@ export default defineCommand({
       );
     }
     const phone = await indexedPhone(args);
-    const { layout, snapshot } = phone;
-    const index = `the index of ${oneLine(snapshot.deviceName ?? layout.udid)}`;
+    const { layout, name } = phone;
+    const index = `the index of ${oneLine(name)}`;
     // `forget mum --yes` may be meant as a word, and would erase all the history of "Mum's iPhone".
     if (args.yes && !args["dry-run"] && args.backup !== undefined && isGuess(phone)) {
       throw new IbackupError(
@@ -89,7 +91,8 @@ export default defineCommand({
 
     if (args.all) {
       const removed = hasIndex(path);
-      if (removed && !dryRun) await approve(args.yes, `Remove ${index}, with the messages that only it has?`);
+      if (removed && !dryRun)
+        await approve(args.yes, `Remove ${index}, with the messages and attachments that only it has?`);
       // Also without an index, or pruning would make one of the snapshots that there are now.
       if (!dryRun) await removeIndex(layout);
       return report(
@@ -97,11 +100,12 @@ export default defineCommand({
         removed ? `${dryRun ? "Would remove" : "Removed"} ${path}.` : "There is no index.",
       );
     }
-    let forgotten = countForgettable(path, request) ?? NOTHING;
+    const unlocker = await passwordsFor(args);
+    let forgotten = (await countForgettable(path, request, unlocker)) ?? NOTHING;
     if (summarise(forgotten) === "") return report(forgotten, "There is nothing to forget.");
     if (dryRun) return report(forgotten, `Would erase ${summarise(forgotten)}.`);
     await approve(args.yes, `Erase ${summarise(forgotten)} from ${index}?`);
-    forgotten = await forget(layout, request, warn);
+    forgotten = await forget(layout, request, { unlocker, onWarning: warn });
     report(forgotten, `Erased ${summarise(forgotten)}.`);
     if (forgotten.present > 0)
       note("What is still on the phone returns to the index with the next pull. Delete it there first.");

@@ -61,7 +61,7 @@ export default defineCommand({
 
 function printCounts(stats: MessageStats, zone: TimeZone): void {
   const number = (count: number): string => count.toLocaleString("en-US");
-  const { firstMessageAt, lastMessageAt } = stats;
+  const { firstMessageAt, lastMessageAt, kept } = stats;
   printFields([
     ["Conversations", number(stats.chats)],
     [
@@ -88,6 +88,12 @@ function printCounts(stats: MessageStats, zone: TimeZone): void {
     ["Orphaned reactions", number(stats.orphanedReactions)],
     ["Undecodable messages", number(stats.damagedMessages)],
     ["Attachments", `${number(stats.attachments)} (${formatBytes(stats.attachmentBytes)})`],
+    [
+      "Kept by the index",
+      kept.files > 0
+        ? `${number(kept.files)} (${formatBytes(kept.bytes)}, of which ${formatBytes(kept.ownBytes)} in no backup)`
+        : null,
+    ],
     ["Missing files", number(stats.missingAttachments.length)],
   ]);
 }

@@ -3,6 +3,7 @@ import { isoOrNull } from "../../../core/time/iso.js";
 import type { Directory } from "../../../people/directory.js";
 import type { Message, MessageFlag } from "../../model/index.js";
 import { plainMessage } from "../../model/plain.js";
+import { replay, withoutTarget } from "../../model/reactions.js";
 import { addBalloon } from "../cards/balloon.js";
 import { AttributedString } from "../typedstream/foundation.js";
 import { MessageAttachments } from "./attachments.js";
@@ -10,7 +11,7 @@ import { decodeBody, salvageText } from "./body.js";
 import { effectName } from "./effects.js";
 import { isOwnLocationEvent, toEvent } from "./events.js";
 import { nextIndex, toParts } from "./parts.js";
-import { replayReactions, withoutTarget } from "./reactions.js";
+import { reactionEvents } from "./reactions.js";
 import type { Extras, MessageRow } from "./rows.js";
 import { readSummary, type Summary } from "./summary.js";
 
@@ -61,7 +62,10 @@ export class MessageBuilder {
   finish(followers: readonly MessageRow[] | undefined): Promise<void> | undefined {
     const { message } = this;
     const { extras } = this.#row;
-    if (followers) message.reactions = replayReactions(followers, this.#directory).map(withoutTarget);
+    if (followers) {
+      const events = reactionEvents(followers, this.#directory);
+      message.reactions = replay(events, (address) => this.#directory.personAt(address)).map(withoutTarget);
+    }
     if (!extras?.bundleId && !extras?.payload?.length) {
       this.#addTheRest();
       return undefined;

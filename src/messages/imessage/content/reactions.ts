@@ -1,6 +1,7 @@
 import { isoOrNull } from "../../../core/time/iso.js";
 import type { Directory } from "../../../people/directory.js";
-import type { OrphanedReaction, Reaction, ReactionKind } from "../../model/index.js";
+import type { ReactionKind } from "../../model/index.js";
+import type { ReactionEvent } from "../../model/reactions.js";
 import { toAttachment } from "./attachments.js";
 import type { MessageRow } from "./rows.js";
 
@@ -18,27 +19,20 @@ const TAPBACKS: readonly (readonly [ReactionKind, string | null])[] = [
   ["sticker", null],
 ];
 
-/** Replays reaction rows, oldest first: a person has one tapback on a part, and any number of stickers. */
-export function replayReactions(rows: readonly MessageRow[], directory: Directory): OrphanedReaction[] {
-  const standing = new Map<string, OrphanedReaction>();
-  for (const row of rows) {
+/** What these rows do to other messages. Votes are no reactions. */
+export function reactionEvents(rows: readonly MessageRow[], directory: Directory): ReactionEvent[] {
+  return rows.flatMap((row): ReactionEvent | [] => {
     const type = row.extras?.association ?? 0;
     const isSticker = type === ASSOCIATION.sticker;
-    if (!isSticker && (type < ASSOCIATION.firstTapback || type >= ASSOCIATION.vote)) continue;
+    if (!isSticker && (type < ASSOCIATION.firstTapback || type >= ASSOCIATION.vote)) return [];
     const [, part = 0, targetGuid = ""] =
       /^(?:p:(\d*)[^/]*\/|bp:)?(.*)$/s.exec(row.extras?.target ?? "") ?? [];
     const actor = directory.author(row.handle, row.isFromMe, row.ownAddress);
-    const slot = isSticker
-      ? row.guid
-      : `${targetGuid} ${Number(part)} ${row.isFromMe} ${actor.person?.addresses[0]}`;
-    standing.delete(slot);
-    if (type >= ASSOCIATION.firstRemoval) continue;
-
     const [kind, emoji] = isSticker
       ? (["sticker", null] as const)
       : (TAPBACKS[type - ASSOCIATION.firstTapback] ?? ["emoji", null]);
     const [file] = row.attachments;
-    standing.set(slot, {
+    return {
       guid: row.guid,
       kind,
       emoji: kind === "emoji" ? row.extras?.emoji || null : emoji,
@@ -49,11 +43,7 @@ export function replayReactions(rows: readonly MessageRow[], directory: Director
       part: Number(part),
       sentAt: isoOrNull(row.sent),
       targetGuid,
-    });
-  }
-  return [...standing.values()];
-}
-
-export function withoutTarget({ targetGuid: _, ...reaction }: OrphanedReaction): Reaction {
-  return reaction;
+      action: isSticker ? "place" : type >= ASSOCIATION.firstRemoval ? "remove" : "set",
+    };
+  });
 }

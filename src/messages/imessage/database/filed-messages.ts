@@ -5,6 +5,7 @@ import { isoOrNull } from "../../../core/time/iso.js";
 import type { Directory } from "../../../people/directory.js";
 import type { Chat } from "../../model/index.js";
 import { BATCH_SIZE, latestFirst, type MessageKey, type Selection } from "../../model/source.js";
+import { ASSOCIATION } from "../content/reactions.js";
 import type { Conversation } from "./conversations.js";
 import { guidSql } from "./message-sql.js";
 
@@ -139,10 +140,18 @@ export class FiledMessages {
     });
   }
 
-  strayFollowers(): number[] {
-    return this.#all<[number]>(
-      "SELECT id FROM follower WHERE NOT EXISTS (SELECT 1 FROM filed WHERE filed.id = target)",
-    ).flat();
+  /** The loose ones take a reaction back, or have lost their message. */
+  followers(which: "all" | "loose"): number[] {
+    const type = this.#schema.columns("message", "m").integer("associated_message_type");
+    const isLoose = `NOT EXISTS (SELECT 1 FROM filed WHERE filed.id = target)
+      OR (SELECT ${type} FROM message m WHERE m.ROWID = f.id) >= ${ASSOCIATION.firstRemoval}`;
+    return this.#all<[number]>(`SELECT id FROM follower f WHERE ${which === "all" ? 1 : isLoose}`).flat();
+  }
+
+  replies(): [guid: string, replyTo: string][] {
+    const { raw, text } = this.#schema.columns("message", "m");
+    return this.#all(`SELECT ${guidSql(this.#schema, "m")}, ${text("thread_originator_guid")} FROM message m
+      WHERE ${raw("thread_originator_guid")} > '' AND EXISTS (SELECT 1 FROM filed WHERE id = m.ROWID)`);
   }
 
   /**

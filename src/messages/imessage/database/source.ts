@@ -4,19 +4,13 @@ import type { Schema } from "../../../backup/sqlite-schema.js";
 import { addTo } from "../../../core/grouping.js";
 import type { Database } from "../../../core/sqlite.js";
 import { isoOrNull } from "../../../core/time/iso.js";
+import type { Contact } from "../../../people/address-book.js";
 import type { Directory } from "../../../people/directory.js";
 import { asBuffer } from "../../../plist/values.js";
 import type { AppContext } from "../../model/app.js";
 import { LIVE_SUFFIX } from "../../model/files.js";
-import type {
-  Attachment,
-  Chat,
-  Message,
-  MessageWarning,
-  MissingReason,
-  OrphanedReaction,
-  Person,
-} from "../../model/index.js";
+import type { Attachment, Chat, Message, MessageWarning, MissingReason, Person } from "../../model/index.js";
+import { inOrderOfTime, type ReactionEvent } from "../../model/reactions.js";
 import type {
   BlockMessage,
   Blocks,
@@ -25,12 +19,13 @@ import type {
   MessageSource,
   Selection,
 } from "../../model/source.js";
+import { BATCH_SIZE } from "../../model/source.js";
 import { linkMetadata, pictureIn } from "../cards/link.js";
 import { readPayload } from "../cards/payload.js";
 import { inlinePreviewGuid } from "../content/attachments.js";
 import { MessageBuilder } from "../content/message-builder.js";
 import { pathInside } from "../content/paths.js";
-import { replayReactions } from "../content/reactions.js";
+import { reactionEvents } from "../content/reactions.js";
 import type { MessageRow } from "../content/rows.js";
 import { type Conversation, readConversations } from "./conversations.js";
 import { blockDigests } from "./digests.js";
@@ -89,8 +84,9 @@ export class DatabaseSource implements MessageSource {
     return filed && (await this.#build([filed])).get(filed[0]);
   }
 
-  has(guid: string): boolean {
-    return this.#find(guid) !== undefined;
+  chatOf(guid: string): string | undefined {
+    const filed = this.#find(guid);
+    return filed && this.#survey.filed.chatId(filed[1]);
   }
 
   keys(): Iterable<MessageKey> {
@@ -122,9 +118,24 @@ export class DatabaseSource implements MessageSource {
     return inside === undefined ? undefined : this.#context.place.absence?.(inside);
   }
 
-  orphanedReactions(): OrphanedReaction[] {
+  reactions(which: "all" | "loose"): ReactionEvent[] {
     const { filed, directory } = this.#survey;
-    return replayReactions([...this.#load(filed.strayFollowers()).values()].sort(byTime), directory);
+    const ids = this.#aroundDamage(() => filed.followers(which)) ?? [];
+    const events: ReactionEvent[] = [];
+    for (let start = 0; start < ids.length; start += BATCH_SIZE)
+      events.push(
+        ...reactionEvents([...this.#load(ids.slice(start, start + BATCH_SIZE)).values()], directory),
+      );
+    return inOrderOfTime(events);
+  }
+
+  replies(): [guid: string, replyTo: string][] {
+    const { filed } = this.#survey;
+    return this.#aroundDamage(() => filed.replies()) ?? [];
+  }
+
+  books(): (readonly Contact[])[] {
+    return [this.#context.contacts];
   }
 
   warnings(): MessageWarning[] {
