@@ -30,6 +30,6 @@ export function usbmuxRemedy(platform: NodeJS.Platform = process.platform): stri
   if (platform === "win32")
     return "Install Apple Devices or iTunes, and start the Apple Mobile Device service.";
   if (platform === "darwin")
-    return "It is part of macOS: run `sudo launchctl kickstart -k system/com.apple.usbmuxd`.";
-  return "Install it (`sudo apt install usbmuxd`) and plug the phone in: it starts when a phone is attached.";
+    return "usbmuxd is part of macOS: run `sudo launchctl kickstart -k system/com.apple.usbmuxd`.";
+  return "Install usbmuxd (`sudo apt install usbmuxd`) and plug the phone in: it starts when a phone is attached.";
 }

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { firstLine } from "../../src/core/text.js";
 import { NOTE, PASSWORD, writeBackup } from "../support/backup-fixture.js";
-import { failure, SMALL_PHONE } from "../support/pulling.js";
+import { failure, phoneAndStore, SMALL_PHONE } from "../support/pulling.js";
 import { ibackup, inTerminal, lacksTerminal } from "../support/run.js";
 import { scratch } from "../support/scratch.js";
 import { simulate } from "../support/simulator.js";
@@ -74,4 +74,16 @@ it("sets no password from a file in a code page, and warns of a space at the edg
   expect(phone.settings.password).toBeUndefined();
   const { stderr } = await ibackup(["encryption", "on"], { env: { BACKUP_PASSWORD_NEW: "secret " } });
   expect([stderr, phone.settings.password]).toEqual([expect.stringMatching(/ends with a space/), "secret "]);
+});
+
+it("doctor finds a configured password file that would stop every pull", async () => {
+  const { dir } = await phoneAndStore();
+  const config = join(scratch(), "config.toml");
+  writeFileSync(config, 'password-file = "hunter2"');
+  const doctor = () => ibackup(["doctor", "--config", config, "--dir", dir]);
+  const { code, stdout } = await doctor();
+  expect([code, stdout]).toEqual([5, expect.stringMatching(/problem +The password file cannot be read/)]);
+  expect(stdout).not.toContain("hunter2");
+  writeFileSync(join(config, "../hunter2"), "secret");
+  expect((await doctor()).code).toBe(0);
 });

@@ -79,7 +79,7 @@ async function backUp(phone: Phone): Promise<void> {
   phone.change();
   phone.inject({ step: "upload-files", midFile: true, skip: 20, action: "drop" });
   try {
-    await step("A day later the phone has changed, and the cable slips out in mid-backup", "pull");
+    await step("A day later the phone has changed, and the connection breaks in mid-backup", "pull");
   } catch (error) {
     if (!hasCode(error, "CONNECTION_LOST")) throw error;
     print(`${error.message} The first backup is untouched.`);

@@ -1,4 +1,5 @@
 import { loadConfig } from "../../jobs/config/load.js";
+import type { Config } from "../../jobs/config/settings.js";
 import { examineDatabase } from "../../jobs/doctor/database.js";
 import { type Finding, ok, problem } from "../../jobs/doctor/finding.js";
 import { examinePhones } from "../../jobs/doctor/phones.js";
@@ -9,6 +10,7 @@ import { JSON_OPTION } from "../options/common.js";
 import { DEVICE_OPTIONS } from "../options/device.js";
 import { STORE_OPTION, type StoreArguments, storeFolder } from "../options/store.js";
 import { oneLine, print, printResult } from "../terminal/output.js";
+import { storedPassword } from "../terminal/passwords.js";
 
 export default defineCommand({
   options: { ...DEVICE_OPTIONS, ...STORE_OPTION, ...JSON_OPTION },
@@ -35,8 +37,21 @@ async function examineSettings(args: StoreArguments): Promise<Finding[]> {
   try {
     const config = await loadConfig(args.config);
     const valid = config.path === undefined ? [] : [ok("config", `${config.path} is valid.`)];
-    return [...valid, ...examineStore(await storeFolder(args, config))];
+    return [
+      ...valid,
+      ...(await examinePasswordFiles(config)),
+      ...examineStore(await storeFolder(args, config)),
+    ];
   } catch (error) {
     return [problem("config", error)];
   }
+}
+
+/** One that cannot be read stops every pull. */
+async function examinePasswordFiles({ allPhones, phones }: Config): Promise<Finding[]> {
+  const files = new Set([allPhones, ...phones.values()].flatMap(({ passwordFile }) => passwordFile ?? []));
+  const findings: Finding[] = [];
+  for (const file of files)
+    await storedPassword({}, file).catch((error: unknown) => findings.push(problem("config", error)));
+  return findings;
 }

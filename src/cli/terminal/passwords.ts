@@ -39,7 +39,7 @@ async function fromOptions(
   if (file === undefined) return undefined;
   const bytes = await readFile(typedPath(file)).catch((cause: unknown) => {
     throw new IbackupError("PASSWORD_REQUIRED", `The password file cannot be read (${errnoOf(cause)}).`, {
-      hint: "The option takes the path of a file whose first line is the password.",
+      hint: "Check the option, or password-file in the config file: each takes the path of a file whose first line is the password.",
     });
   });
   return passwordIn(bytes, `The password file ${file}`);

@@ -155,7 +155,8 @@ function parseToml(source: string, fail: (line: number, problem: string, hint: s
 }
 
 function adviceFor(key: string, atTop: boolean): string {
-  if (key === "address") return 'It belongs under one phone, in [phones."UDID"].';
+  if (key === "address")
+    return 'It belongs under one phone, in [phones."UDID"]. `config set` puts it there with --udid.';
   if (Object.hasOwn(GENERAL, key)) return "It belongs at the top of the file, before the first [phones…].";
   const known = Object.keys(atTop ? { ...GENERAL, ...ANY_PHONE, phones: true } : ONE_PHONE);
   const closest = closestWord(key, known);
