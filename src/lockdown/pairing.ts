@@ -55,7 +55,7 @@ export async function pairAnew(
     HostName: hostname(),
   };
 
-  const deadline = Date.now() + (options.trustTimeoutMs ?? DEFAULT_TRUST_TIMEOUT_MS);
+  const deadline = performance.now() + (options.trustTimeoutMs ?? DEFAULT_TRUST_TIMEOUT_MS);
   let announced: PairingState | undefined;
   let drops = 0;
   for (;;) {
@@ -74,7 +74,7 @@ export async function pairAnew(
       const state = waitingState(error);
       drops = state ? 0 : drops + 1;
       const mayRetry = state !== undefined || (hasCode(error, "CONNECTION_LOST") && drops <= 2);
-      if (!mayRetry || Date.now() >= deadline) throw error;
+      if (!mayRetry || performance.now() >= deadline) throw error;
       if (state && state !== announced) options.onState?.(state);
       announced = state ?? announced;
     }

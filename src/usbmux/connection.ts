@@ -27,12 +27,12 @@ export class UsbmuxConnection {
   readonly #stopWatching: () => void;
 
   static async open(address: UsbmuxAddress, signal?: AbortSignal): Promise<UsbmuxConnection> {
-    for (const deadline = Date.now() + REPLY_TIMEOUT_MS; ; await sleep(BUSY_RETRY_MS, signal)) {
+    for (const deadline = performance.now() + REPLY_TIMEOUT_MS; ; await sleep(BUSY_RETRY_MS, signal)) {
       try {
         return new UsbmuxConnection(await openSocket(address, REPLY_TIMEOUT_MS, signal), signal);
       } catch (error) {
         // The daemon queues only a few connections, and a full Unix socket refuses where TCP would wait.
-        if (errnoOf(error) === "EAGAIN" && Date.now() < deadline) continue;
+        if (errnoOf(error) === "EAGAIN" && performance.now() < deadline) continue;
         throw error instanceof IbackupError ? error : unavailable(address, error);
       }
     }

@@ -33,16 +33,16 @@ export async function whileWaking<Result>(
   contact: () => Promise<Result>,
 ): Promise<Result> {
   if (host === undefined) return contact();
-  const startedAt = Date.now();
+  const startedAt = performance.now();
   const stopKnocking = keepKnocking(host);
   try {
     for (; ; await sleep(RETRY.everyMs, signal)) {
       try {
         const result = await contact();
-        if (Date.now() - startedAt > AWAKE_WITHIN_MS) wokenAt.set(host, Date.now());
+        if (performance.now() - startedAt > AWAKE_WITHIN_MS) wokenAt.set(host, performance.now());
         return result;
       } catch (error) {
-        if (!hasCode(error, "NO_DEVICE") || Date.now() - startedAt > RETRY.forMs) throw error;
+        if (!hasCode(error, "NO_DEVICE") || performance.now() - startedAt > RETRY.forMs) throw error;
       }
     }
   } finally {
@@ -51,5 +51,5 @@ export async function whileWaking<Result>(
 }
 
 export function wasJustWoken(host: string): boolean {
-  return Date.now() - (wokenAt.get(host) ?? 0) < JUST_WOKEN_MS;
+  return performance.now() - (wokenAt.get(host) ?? Number.NEGATIVE_INFINITY) < JUST_WOKEN_MS;
 }

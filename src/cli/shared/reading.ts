@@ -72,14 +72,14 @@ export function* checksumsOf(
 export async function withProgress<T>(label: string, run: (job: JobOptions) => Promise<T>): Promise<T> {
   const { Progress } = await import("../terminal/progress.js");
   const bar = new Progress(label);
-  let shownAt = 0;
+  let shownAt = Number.NEGATIVE_INFINITY;
   try {
     return await run({
       signal: interruptSignal(),
       onProgress({ files, totalFiles, bytes, totalBytes }) {
         // Formatting numbers for each of a million files would take longer than reading them.
-        if (Date.now() - shownAt < 50) return;
-        shownAt = Date.now();
+        if (performance.now() - shownAt < 50) return;
+        shownAt = performance.now();
         const fraction = Math.max(bytes / (totalBytes || 1), files >= totalFiles ? 1 : 0);
         bar.update({
           fraction,

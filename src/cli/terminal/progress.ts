@@ -28,7 +28,7 @@ export interface ProgressState {
 export class Progress {
   readonly #label: string;
   readonly #onTerminal = process.stderr.isTTY === true;
-  #shownAt = this.#onTerminal ? 0 : Date.now();
+  #shownAt = this.#onTerminal ? Number.NEGATIVE_INFINITY : performance.now();
   #samples: { at: number; bytes: number }[] = [];
   #start: { at: number; fraction: number } | undefined;
 
@@ -37,7 +37,7 @@ export class Progress {
   }
 
   update({ fraction, bytes, detail }: ProgressState): void {
-    const now = Date.now();
+    const now = performance.now();
     if (this.#samples.length === 0) this.#samples.push({ at: now, bytes: bytes ?? 0 });
     if (fraction !== undefined) this.#start ??= { at: now, fraction };
     if (now - this.#shownAt < (this.#onTerminal ? REDRAW_MS : PLAIN_LINE_MS)) return;
