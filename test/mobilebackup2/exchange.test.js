@@ -148,7 +148,13 @@ describe("the message loop", () => {
   ])("takes no success from a phone whose backup %s", async (_, script) => {
     const { outcome, folder, before } = await scripted(script);
     expect(outcome).toEqual(failure("BACKUP_DAMAGED", /reported success/));
-    expect(hashBackup(folder)).toEqual(before);
+    expect([hashBackup(folder), outcome.hint]).toEqual([before, expect.stringContaining("previous backup")]);
+  });
+
+  it("speaks of no previous backup when the first is not finished", async () => {
+    const { phone, pull } = await phoneAndStore();
+    phone.script(async () => {});
+    await expect(pull()).rejects.toMatchObject({ code: "BACKUP_DAMAGED", hint: "Try again." });
   });
 });
 

@@ -126,7 +126,9 @@ function finishedTop(staging: Staging): Folder {
     "BACKUP_DAMAGED",
     `The phone reported success, but the backup is not finished: ${problem}.`,
     {
-      hint: "The previous backup is untouched. Try again, and if it repeats, add --full.",
+      hint: staging.base
+        ? "The previous backup is untouched. Try again, and if it repeats, add --full."
+        : "Try again.",
     },
   );
 }
