@@ -13,7 +13,8 @@ export function shortness(
   { path, stats }: StoredFile,
   encrypted: boolean,
 ): BackupProblem | undefined {
-  if (stats.size >= entry.size) return undefined;
+  const isDatabase = DATABASE_NAME.test(entry.path);
+  if (stats.size >= entry.size && !isDatabase) return undefined;
   try {
     const needed = encrypted ? undefined : declaredLength(path);
     if (needed !== undefined && stats.size < needed)
@@ -26,6 +27,6 @@ export function shortness(
   } catch {
     // It is short all the same, and whoever reads it reports the failure.
   }
-  if (DATABASE_NAME.test(entry.path)) return undefined;
+  if (isDatabase) return undefined;
   return fileProblem(entry, "size-mismatch", `${stats.size} bytes stored, ${entry.size} listed`);
 }

@@ -18,6 +18,14 @@ it("a database that is shorter than its own header says is named, and a compacte
   expect((await verifyBackup(folder)).warnings).toMatchObject([{ kind: "size-mismatch", path: file.path }]);
 });
 
+it("a cut database is named also where the manifest lists it as smaller", async () => {
+  const [{ content }] = phoneFiles(({ say }) => say("hello"));
+  const file = { domain: "AppDomain-com.example", path: "Chats.sqlite", content, size: 4096 };
+  const folder = writeBackup(scratch(), [file]);
+  truncateSync(payloadPath(folder, file.domain, file.path), content.length - 4096);
+  expect((await verifyBackup(folder)).warnings).toMatchObject([{ kind: "size-mismatch", path: file.path }]);
+});
+
 it("an archive of a snapshot whose checksums are damaged is packed, with exit code 3", async () => {
   const { pull, folder, layout, snapshots } = await phoneAndStore();
   await pull();
