@@ -30,6 +30,9 @@ async function cutAt(world, point, journal) {
   const struck = await interrupt(world, point);
   world.cutPower(journal);
   await expectSurvival(world, !struck);
+  // A backup that lost its record would verify, as another tool's.
+  const kept = world.snapshots().map(({ origin, damage }) => ({ origin, damage }));
+  expect(kept).toEqual(Array(Math.max(2, kept.length)).fill({ origin: "pull", damage: null }));
   expect(knownIndexDamage(layout)).toBeUndefined();
   expect(struck ? ["sound", "unchecked"] : ["sound"]).toContain((await checkIndex(layout)).status);
 
