@@ -17,12 +17,23 @@ export interface Anchor {
 }
 
 let anchor: (Anchor & { device: number | undefined; lost: boolean }) | undefined;
+let brief = 0;
+let onCall: ((brief: number) => void) | undefined;
+
+function addBrief(count: number): void {
+  brief += count;
+  onCall?.(brief);
+}
 
 function deviceOf(folder: string): number | undefined {
+  // As the first call of most work, it is the likeliest to hang.
+  addBrief(1);
   try {
     return statSync(folder).dev;
   } catch {
     return undefined;
+  } finally {
+    addBrief(-1);
   }
 }
 
@@ -31,28 +42,30 @@ export function checkAnchor(given?: Anchor): void {
   anchor ??= given && { ...given, device: deviceOf(given.folder), lost: false };
   if (!anchor) return;
   anchor.lost ||= anchor.device === undefined || deviceOf(anchor.folder) !== anchor.device;
-  if (!anchor.lost) return;
-  throw new IbackupError(
+  if (anchor.lost) throw wentAway(anchor.store);
+}
+
+export function wentAway(store: string): IbackupError {
+  return new IbackupError(
     "STORE_UNAVAILABLE",
-    `The store ${anchor.store} went away while it was in use: its disk was unmounted, or its folder was moved.`,
+    `The store ${store} went away while it was in use: its disk was unmounted, or its folder was moved.`,
     { hint: "Bring it back and try again. Nothing was written in its place." },
   );
 }
 
 /**
- * Tells `onCall` as each blocking call of this thread begins and ends, with the number of brief ones then under way.
+ * Tells `listener` as each blocking call of this thread begins and ends, with the number of brief ones then under way.
  * It changes `node:fs`, so it is never for the thread of a program that uses the library.
  */
-export function watchDiskCalls(onCall: (brief: number) => void): void {
-  let brief = 0;
+export function watchDiskCalls(listener: (brief: number) => void): void {
+  onCall = listener;
   const watch = (module: object, name: string, weight: number): void => {
     const apply = (call: (...args: unknown[]) => unknown, self: unknown, args: unknown[]): unknown => {
       const inStore =
         anchor && typeof args[0] === "string" && `${args[0]}${sep}`.startsWith(anchor.store + sep);
       // Only a new folder could begin a second store under the bare mount point.
       if (inStore && (anchor?.lost || name === "mkdirSync")) checkAnchor();
-      brief += weight;
-      onCall(brief);
+      addBrief(weight);
       try {
         return Reflect.apply(call, self, args);
       } catch (error) {
@@ -60,8 +73,7 @@ export function watchDiskCalls(onCall: (brief: number) => void): void {
         if (inStore) checkAnchor();
         throw error;
       } finally {
-        brief -= weight;
-        onCall(brief);
+        addBrief(-weight);
       }
     };
     Reflect.set(module, name, new Proxy(Reflect.get(module, name), { apply }));

@@ -162,19 +162,24 @@ export function serve<Api extends Methods<Api>>(api: Api): void {
     Atomics.add(pulse, CALLS, 1);
     Atomics.store(pulse, BRIEF, brief);
   });
+  let running = 0;
   parentPort.on("message", async ({ id, method, args, anchor }: Call) => {
+    // A question about a call under way must not pass for its progress, so it leaves the disk alone.
+    const check = running++ === 0 ? () => checkAnchor(anchor) : () => {};
     const run = async (): Promise<unknown> => {
-      checkAnchor(anchor);
+      check();
       return Reflect.apply(api[method as keyof Api], api, args);
     };
     try {
       // Whatever came of a call is of no worth if the disk left in the midst of it.
-      const value = await run().finally(checkAnchor);
+      const value = await run().finally(check);
       parentPort?.postMessage({ id, value } satisfies Reply);
     } catch (thrown) {
       const { code, message, hint, details } = toIbackupError(thrown);
       const stack = thrown instanceof Error ? thrown.stack : undefined;
       parentPort?.postMessage({ id, error: { code, message, hint, details, stack } } satisfies Reply);
+    } finally {
+      running--;
     }
   });
 }

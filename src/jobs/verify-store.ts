@@ -4,7 +4,7 @@ import type { Unlocker } from "../backup/keys/unlocker.js";
 import { backupProblem } from "../backup/problems.js";
 import { PayloadChecker } from "../backup/verify/check-payload.js";
 import type { VerifyReport } from "../backup/verify/verify-report.js";
-import { hasCode, type IbackupError, throwIfCancelled } from "../core/errors.js";
+import { hasCode, IbackupError, throwIfCancelled } from "../core/errors.js";
 import { isPresent } from "../core/files.js";
 import { toIbackupError } from "../core/system-errors.js";
 import { recordedAt } from "../store/checksums.js";
@@ -12,8 +12,9 @@ import type { Copies } from "../store/health/copies.js";
 import { remember } from "../store/health/inspect.js";
 import type { Repaired } from "../store/health/repair.js";
 import { backupLayout, copyLayout, type PhoneLayout } from "../store/layout.js";
+import { offerLock } from "../store/lock.js";
 import { listSnapshots, type Snapshot } from "../store/snapshots.js";
-import { withStore } from "../store/staged-backup.js";
+import { type StagedBackup, withStore } from "../store/staged-backup.js";
 import { checkIndex, repairIndex } from "./message-index/client.js";
 import { knownIndexDamage } from "./message-index/damage.js";
 import { verifyWithAnyPassword } from "./verify.js";
@@ -103,7 +104,15 @@ export interface Patrol extends Repaired {
   damage: string[];
   /** The newest of the layout's kind, if it is damaged, which only a full backup can mend. */
   damagedNewest: Snapshot | undefined;
+  /** Why the message index is due and still not checked. */
+  unchecked: string | undefined;
   freeBytes: number;
+}
+
+interface PatrolOptions {
+  signal?: AbortSignal | undefined;
+  /** Fail with STORE_LOCKED once another writer wants the lock. */
+  givesWay?: boolean;
 }
 
 /** Reads the share of the store that is due for all of it to be read within `periodMs`, and repairs what it can. */
@@ -111,17 +120,18 @@ export async function patrol(
   layout: PhoneLayout,
   periodMs: number,
   nowMs: number,
-  signal?: AbortSignal,
+  options: PatrolOptions = {},
 ): Promise<Patrol> {
-  const backups = await patrolOne(backupLayout(layout), periodMs, nowMs, signal);
+  const backups = await patrolOne(backupLayout(layout), periodMs, nowMs, options);
   const copy = isPresent(copyLayout(layout).state)
-    ? await patrolOne(copyLayout(layout), periodMs, nowMs, signal)
+    ? await patrolOne(copyLayout(layout), periodMs, nowMs, options)
     : undefined;
   return {
     files: backups.files + (copy?.files ?? 0),
     failures: [...backups.failures, ...(copy?.failures ?? [])],
     bytesRead: backups.bytesRead + (copy?.bytesRead ?? 0),
-    damage: [...backups.damage, ...(copy?.damage ?? []), knownIndexDamage(layout) ?? []].flat(),
+    damage: [...backups.damage, ...(copy?.damage ?? [])],
+    unchecked: backups.unchecked,
     damagedNewest: (layout.only ? copy : backups)?.damagedNewest,
     freeBytes: backups.freeBytes,
   };
@@ -131,20 +141,32 @@ function patrolOne(
   layout: PhoneLayout,
   periodMs: number,
   nowMs: number,
-  signal?: AbortSignal,
+  { signal: given, givesWay }: PatrolOptions,
 ): Promise<Patrol> {
-  return withStore(layout, signal, async (store) => {
-    const { bytesRead, endedRound } = await store.call("scrub", periodMs, nowMs);
-    if (endedRound && !layout.only) await checkIndex(layout, { signal });
+  const asked = new AbortController();
+  const signal = given ? AbortSignal.any([given, asked.signal]) : asked.signal;
+  const giveWay = (): void =>
+    asked.abort(new IbackupError("STORE_LOCKED", "Another ibackup wants the store."));
+  const check = async (store: StagedBackup): Promise<Patrol> => {
+    const { bytesRead, indexDue } = await store.call("scrub", periodMs, nowMs);
+    const index = indexDue && !layout.only ? await checkIndex(layout, { signal }) : undefined;
+    const found = index?.status === "damaged" ? index.message : undefined;
+    const indexDamage = layout.only ? undefined : (knownIndexDamage(layout) ?? found);
+    if (index?.status === "sound" || index?.status === "none") await store.call("noteIndexChecked");
     const isDamaged = (await store.call("knownDamage")).length > 0;
     const repaired = isDamaged ? await store.call("repair") : { files: 0, failures: [] };
     const [newest] = await store.call("listSnapshots");
     return {
       ...repaired,
       bytesRead,
-      damage: await store.call("knownDamage"),
+      damage: [...(await store.call("knownDamage")), indexDamage ?? []].flat(),
+      unchecked: index?.status === "unchecked" ? index.message : undefined,
       damagedNewest: newest?.damage ? newest : undefined,
       freeBytes: await store.call("freeBytes"),
     };
+  };
+  return withStore(layout, signal, (store) => {
+    const withdraw = givesWay ? offerLock(layout, giveWay) : undefined;
+    return check(store).finally(withdraw);
   });
 }

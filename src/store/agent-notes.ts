@@ -21,13 +21,17 @@ export interface AgentNotes {
 const fileOf = (layout: PhoneLayout): string => join(layout.state, "agent.json");
 
 export function readAgentNotes(layout: PhoneLayout): AgentNotes {
-  const { hookFailures, noFullBeforeMs } = ifReadable(() => readJsonObject(fileOf(layout))) ?? {};
+  const file = fileOf(layout);
+  const read = (): Record<string, unknown> => readJsonObject(file) ?? { hookFailures: [] };
+  const { hookFailures, noFullBeforeMs } = ifReadable(read) ?? {};
+  const message = `${file} cannot be read, so nobody knows whether the last hook worked.`;
+  const lost = { target: "hook", event: "finished", date: new Date(), message };
   return {
-    hookFailures: (Array.isArray(hookFailures) ? hookFailures : []).flatMap((failure) => {
+    hookFailures: (Array.isArray(hookFailures) ? hookFailures : [null]).map((failure) => {
       const { target, event, date, message } = { ...failure };
       const valid =
         [target, event, message].every((text) => typeof text === "string") && Date.parse(date) >= 0;
-      return valid ? { target, event, date: new Date(date), message } : [];
+      return valid ? { target, event, date: new Date(date), message } : lost;
     }),
     noFullBeforeMs: Number(noFullBeforeMs) || 0,
   };

@@ -1,9 +1,17 @@
-import { writeFileSync } from "node:fs";
-import { IbackupError } from "../core/errors.js";
-import { PRIVATE_FILE } from "../core/files.js";
+import { existsSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { sleep } from "../core/abort.js";
+import { hasCode, IbackupError } from "../core/errors.js";
+import { ifReadable, PRIVATE_FILE } from "../core/files.js";
 import { openDatabase } from "../core/sqlite.js";
 import { errnoOf } from "../core/system-errors.js";
 import type { PhoneLayout } from "./layout.js";
+
+const LOOK_EVERY_MS = 100;
+const HANDOVER_MS = 10_000;
+
+/** There while the lock is held for a check that can wait. Removing it asks for the lock. */
+const offerFile = (layout: PhoneLayout): string => join(layout.state, "checking");
 
 /**
  * Takes the right to write one phone's part of a store, and gives the function that returns it.
@@ -33,4 +41,33 @@ export function lockPhone(layout: PhoneLayout): () => void {
       },
     );
   }
+}
+
+/** As `lockPhone`, but a holder that has offered the lock is asked for it, and waited for. */
+export async function claimPhone(layout: PhoneLayout): Promise<() => void> {
+  for (let askedAt: number | undefined; ; await sleep(LOOK_EVERY_MS)) {
+    try {
+      return lockPhone(layout);
+    } catch (error) {
+      if (!hasCode(error, "STORE_LOCKED")) throw error;
+      askedAt ??= ifReadable(() => {
+        rmSync(offerFile(layout));
+        return performance.now();
+      });
+      if (askedAt === undefined || performance.now() - askedAt > HANDOVER_MS) throw error;
+    }
+  }
+}
+
+/** For the lock's holder: calls `onAsked` when somebody claims it, until the function that this gives is called. */
+export function offerLock(layout: PhoneLayout, onAsked: () => void): () => void {
+  const file = offerFile(layout);
+  const timer = ifReadable(() => {
+    writeFileSync(file, "", { mode: PRIVATE_FILE });
+    return setInterval(() => existsSync(file) || onAsked(), LOOK_EVERY_MS);
+  });
+  return () => {
+    clearInterval(timer);
+    ifReadable(() => rmSync(file));
+  };
 }

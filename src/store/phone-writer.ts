@@ -12,7 +12,7 @@ import { checkDiskPresent, rememberDisk } from "./disk/mounts.js";
 import { checkFormat, writeFormat } from "./format.js";
 import { setAside, sweepRecords } from "./housekeeping.js";
 import { type PhoneLayout, PRIVATE_NAME } from "./layout.js";
-import { lockPhone } from "./lock.js";
+import { claimPhone } from "./lock.js";
 import { recover } from "./publishing/commit.js";
 import { type SnapshotRecord, writeRecord } from "./record-file.js";
 import { readRecords, recordFolder, wasOverwritten } from "./records.js";
@@ -34,7 +34,7 @@ export class PhoneWriter {
     options: { newStore?: boolean | undefined } = {},
   ): Promise<PhoneWriter> {
     prepareStore(layout, options.newStore === true);
-    const writer = new PhoneWriter(layout, lockPhone(layout));
+    const writer = new PhoneWriter(layout, await claimPhone(layout));
     try {
       checkPublishedIsOurs(layout);
       await recover(layout);

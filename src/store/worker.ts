@@ -12,7 +12,7 @@ import { flushProgress } from "./disk/flush.js";
 import { canBuildOn } from "./health/base.js";
 import type { Copies } from "./health/copies.js";
 import { type Repaired, repair } from "./health/repair.js";
-import { type Scrubbed, scrub } from "./health/scrub.js";
+import { noteIndexChecked, type Scrubbed, scrub } from "./health/scrub.js";
 import { emptyTrash, sweepRecords } from "./housekeeping.js";
 import { readFailure } from "./last-attempt.js";
 import { backupLayout, type PhoneLayout } from "./layout.js";
@@ -182,6 +182,7 @@ const api = {
   listSnapshots: (): Snapshot[] => listSnapshots(openLayout()),
   repair: (copies?: Copies): Repaired => repair(openLayout(), copies),
   scrub: (periodMs: number, nowMs: number): Scrubbed => scrub(openLayout(), periodMs, nowMs),
+  noteIndexChecked: (): void => noteIndexChecked(openLayout()),
 
   /** After a failure: gives what the next pull will find, and whether there is a finished backup. */
   leaveStaging(cause: FailureCause): { prospect: Prospect; hasBackup: boolean } | undefined {

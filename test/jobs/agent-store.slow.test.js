@@ -1,17 +1,31 @@
 import { execFileSync } from "node:child_process";
-import { cpSync, existsSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { subscribe, unsubscribe } from "node:diagnostics_channel";
+import {
+  closeSync,
+  cpSync,
+  existsSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+  writeSync,
+} from "node:fs";
 import { join } from "node:path";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished } from "vitest";
+import { sleep } from "../../src/core/abort.js";
+import { openDatabase } from "../../src/core/sqlite.js";
 import { finishedMessage } from "../../src/jobs/agent/finished-message.js";
 import { readStatus } from "../../src/jobs/status.js";
-import { withStore } from "../../src/store/staged-backup.js";
+import { StagedBackup, withStore } from "../../src/store/staged-backup.js";
 import { HOUR, startAgent, webServer } from "../support/agent.js";
 import { decay, payloadIn } from "../support/damage.js";
 import { lacksTool } from "../support/needs.js";
 import { failure, phoneAndStore } from "../support/pulling.js";
 import { IBACKUP, ibackup, run } from "../support/run.js";
 import { scratch } from "../support/scratch.js";
-import { lacksTmpfs, mountTmpfs } from "../support/volumes.js";
+import { lacksExfat, lacksTmpfs, mountExfat, mountTmpfs, stopDriver } from "../support/volumes.js";
 
 const DAY = 24 * HOUR;
 const eventually = (read) => expect.poll(read, { timeout: 60_000 });
@@ -120,6 +134,67 @@ describe("the agent's checks of the store", () => {
     agent.pass(12 * HOUR);
     await agent.until("finished");
   });
+
+  it.skipIf(lacksTool("mkfifo"))("give way to a pull by hand, and are made up for", async () => {
+    const world = await pulled();
+    const progress = join(world.layout.state, "scrub.json");
+    execFileSync("mkfifo", [progress]);
+    // A file that never ends, as a long check.
+    const fd = openSync(progress, "r+");
+    const trickle = setInterval(() => writeSync(fd, " "), 20);
+    onTestFinished(() => void [clearInterval(trickle), closeSync(fd)]);
+    const agent = startAgent({ store: world.dir });
+    await eventually(() => existsSync(join(world.layout.state, "checking"))).toBe(true);
+    await world.pull();
+    await agent.logs(/will be checked later/);
+    rmSync(progress);
+    agent.pass(60_000);
+    await agent.logs(/Checked/);
+    expect(agent.events()).toEqual([]);
+  });
+
+  it("tell the owner of a message index that twice could not be checked", async () => {
+    const world = await phoneAndStore({ personal: true });
+    await world.pull({ index: true });
+    world.phone.unplug("usb");
+    openDatabase(world.layout.messageIndex).exec("INSERT INTO state VALUES ('x', zeroblob(9000))").close();
+    const agent = startAgent({
+      store: world.dir,
+      allPhones: { verifyEveryMs: DAY, overdueAfterMs: 9 * DAY },
+    });
+    await agent.until("warning");
+    expect(agent.events()).toEqual([]);
+    agent.pass(DAY);
+    await agent.until("failed");
+    expect(agent.of("failed")).toMatchObject([
+      { code: "STORE_UNCHECKED", message: expect.stringContaining("only for its structure") },
+    ]);
+  });
+});
+
+describe("status", () => {
+  it("shows a backup whose process was killed", async () => {
+    const world = await pulled();
+    let newest;
+    const note = (message) => {
+      newest = message.process;
+    };
+    subscribe("child_process", note);
+    onTestFinished(() => void unsubscribe("child_process", note));
+    world.phone.inject({ step: "read-status", action: () => void newest.kill("SIGKILL") });
+    await startAgent({ store: world.dir, allPhones: { intervalMs: HOUR / 2 } }).until("failed");
+    expect(statusOf(world.dir).lastError).toMatchObject({ message: expect.stringContaining("SIGKILL") });
+  });
+
+  it("does not take garbled notes of the agent for hooks that worked", async () => {
+    const { dir, layout } = await pulled();
+    writeFileSync(join(layout.state, "agent.json"), '{"hookFailures": [{"tar');
+    expect(statusOf(dir).hookFailures).toMatchObject([{ message: expect.stringContaining("agent.json") }]);
+    await startAgent({ store: dir, general: { hook: "true" }, allPhones: { intervalMs: 1 } }).until(
+      "finished",
+    );
+    await eventually(() => statusOf(dir).hookFailures).toEqual([]);
+  });
 });
 
 describe("a wrong clock", () => {
@@ -204,6 +279,21 @@ describe.skipIf(lacksTool("mkfifo"))("a disk that hangs", () => {
     rmSync(world.layout.newest);
     agent.pass(13 * HOUR);
     await agent.until("finished");
+  });
+
+  it.skipIf(lacksExfat())("is noticed as soon when it stops between two calls", async () => {
+    const disk = mountExfat();
+    const { layout } = await phoneAndStore({}, disk);
+    const store = new StagedBackup(undefined, undefined, 3000);
+    await store.open(layout);
+    await store.call("freeBytes");
+    const resume = stopDriver(disk);
+    // The kernel answers from its cache for a second.
+    await sleep(1500);
+    const outcome = await Promise.race([store.call("freeBytes").catch((error) => error), sleep(20_000)]);
+    resume();
+    await store.close();
+    expect(outcome).toMatchObject(HUNG);
   });
 
   it("does not keep a program that pulls from exiting with its own code", async () => {

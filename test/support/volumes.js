@@ -1,6 +1,6 @@
 // Real file systems on scratch folders. They need root.
 import { execFileSync } from "node:child_process";
-import { readFileSync, realpathSync, truncateSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, realpathSync, truncateSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { onTestFinished } from "vitest";
 import { findTool, lacksRoot, lacksTool } from "./needs.js";
@@ -45,6 +45,23 @@ export function mountExfat(megabytes = 256) {
   call("mount.exfat-fuse", loopDevice(megabytes, "mkfs.exfat").device, path);
   unmountAtEnd(path);
   return path;
+}
+
+/** Hangs a disk that `mountExfat` made, until the function that this gives is called. */
+export function stopDriver(path) {
+  const servesIt = (pid) => {
+    try {
+      const [program, , mountPoint] = readFileSync(`/proc/${pid}/cmdline`, "utf8").split("\0");
+      return basename(program) === "mount.exfat-fuse" && mountPoint === path;
+    } catch {
+      return false;
+    }
+  };
+  const pid = Number(readdirSync("/proc").find(servesIt));
+  const resume = () => void process.kill(pid, "SIGCONT");
+  process.kill(pid, "SIGSTOP");
+  onTestFinished(resume);
+  return resume;
 }
 
 /** EXT4_IOC_SHUTDOWN stops any disk for good, so the very descriptor that gets it must be on the given device. */

@@ -1,6 +1,9 @@
 import type { Unlocker } from "../../backup/keys/unlocker.js";
+import { backupProblem } from "../../backup/problems.js";
 import type { VerifyReport } from "../../backup/verify/verify-report.js";
+import { wentAway } from "../../core/disk-watch.js";
 import { IbackupError } from "../../core/errors.js";
+import { isPresent } from "../../core/files.js";
 import { formatCount } from "../../core/units.js";
 import { checkIndex } from "../../jobs/message-index/client.js";
 import { reportOf, verifySnapshots } from "../../jobs/verify-store.js";
@@ -30,6 +33,7 @@ export async function verifyAll(
     for (const printOne of unprinted.splice(0)) await printOne();
   };
   const lines: string[] = [];
+  const unchecked: string[] = [];
   await withProgress("Verifying", async (job) => {
     for (const layout of phones) {
       const { udid } = layout;
@@ -48,7 +52,14 @@ export async function verifyAll(
         }
       const { status, message = "" } = await checkIndex(layout, job);
       if (status === "sound") lines.push(`No damage found in the message index of ${udid}.`);
-      if (status === "unchecked") warn(message);
+      if (status === "unchecked") {
+        warn(message);
+        unchecked.push(` The message index of ${udid} was not fully checked.`);
+        const newest = reports.find((report) => report.udid === udid);
+        if (newest) newest.warnings = [...newest.warnings, backupProblem("unchecked", message)];
+      }
+      // A store that has left has no more snapshots, and no index.
+      if (![layout.state, layout.published].some(isPresent)) throw wentAway(layout.store);
       const others = [
         reportOf(layout.state, lostSnapshots(layout)),
         reportOf(copyLayout(layout).state, messagesCopy(layout) ? [] : copyDamage(layout)),
@@ -73,7 +84,7 @@ export async function verifyAll(
   const besides =
     snapshots.length + copies.length < reports.length ? " The store has other damage, named above." : "";
   lines.push(
-    `Checked ${formatCount(snapshots.length, "snapshot")}${andCopies}: ${damaged || "none"} with damage.${besides}`,
+    `Checked ${formatCount(snapshots.length, "snapshot")}${andCopies}: ${damaged || "none"} with damage.${besides}${unchecked.join("")}`,
   );
   return {
     ok: reports.every(({ ok }) => ok),

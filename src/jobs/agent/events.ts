@@ -11,7 +11,7 @@ export interface AgentEvent {
   message: string;
   date: Date;
   /** For `failed`, and for `finished` while the store is damaged. */
-  code?: ErrorCode | "STORE_DAMAGED" | "HOOK_FAILED";
+  code?: ErrorCode | "STORE_DAMAGED" | "STORE_UNCHECKED" | "HOOK_FAILED";
 }
 
 /** What goes only to the agent's log. */

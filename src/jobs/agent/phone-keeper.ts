@@ -141,7 +141,8 @@ export class PhoneKeeper {
       if (signal.aborted) return;
       if (!progress.started && hasCode(error, "NO_DEVICE")) return this.#schedule.postpone(now());
       if (hasCode(error, "STORE_LOCKED")) return this.#postpone("is in use by another ibackup");
-      if (!progress.started && error.code !== "STORE_UNAVAILABLE") {
+      // A pull records its own failure, unless its process was killed.
+      if ((!progress.started && error.code !== "STORE_UNAVAILABLE") || error.code === "INTERNAL") {
         const failure = { code: error.code, message: error.message, date: new Date(now().wall) };
         await runJob("recordFailure", [this.#layout, failure], { store: this.#layout.store, signal }).catch(
           () => {},

@@ -41,8 +41,9 @@ export class StoreGuard {
   #surveyedDamage = "";
   #hasRecords = false;
   #dueAt = Number.NEGATIVE_INFINITY;
-  /** Since when backups have kept a check from ending. */
+  /** Since when backups and other writers have kept a check from ending. */
   #yieldingSince: number | undefined;
+  #wasUnchecked = false;
   #stop = new AbortController();
 
   constructor(
@@ -91,35 +92,38 @@ export class StoreGuard {
   /** Frees the lock for a backup, unless backups have kept every check from ending for a day. */
   async giveWay(): Promise<void> {
     if (!this.running) return;
-    const { steady } = this.#context.now();
-    this.#yieldingSince ??= steady;
-    const timer =
-      steady - this.#yieldingSince < DAY_MS ? setTimeout(() => this.#stop.abort(), GRACE_MS) : undefined;
+    this.#yieldingSince ??= this.#context.now().steady;
+    const timer = this.#mayYield ? setTimeout(() => this.#stop.abort(), GRACE_MS) : undefined;
     await this.running;
     clearTimeout(timer);
+  }
+
+  get #mayYield(): boolean {
+    return this.#yieldingSince === undefined || this.#context.now().steady - this.#yieldingSince < DAY_MS;
   }
 
   async #check(): Promise<void> {
     const { now, diskTimeoutMs } = this.#context;
     const { verifyEveryMs } = this.#settings;
     const { wall, steady } = now();
-    const againIn = (ms: number): void => {
-      this.#dueAt = steady + Math.min(ms, verifyEveryMs);
+    const againIn = (ms: number, from = steady): void => {
+      this.#dueAt = from + Math.min(ms, verifyEveryMs);
     };
     const { signal } = this.#stop;
     const stop = (): void => this.#stop.abort();
     this.#context.signal.addEventListener("abort", stop);
     try {
       const options = { store: this.#layout.store, diskTimeoutMs, signal };
-      const patrol = await runJob("patrol", [this.#layout, verifyEveryMs, wall], options);
+      const patrol = await runJob("patrol", [this.#layout, verifyEveryMs, wall, this.#mayYield], options);
       againIn(DAY_MS);
       this.#yieldingSince = undefined;
-      this.#failureReminder.reset();
+      this.#noteUnchecked(patrol.unchecked);
       this.#conclude(patrol);
     } catch (thrown) {
       if (signal.aborted) return;
       const error = toIbackupError(thrown);
-      againIn(hasCode(error, "STORE_LOCKED") ? MINUTE_MS : HOUR_MS);
+      if (hasCode(error, "STORE_LOCKED")) this.#yieldingSince ??= steady;
+      againIn(hasCode(error, "STORE_LOCKED") ? MINUTE_MS : HOUR_MS, now().steady);
       this.#complain(error);
     } finally {
       this.#context.signal.removeEventListener("abort", stop);
@@ -134,6 +138,15 @@ export class StoreGuard {
     else if (code === "STORE_UNAVAILABLE") this.#context.complainOfStore(error);
     else if (this.#failureReminder.take(this.#context.now()))
       this.#owner.tell("failed", `${subject} could not be checked. ${message} ${hint}`.trim(), code);
+  }
+
+  /** An index may be busy for a moment, so the owner hears only of the second time running. */
+  #noteUnchecked(reason: string | undefined): void {
+    if (reason === undefined) this.#failureReminder.reset();
+    else if (this.#wasUnchecked && this.#failureReminder.take(this.#context.now()))
+      this.#owner.tell("failed", reason, "STORE_UNCHECKED");
+    else this.#context.log("warning", reason, this.#layout.udid);
+    this.#wasUnchecked = reason !== undefined;
   }
 
   #conclude(patrol: Patrol): void {

@@ -11,7 +11,6 @@ import { knownDamage, listSnapshots } from "../../store/snapshots.js";
 import type { Config } from "../config/settings.js";
 import type { JobOptions } from "../events.js";
 import { storedPhones } from "../list-snapshots.js";
-import { knownIndexDamage } from "../message-index/damage.js";
 import type { PullOptions } from "../pull/pull.js";
 import { goodPulls, isOnlyImported, lastDatedBackup, type PhoneStatus, readStatus } from "../status.js";
 
@@ -69,7 +68,7 @@ export const storeJobs = (job: JobOptions) => ({
     // One that somebody has published since is no part of what the hook is told of.
     const ours = snapshots.slice(snapshots.findIndex(({ id }) => id === result.snapshotId));
     const others = layout.only ? knownDamage(backupLayout(layout)) : copyDamage(layout);
-    const damage = [...result.damage, ...others, knownIndexDamage(layout) ?? []].flat();
+    const damage = [...result.damage, ...others];
     return { ...result, damage, date: ours[0]?.date, snapshotIds: ours.map(({ id }) => id) };
   },
 
@@ -85,11 +84,11 @@ export const storeJobs = (job: JobOptions) => ({
     );
   },
 
-  async patrol(layout: PhoneLayout, periodMs: number, nowMs: number) {
+  async patrol(layout: PhoneLayout, periodMs: number, nowMs: number, givesWay: boolean) {
     const { patrol } = await import("../verify-store.js");
     // Opening a store that has gone would begin a new one.
     storedPhones(layout.store, layout.udid);
-    return patrol(layout, periodMs, nowMs, job.signal);
+    return patrol(layout, periodMs, nowMs, { signal: job.signal, givesWay });
   },
 
   /** What others have done to the snapshots that were `before`, each as a clause. */

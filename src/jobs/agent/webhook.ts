@@ -25,6 +25,7 @@ const HEALTHCHECK_SUFFIX = {
 
 const FAILURE_TITLES: Partial<Record<string, string>> = {
   STORE_DAMAGED: "backups damaged",
+  STORE_UNCHECKED: "backups not checked",
   HOOK_FAILED: "hook failed",
   INVALID_CONFIG: "agent not started",
 };

@@ -10,6 +10,7 @@ import type { Choosing } from "../../store/staging/selective.js";
 import { describeDamage, openStore, type StoreOptions } from "../backup-service/open-store.js";
 import { invalid } from "../config/values.js";
 import { type ConnectOptions, withSession } from "../devices/connect.js";
+import { knownIndexDamage } from "../message-index/damage.js";
 import { isNews } from "./advice.js";
 import { Aftercare, type AftercareOptions } from "./aftercare.js";
 import { withFlushProgress } from "./flush-progress.js";
@@ -56,7 +57,7 @@ export interface PullResult {
   pruned: string[];
   /** The snapshot that was pinned because this backup is so much smaller, or no longer encrypted. */
   pinnedSnapshotId: string | null;
-  /** The damage that is known in the phone's snapshots, this one included. */
+  /** The damage that is known in the phone's snapshots, this one included, and in its message index. */
   damage: string[];
   durationMs: number;
 }
@@ -86,8 +87,13 @@ export async function pull(options: PullOptions = {}): Promise<PullResult> {
     letSleep();
     await staged.close();
   }
-  if (options.index !== false) await updateIndex(phoneLayout(store, result.udid), result.encrypted, options);
-  return { ...result, durationMs: Math.round(performance.now() - startedAt) };
+  layout = phoneLayout(store, result.udid);
+  if (options.index !== false) await updateIndex(layout, result.encrypted, options);
+  const ofIndex = knownIndexDamage(layout);
+  // An update has warned of it already.
+  if (ofIndex && options.index === false) options.onEvent?.({ event: "warning", message: ofIndex });
+  const damage = result.damage.concat(ofIndex ?? []);
+  return { ...result, damage, durationMs: Math.round(performance.now() - startedAt) };
 }
 
 const choosingOf = ({ only, password }: PullOptions): Choosing | undefined =>

@@ -9,7 +9,7 @@ import { buildXmlPlist } from "../../plist/build.js";
 import type { PlistDict } from "../../plist/values.js";
 import type { Afc } from "../../services/afc.js";
 import { findBackupOnDisk } from "../../store/disk/mounts.js";
-import { lockPhone } from "../../store/lock.js";
+import { claimPhone } from "../../store/lock.js";
 import { type ResolvedBackup, resolveBackup } from "../../store/resolve.js";
 import { ReadOnlyFiles } from "../backup-service/read-only-files.js";
 import { Reporter } from "../backup-service/reporter.js";
@@ -85,7 +85,7 @@ export async function restore(path: string, options: RestoreOptions): Promise<Re
     // The lock holds back only this program, and only in a store that can be written.
     const watch = new BackupWatch(folder);
     const source = resolveBackup(folder, { store: folder });
-    unlock = holdStill(source);
+    unlock = await holdStill(source);
     return await watch.explaining(async () => {
       const backup = await readSource(source.path, options.password);
       return withSession(options, async (session) => {
@@ -112,9 +112,9 @@ export async function restore(path: string, options: RestoreOptions): Promise<Re
 }
 
 /** Keeps a pull or a prune from replacing the backup meanwhile. A store that cannot be written has neither. */
-function holdStill({ inStore }: ResolvedBackup): (() => void) | undefined {
+async function holdStill({ inStore }: ResolvedBackup): Promise<(() => void) | undefined> {
   try {
-    return inStore && lockPhone(inStore.layout);
+    return inStore && (await claimPhone(inStore.layout));
   } catch (error) {
     if (hasCode(error, "STORE_LOCKED")) throw error;
     return undefined;

@@ -1,12 +1,13 @@
 // Reads a share of a phone's snapshots at a time, so that decay is found while there is still a good copy.
 import { hash } from "node:crypto";
 import { join } from "node:path";
+import { IbackupError } from "../../core/errors.js";
 import { ifReadable } from "../../core/files.js";
 import { readJsonObject, writeJson } from "../../core/json-file.js";
 import { childPath } from "../backup-tree.js";
 import type { PhoneLayout } from "../layout.js";
 import { faultOf, identityOf, recordedSnapshots, remember, soundChecksums } from "./inspect.js";
-import type { Fault } from "./notes.js";
+import { describeNote, type Fault, readNote } from "./notes.js";
 
 /** Payloads lie in this many folders. */
 const SHARES = 256;
@@ -15,14 +16,19 @@ const LEAD_MS = 2 * 86_400_000;
 
 export interface Scrubbed {
   bytesRead: number;
-  /** Whether this ended a round through the whole store. */
-  endedRound: boolean;
+  /** From the end of a round through the whole store until `noteIndexChecked`. */
+  indexDue: boolean;
 }
+
+const fileOf = (layout: PhoneLayout): string => join(layout.state, "scrub.json");
 
 /** Reads what is due at `nowMs` for every byte to be read within `periodMs`. The caller holds the lock. */
 export function scrub(layout: PhoneLayout, periodMs: number, nowMs: number): Scrubbed {
-  const file = join(layout.state, "scrub.json");
-  const saved = ifReadable(() => readJsonObject(file)) ?? { startedMs: nowMs, done: 0 };
+  const file = fileOf(layout);
+  const saved: Record<string, unknown> = ifReadable(() => readJsonObject(file)) ?? {
+    startedMs: nowMs,
+    done: 0,
+  };
   const [savedStart, savedDone] = [Number(saved.startedMs), Number(saved.done)];
   // With a garbled file or a clock that was set back, nobody knows what is due, so everything is.
   const isKnown = savedStart <= nowMs && savedDone >= 0 && savedDone < SHARES;
@@ -32,8 +38,15 @@ export function scrub(layout: PhoneLayout, periodMs: number, nowMs: number): Scr
   // After a long pause the shares that were read before it are due again too.
   const bytesRead = readShares(layout, due > SHARES + done ? 0 : done, end);
   const endedRound = end === SHARES;
-  writeJson(file, endedRound ? { startedMs: nowMs, done: 0 } : { startedMs, done: end });
-  return { bytesRead, endedRound };
+  const indexDue = endedRound || saved.indexDue === true;
+  // A round that is ahead must end early too, or what it has read would wait too long for the next.
+  const paceFromMs = Math.min(startedMs, Math.floor(nowMs + LEAD_MS - (periodMs * (end - 1)) / SHARES));
+  writeJson(file, { startedMs: endedRound ? nowMs : paceFromMs, done: end % SHARES, indexDue });
+  return { bytesRead, indexDue };
+}
+
+export function noteIndexChecked(layout: PhoneLayout): void {
+  writeJson(fileOf(layout), { ...readJsonObject(fileOf(layout)), indexDue: false });
 }
 
 function readShares(layout: PhoneLayout, from: number, to: number): number {
@@ -65,5 +78,15 @@ function readShares(layout: PhoneLayout, from: number, to: number): number {
     }
   }
   for (const { snapshot, faults } of snapshots) remember(layout, snapshot, faults);
+  // The caller learns of damage from the notes.
+  for (const { snapshot, faults } of snapshots) {
+    const { id } = snapshot.record;
+    if (faults.length === 0 || describeNote(readNote(layout, id)) !== undefined) continue;
+    throw new IbackupError(
+      "BACKUP_DAMAGED",
+      `Snapshot ${id} is damaged, and the store takes no note of it. ${describeNote({ faults, more: 0 })}`,
+      { hint: "Check that its disk has room and can be written, then run `ibackup verify --all --repair`." },
+    );
+  }
   return bytesRead;
 }
