@@ -1,5 +1,5 @@
 import { existsSync, rmSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { sleep } from "../core/abort.js";
 import { hasCode, IbackupError } from "../core/errors.js";
 import { ifReadable, PRIVATE_FILE } from "../core/files.js";
@@ -11,7 +11,7 @@ const LOOK_EVERY_MS = 100;
 const HANDOVER_MS = 10_000;
 
 /** There while the lock is held for a check that can wait. Removing it asks for the lock. */
-const offerFile = (layout: PhoneLayout): string => join(layout.state, "checking");
+const offerFile = (layout: PhoneLayout): string => join(dirname(layout.lock), "checking");
 
 /**
  * Takes the right to write one phone's part of a store, and gives the function that returns it.
