@@ -7,12 +7,13 @@ const SLOW = [
   "test/**/*.slow.test.js",
   "test/interop/*.test.js",
   "test/mocks/*.test.js",
-  "test/jobs/{agent,encryption,wifi}.test.js",
+  "test/cli/{agent,naming,reading,terminal}.test.js",
+  "test/jobs/{agent,encryption,restore,verify,wifi}.test.js",
   "test/mobilebackup2/exchange.test.js",
-  "test/store/{crash,disks,snapshots}.test.js",
+  "test/store/{crash,disks,health,messages-only,other-systems,patrol,pruning,resume,snapshots}.test.js",
 ];
 
-/** Files with a quick and a full count, which both commands run. */
+/** Files whose number of rounds depends on the command. */
 function pacedFiles() {
   const folder = join(import.meta.dirname, "test");
   return readdirSync(folder, { recursive: true })
@@ -21,11 +22,15 @@ function pacedFiles() {
     .map((path) => `test/${path.replaceAll("\\", "/")}`);
 }
 
+const SUITES = {
+  test: () => ({ include: ["test/**/*.test.{js,ts}"], exclude: SLOW }),
+  slow: () => ({ include: [...SLOW, ...pacedFiles()], env: { IBACKUP_TEST_PACE: "slow" } }),
+  full: () => ({ include: pacedFiles(), env: { IBACKUP_TEST_PACE: "full" } }),
+};
+
 export default defineConfig(({ mode }) => ({
   test: {
-    ...(mode === "slow"
-      ? { include: [...SLOW, ...pacedFiles()], env: { IBACKUP_TEST_THOROUGH: "1" } }
-      : { include: ["test/**/*.test.{js,ts}"], exclude: SLOW }),
+    ...SUITES[mode](),
     setupFiles: ["test/support/isolate.js"],
     // Tests start real processes, so these only catch hangs; speed is the benchmarks' business.
     testTimeout: 120_000,

@@ -107,8 +107,11 @@ export class BackupRun {
   async #upload(status: BackupStatus, { keybag }: Manifest, pending: Entry[]): Promise<void> {
     const { phone, agent, link, job } = this.#context;
     link.course.begin("create-folders");
+    const folders = phone.settings.createsEveryFolder
+      ? PAYLOAD_FOLDERS
+      : [...new Set(pending.map(({ id }) => id.slice(0, 2)))];
     for (const parent of [phone.udid, `${phone.udid}/Snapshot`]) {
-      for (const path of [parent, ...PAYLOAD_FOLDERS.map((name) => `${parent}/${name}`)]) {
+      for (const path of [parent, ...folders.map((name) => `${parent}/${name}`)]) {
         checkWritten(await link.createDirectory(path), "creating a directory", STATUS.exists);
       }
     }

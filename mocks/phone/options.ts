@@ -37,6 +37,8 @@ export interface Settings {
   honoursForceFull: boolean;
   /** Whether a backup's files are read from temporary names, which do not show what they are. */
   temporaryNames: boolean;
+  /** A phone creates, and later lists, all 256 folders of a backup. Only those in use make a small backup much quicker. */
+  createsEveryFolder: boolean;
   /** Bytes added to the estimate of the space that a backup needs. */
   extraSpaceNeeded: number;
   /** The phone's own free bytes. */
@@ -78,6 +80,7 @@ export const DEFAULT_SETTINGS: Readonly<Settings> = {
   keepsWorkingManifest: true,
   honoursForceFull: false,
   temporaryNames: false,
+  createsEveryFolder: true,
   extraSpaceNeeded: 0,
   freeSpace: 100 * 1024 ** 3,
   heartbeatMs: 10_000,

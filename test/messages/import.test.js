@@ -11,7 +11,7 @@ import { updateIndex } from "../../src/jobs/message-index/update.js";
 import { forget } from "../../src/messages/index/forget.js";
 import { locateMessages } from "../../src/messages/open/locate.js";
 import { payloadPath, UDID } from "../support/backup-fixture.js";
-import { THOROUGH } from "../support/pace.js";
+import { paced } from "../support/pace.js";
 import { failure } from "../support/pulling.js";
 import { ibackup } from "../support/run.js";
 import { scratch } from "../support/scratch.js";
@@ -127,7 +127,7 @@ describe("three phones and a Mac that overlap", () => {
     return history;
   }
 
-  test.each(Array.from({ length: THOROUGH ? 30 : 2 }, (_, i) => i))(
+  test.each(Array.from({ length: paced({ quick: 2, slow: 8, full: 40 }) }, (_, i) => i))(
     "give the same history in any order, and however often (%i)",
     async (round) => {
       const random = seededNumbers("imports", SEED, round);

@@ -1,14 +1,14 @@
-// `npm run test:crash` runs every point; `npm run test:slow` a seeded sample of them.
+// `npm run test:full` runs every point; `npm run test:slow` a seeded sample of them.
 import { existsSync, rmSync, statfsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { expectWhole, findPoints, history, interrupt, OPTIONS, sample } from "../support/crashing.js";
+import { FULL } from "../support/pace.js";
 import { ibackup } from "../support/run.js";
 import { scratch } from "../support/scratch.js";
 import { hashBackup } from "../support/simulator.js";
 import { lacksExfat, lacksTmpfs, mountExfat, mountTmpfs } from "../support/volumes.js";
 
-const FULL = process.env.npm_lifecycle_event === "test:crash";
 const FULL_COUNT = 200;
 /** A day with fewer changes may not reach a point. */
 const SPARE_POINTS = 12;

@@ -1,4 +1,4 @@
-// Every kind of file in a store, damaged in every way. `npm test` takes a seeded sample.
+// Every kind of file in a store, damaged in every way. Only `npm run test:full` takes more than a seeded sample.
 import { execFileSync } from "node:child_process";
 import { existsSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
@@ -9,7 +9,7 @@ import { seededNumbers } from "../../mocks/seeded.js";
 import { sha256Of } from "../../src/store/backup-tree.js";
 import { DAMAGE, payloadIn } from "../support/damage.js";
 import { lacksTool } from "../support/needs.js";
-import { THOROUGH } from "../support/pace.js";
+import { paced } from "../support/pace.js";
 import { phoneAndStore } from "../support/pulling.js";
 import { ibackup } from "../support/run.js";
 import { scratch } from "../support/scratch.js";
@@ -33,7 +33,8 @@ const ALL = Object.keys(KINDS).flatMap((kind) =>
     (kind === "index" ? ["newest"] : ["newest", "pinned"]).map((target) => ({ kind, way, target })),
   ),
 );
-const CASES = THOROUGH ? ALL : fc.sample(fc.shuffledSubarray(ALL, { minLength: 3, maxLength: 3 }), 1)[0];
+const COUNT = paced({ quick: 1, slow: 12, full: ALL.length });
+const [CASES] = fc.sample(fc.shuffledSubarray(ALL, { minLength: COUNT, maxLength: COUNT }), 1);
 
 describe.skipIf(lacksTool("cp"))("a damaged store", () => {
   it.each(CASES)(

@@ -4,12 +4,12 @@ import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { seededNumbers } from "../../mocks/seeded.js";
 import { lacksTool } from "../support/needs.js";
-import { THOROUGH } from "../support/pace.js";
+import { paced } from "../support/pace.js";
 import { phoneAndStore } from "../support/pulling.js";
 import { IBACKUP, start } from "../support/run.js";
 
 const SEED = process.env.IBACKUP_TEST_SEED ?? 1;
-const HISTORIES = Array.from({ length: THOROUGH ? 200 : 8 }, (_, number) => number);
+const HISTORIES = Array.from({ length: paced({ quick: 4, slow: 24, full: 200 }) }, (_, number) => number);
 const MAX_INTERRUPTIONS = 4;
 /** Uploads are where a phone and a host can come to disagree, so they are cut most often. */
 const PLACES = [
@@ -51,7 +51,8 @@ class History {
   async interrupt() {
     const { phone } = this;
     const { within, ...place } = this.pick(PLACES);
-    const fault = { ...place, skip: this.random(within), undelivered: this.pick([0, 1, 5, 128]) };
+    const skip = this.random(phone.settings.createsEveryFolder ? within : Math.min(within, 20));
+    const fault = { ...place, skip, undelivered: this.pick([0, 1, 5, 128]) };
     const kind = this.pick(KINDS);
     const full = this.chance(10);
     const trouble = this.pick([...Array(5), "io-error", "change"]);
@@ -114,7 +115,11 @@ describe.skipIf(lacksTool("bash"))(
       const random = seededNumbers("history", SEED, number);
       const password = random(2) === 0 ? "one" : undefined;
       const history = new History(
-        await phoneAndStore({ password, bulk: { count: 24, size: [1, 3000] } }),
+        await phoneAndStore({
+          password,
+          createsEveryFolder: number % 4 === 0,
+          bulk: { count: 24, size: [1, 3000] },
+        }),
         random,
       );
       const { phone, sim } = history;

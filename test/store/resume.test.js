@@ -94,7 +94,7 @@ describe("the pull after an interrupted one", () => {
     it("reuses all that arrived in four interrupted pulls, in one request", async () => {
       const world = await interrupted(midUpload(4), { password });
       await cut(world, midUpload(3, { undelivered: 5 }));
-      await cut(world, { step: "list-staged", skip: 100 });
+      await cut(world, { step: "list-staged", skip: 3 });
       await cut(world, midUpload(2));
       const requests = world.phone.jobs.length;
       expect(await world.pull()).toMatchObject({ reusedFiles: 9, receivedFiles: CHANGED - 9 });

@@ -6,7 +6,11 @@ import { listSnapshots } from "../../src/store/snapshots.js";
 import { scratch } from "./scratch.js";
 import { hashBackup, simulate } from "./simulator.js";
 
-export const SMALL_PHONE = { personal: false, bulk: { count: 40, size: [0, 20_000] } };
+export const SMALL_PHONE = {
+  personal: false,
+  createsEveryFolder: false,
+  bulk: { count: 40, size: [0, 20_000] },
+};
 
 /** Matches an IbackupError with that code, and with a message that matches `message`. */
 export const failure = (code, message = "") =>

@@ -5,7 +5,7 @@ import { describe, expect, it } from "vitest";
 import { checkIndex } from "../../src/jobs/message-index/client.js";
 import { knownIndexDamage } from "../../src/jobs/message-index/damage.js";
 import { expectWhole, findPoints, history, interrupt, sample } from "../support/crashing.js";
-import { THOROUGH } from "../support/pace.js";
+import { FULL } from "../support/pace.js";
 import { scratch } from "../support/scratch.js";
 import { lacksExt4, mountExt4 } from "../support/volumes.js";
 
@@ -50,7 +50,7 @@ function choose({ onDisk, onWire }) {
   const wire = onWire.filter(({ by }) => by === "kill");
   const [publishing, pruning, indexing] = [/^rename|publishing\.json/, /trash/, /messages\.db/].map(matching);
   const inTurn = (points) => points.map((point, i) => [point, JOURNALS[i % 2]]);
-  if (!THOROUGH)
+  if (!FULL)
     return inTurn([
       ...[wire, publishing, pruning, indexing].flatMap((kind) => sample(kind, 1)),
       AFTER_SUCCESS,
@@ -68,7 +68,7 @@ function choose({ onDisk, onWire }) {
   ];
 }
 
-describe.skipIf(lacksExt4())("a power cut on ext4", { timeout: THOROUGH ? 1_800_000 : 300_000 }, () => {
+describe.skipIf(lacksExt4())("a power cut on ext4", { timeout: FULL ? 1_800_000 : 300_000 }, () => {
   it("leaves a whole backup and a sound index, keeps what was reported, and the next pull finishes", async () => {
     const world = await onOwnDisk({ index: true });
     const cuts = choose(await findPoints(world));
@@ -81,14 +81,14 @@ describe.skipIf(lacksExt4())("a power cut on ext4", { timeout: THOROUGH ? 1_800_
       }
     }
     expect(await checkIndex(world.layout)).toEqual({ status: "sound" });
-    if (THOROUGH) console.log(`${struck} of ${cuts.length} cuts interrupted a pull.`);
+    if (FULL) console.log(`${struck} of ${cuts.length} cuts interrupted a pull.`);
     // A day with fewer changes may not reach a point.
     expect(struck).toBeGreaterThanOrEqual(Math.floor(cuts.length * 0.9) - 1);
   });
 
   it.each([
     ["the flush of the disk", "kept", () => ({ PATH: idleSync() + delimiter + process.env.PATH })],
-    ...(THOROUGH ? [["every fsync", "lost", () => ({ SKIP_FSYNC: "1" })]] : []),
+    ...(FULL ? [["every fsync", "lost", () => ({ SKIP_FSYNC: "1" })]] : []),
   ])("loses a reported backup if %s is left out, and the journal is %s", async (_, journal, sabotage) => {
     const world = await onOwnDisk();
     const pullAndCut = async (env) => {
