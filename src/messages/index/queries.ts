@@ -6,7 +6,7 @@ import { IMPORTED, IS_ABSENT } from "./tables.js";
 
 /** More add little to finding the candidates, which are checked anyway. */
 const MOST_TRIGRAMS = 12;
-/** A short term that begins more trigrams than this is so common that reading in order finds it sooner. */
+/** A short term that begins more trigrams than this, or is in many of the latest messages, is so common that reading in order finds it sooner. */
 const MOST_CONTINUATIONS = 300;
 /** An id is never this far beyond its message's time. */
 const ID_SLACK_MS = 86_400_000;
@@ -88,6 +88,8 @@ function matchExpression(database: Database, terms: readonly string[]): string |
 
 /** Indexed text ends in two spaces, so every term of one or two characters begins a trigram. */
 function trigramsStartingWith(database: Database, term: string): string[] | undefined {
+  const inLatest = `SELECT count(*) FROM (SELECT words FROM messages ORDER BY id DESC LIMIT ${BATCH_SIZE}) WHERE instr(words, ?)`;
+  if (Number(database.prepare(inLatest).pluck().get(term)) > BATCH_SIZE / 8) return undefined;
   const next = database
     .prepare<[string], string>("SELECT term FROM trigrams WHERE term >= ? LIMIT 1")
     .pluck();
