@@ -123,28 +123,32 @@ describe("pruning", () => {
     expect(ids(world)).toEqual(before.slice(0, 2));
   });
 
-  it("removes all plaintext by the commands that the first encrypted pull names", async () => {
-    const world = await phoneAndStore({ personal: true });
-    mkdirSync(world.folder);
-    writeFileSync(join(world.folder, "Status.plist"), "a plain word");
-    world.phone.setFile("HomeDomain", "diary", "a plain word");
-    await days(world, 2, { index: true }, { messages: true });
-    await command(world, "pin", ids(world)[1]);
-    world.phone.settings.password = "secret";
-    await world.pull({ index: true });
-    const advice = world.said("warning").at(-1);
-    for (const [, words] of advice.matchAll(/`ibackup (.*?)`/g))
-      expect(
-        (await command(world, ...words.split(" "), ...(words.includes("forget") ? ["--yes"] : []))).code,
-      ).toBe(0);
-    for (const [, folder] of advice.matchAll(/The folder (.*?): delete it/g))
-      execFileSync("rm", ["-r", folder]);
-    const files = readdirSync(world.dir, { recursive: true }).map((path) => join(world.dir, path));
-    const plain = files.filter(
-      (path) => statSync(path).isFile() && /a plain word|^SQLite format/.test(readFileSync(path, "latin1")),
-    );
-    expect([plain, ids(world).length]).toEqual([[], 1]);
-  });
+  it.each(["--seal", "forget"])(
+    "removes all plaintext by the commands that the first encrypted pull names, with %s for the index",
+    async (choice) => {
+      const world = await phoneAndStore({ personal: true });
+      mkdirSync(world.folder);
+      writeFileSync(join(world.folder, "Status.plist"), "a plain word");
+      world.phone.setFile("HomeDomain", "diary", "a plain word");
+      await days(world, 2, { index: true }, { messages: true });
+      await command(world, "pin", ids(world)[1]);
+      world.phone.settings.password = "secret";
+      await world.pull({ index: true });
+      const advice = world.said("warning").at(-1);
+      const commands = [...advice.matchAll(/`ibackup (.*?)`/g)].map(([, words]) => words.split(" "));
+      for (const words of commands.filter((words) => words[0] !== "messages" || words.includes(choice))) {
+        const args = [...words, "--dir", world.dir, ...(words.includes("forget") ? ["--yes"] : [])];
+        expect((await ibackup(args, { env: { BACKUP_PASSWORD: "secret" } })).code).toBe(0);
+      }
+      for (const [, folder] of advice.matchAll(/The folder (.*?): delete it/g))
+        execFileSync("rm", ["-r", folder]);
+      const files = readdirSync(world.dir, { recursive: true }).map((path) => join(world.dir, path));
+      const plain = files.filter(
+        (path) => statSync(path).isFile() && /a plain word|^SQLite format/.test(readFileSync(path, "latin1")),
+      );
+      expect([plain, ids(world).length]).toEqual([[], 1]);
+    },
+  );
 });
 
 describe.skipIf(lacksTmpfs())("on a disk of its own", () => {
