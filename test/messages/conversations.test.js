@@ -127,6 +127,24 @@ test("cards whose names differ only in spacing or case are one person", async ()
   for (const from of ["mary ann", "mary"]) expect(await messages.list({ from })).toHaveLength(3);
 });
 
+test("accents tell people apart, and a contact from the owner", async () => {
+  const names = ["Hùng", "Hưng", "Mẹ", "Zoë"];
+  const contacts = names.map((name, i) => ({ name, addresses: [`${i}@example.com`] }));
+  const messages = await messagesWith(
+    ({ db, say }) => {
+      say("Mine", { from: undefined });
+      for (const { name, addresses } of contacts)
+        say(name, { chat: undefined, from: db.addHandle(addresses[0]) });
+    },
+    { contacts, me: "René" },
+  );
+  const sentBy = async (from) => texts(await messages.list({ from }));
+  for (const name of names) expect(await sentBy(name.toUpperCase().normalize("NFD"))).toEqual([name]);
+  for (const name of ["me", "René", "rene"]) expect(await sentBy(name)).toEqual(["Mine"]);
+  expect(await sentBy("zoe")).toEqual(["Zoë"]);
+  await expect(sentBy("hung")).rejects.toThrow(/fits 2 people/);
+});
+
 test.each([
   [`${MUM}(filtered)`, MUM],
   [`${MUM}(smsft_rm) (filtered)(smsfp)`, MUM],

@@ -38,7 +38,9 @@ export function select(filter: MessageFilter, catalogue: Catalogue, ownerName: s
     );
   }
   const senders = (text: string): (string | null)[] =>
-    ["me", fold(ownerName)].includes(fold(text).trim()) ? [null] : addressesOf(catalogue.people(), text);
+    ["me", ownerName, fold(ownerName)].map(nameKey).includes(nameKey(text))
+      ? [null]
+      : addressesOf(catalogue.people(), text);
   return {
     chatIds: chats?.map(({ id }) => id),
     from: from === undefined ? undefined : each(from, senders),
@@ -90,18 +92,20 @@ function findChat(chats: readonly Chat[], text: string): Chat {
 function addressesOf(people: readonly Person[], text: string): string[] {
   const wanted = foldedName(text);
   const isAddress = addressMatcher(text);
-  const keyOf = (name: string): string => nameKey(fold(name));
   const named = people.flatMap((person) =>
     [...new Set([person.name, ...person.name.split(OR)])].map((name) => ({ name, person })),
   );
   const isShared = ({ name, person }: (typeof named)[number]): boolean => name !== person.name;
   const found = closest(named, [
+    // Accents may be left out, but they can be all that tells two people apart.
+    ({ name }) => nameKey(name) === nameKey(text),
     (entry) =>
-      keyOf(entry.name) === nameKey(wanted) || (!isShared(entry) && entry.person.addresses.some(isAddress)),
+      nameKey(fold(entry.name)) === nameKey(wanted) ||
+      (!isShared(entry) && entry.person.addresses.some(isAddress)),
     ({ name }) => !name.includes(OR) && fold(name).includes(wanted),
     ({ name }) => fold(name).includes(wanted),
   ]);
-  const keys = new Set(found.map(({ name }) => keyOf(name)));
+  const keys = new Set(found.map(({ name }) => nameKey(name)));
   if (keys.size > 1) {
     throw ambiguous(
       text,
@@ -110,7 +114,7 @@ function addressesOf(people: readonly Person[], text: string): string[] {
       "the full name or the address",
     );
   }
-  const shared = named.filter((entry) => isShared(entry) && keys.has(keyOf(entry.name)));
+  const shared = named.filter((entry) => isShared(entry) && keys.has(nameKey(entry.name)));
   if (found.length > 0) return [...found, ...shared].flatMap(({ person }) => person.addresses);
   throw new IbackupError("NOT_FOUND", `Nobody in these messages fits "${text}".`, {
     hint: "Give a contact's name, a phone number or an e-mail address.",
