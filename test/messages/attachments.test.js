@@ -1,5 +1,5 @@
 import { cpSync, readFileSync, rmSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { describe, expect, test, vi } from "vitest";
 import { flipBit, PASSWORD, payloadPath, writeBackup } from "../support/backup-fixture.js";
 import { phoneAndStore } from "../support/pulling.js";
@@ -50,7 +50,39 @@ describe("an attachment that a merged database has", () => {
     for (const guid of ["second", "third"])
       expect(await photoOf(backupWith(sending({ guid, filename: null })), { merge })).toBe("not-downloaded");
   });
+
+  test("is taken over an empty file, which alone is missing", async () => {
+    const stub = backupWith(sending({ total_bytes: 5 }), { media: { [PHOTO]: "" } });
+    expect(await photoOf(stub, { merge: [backupWith(sending({}), { media: MEDIA })] })).toBe("still, moving");
+    expect(await photoOf(stub)).toBe("not-found");
+  });
 });
+
+test("an attachment that has lost its row is not given the file of its namesake", async () => {
+  const fill = ({ db, say }) => {
+    const body = ["lost", "photo"].map((guid) => ({
+      text: "\uFFFC",
+      attributes: { __kIMFileTransferGUIDAttributeName: guid, __kIMFilenameAttributeName: "IMG.HEIC" },
+    }));
+    say(body, { attachments: [db.addAttachment({ guid: "photo", filename: `~/Library/SMS/${PHOTO}` })] });
+  };
+  const [message] = await (await opened(backupWith(fill, { media: MEDIA }))).list();
+  expect(message.attachments).toMatchObject([
+    { guid: "lost", name: "IMG.HEIC", missing: "no-record" },
+    { guid: "photo", name: "IMG.HEIC", missing: null },
+  ]);
+});
+
+test.each(["Messages", "SMS"])(
+  "a merged phone's older snapshot gives what the first source has under another path in Library/%s",
+  async (folder) => {
+    const { layout, publish } = testStore();
+    publish(sending({}), { media: MEDIA });
+    publish(sending({}));
+    const first = backupWith(sending({ filename: `~/Library/${folder}/Attachments/bb/IMG.HEIC` }));
+    expect(await photoOf(first, { merge: [layout.published] })).toBe("still, moving");
+  },
+);
 
 describe.each([undefined, PASSWORD])("an older snapshot (password: %s)", (password) => {
   test.each([
@@ -94,6 +126,25 @@ test.each([undefined, PASSWORD])(
       expect(await photoOf(file, { password })).toBe("still, moving");
   },
 );
+
+test("a database that is only kept inside a backup's folder is read itself", async () => {
+  const backup = backupWith(sending({}));
+  const other = payloadPath(
+    backupWith(({ say }) => say("Other phone")),
+    "HomeDomain",
+    "Library/SMS/sms.db",
+  );
+  const kept = join(backup, "old phone", basename(other));
+  cpSync(other, kept);
+  expect(await (await opened(kept)).list()).toMatchObject([{ text: "Other phone" }]);
+});
+
+test("exporting again does not put an empty file in place of a photo", async () => {
+  const [out, fill] = [scratch(), sending({ total_bytes: 5 })];
+  await exportedFrom(backupWith(fill, { media: MEDIA }), out);
+  const { contents } = await exportedFrom(backupWith(fill, { media: { [PHOTO]: "" } }), out);
+  expect(contents).toEqual(["still", "moving"]);
+});
 
 test("exporting again keeps what only the folder still has, also under a new name of the chat", async () => {
   const out = scratch();

@@ -1,5 +1,5 @@
 import { existsSync, realpathSync, statSync } from "node:fs";
-import { basename, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { isFileId } from "../../backup/entry.js";
 import { isBackupFolder } from "../../backup/folder.js";
 import { STAGING_FOLDER } from "../../backup/shape.js";
@@ -51,7 +51,9 @@ export function locateMessages(
 function backupAround(path: string): string | undefined {
   const real = ifReadable(() => (statSync(path).isFile() ? realpathSync(path) : undefined));
   if (!real || !(isFileId(basename(real)) || basename(real) === "Manifest.db")) return undefined;
-  return ["..", "../..", "../../.."]
-    .map((up) => join(real, up))
-    .find((folder) => basename(folder) !== STAGING_FOLDER && isBackupFolder(folder));
+  // A copy that someone keeps in a folder of their own there may be of any phone.
+  let folder = dirname(real);
+  for (const between of [basename(real).slice(0, 2), STAGING_FOLDER])
+    if (basename(folder) === between) folder = dirname(folder);
+  return isBackupFolder(folder) ? folder : undefined;
 }

@@ -3,7 +3,7 @@ import type { Unlocker } from "../../backup/keys/unlocker.js";
 import { regularFileStats } from "../../backup/stored-file.js";
 import { hasCode } from "../../core/errors.js";
 import { ifReadable } from "../../core/files.js";
-import { backupLayout } from "../../store/layout.js";
+import { backupLayout, copyLayout } from "../../store/layout.js";
 import type { ResolvedBackup } from "../../store/resolve.js";
 import { listSnapshots } from "../../store/snapshots.js";
 import type { MissingReason } from "../model/index.js";
@@ -17,7 +17,8 @@ type InStore = NonNullable<ResolvedBackup["inStore"]>;
 const [{ media }] = APPS;
 
 /**
- * The other snapshots of these backups' phones, oldest first, since the oldest has most of what was lost.
+ * The other snapshots of these backups' phones and their messages-only copies. The oldest come first, since they
+ * have most of what was lost.
  * None is listed until a file is missing, and none opened unless it has that file or may know its path.
  * `mayDecrypt` lets an encrypted one be opened for the path alone, which takes seconds.
  */
@@ -30,7 +31,7 @@ export function otherSnapshots(
   let others: InStore[] | undefined;
   const list = (): InStore[] =>
     backups
-      .flatMap(({ inStore }) => (inStore ? backupLayout(inStore.layout) : []))
+      .flatMap(({ inStore }) => (inStore ? [copyLayout(inStore.layout), backupLayout(inStore.layout)] : []))
       .flatMap((layout) => listSnapshots(layout).map((snapshot) => ({ layout, snapshot })))
       .filter(({ snapshot }) => !backups.some(({ path }) => path === snapshot.path))
       .reverse();
@@ -59,9 +60,10 @@ export function otherSnapshots(
         const source = await open(other);
         yield typeof source === "string" ? { file: () => undefined, absence: () => source } : source;
       }
-      return;
+      // A path from a Mac or from another phone says nothing of where this phone kept the file.
+      if (storedPath?.includes(media.folder) && backups.length === 1) return;
     }
-    let decrypts = mayDecrypt;
+    let decrypts = mayDecrypt && inside === undefined;
     for (const other of others) {
       const { date, encrypted } = other.snapshot;
       if ((encrypted && !decrypts) || (createdAt !== null && date < new Date(createdAt))) continue;

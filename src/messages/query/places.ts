@@ -53,7 +53,10 @@ export function inBackup(
   };
   const place: Place = (inside, isGuess) =>
     at(folder + inside) ?? (isGuess ? undefined : at(ignoringCase(folder + inside)));
-  place.absence = (inside) => (ignoringCase(folder + inside) === undefined ? undefined : "unreadable");
+  place.absence = (inside) => {
+    const listed = ignoringCase(folder + inside);
+    return listed === undefined || at(listed) ? undefined : "unreadable";
+  };
   return place;
 }
 

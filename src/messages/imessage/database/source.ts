@@ -101,11 +101,13 @@ export class DatabaseSource implements MessageSource {
   }
 
   file(attachment: Attachment): FoundFile | undefined {
-    const { guid, storedPath, messageGuid } = attachment;
+    const { guid, storedPath, messageGuid, size } = attachment;
     if (guid === inlinePreviewGuid(messageGuid)) return this.#inlinePreview(messageGuid);
     const at = (path: string | null | undefined): FoundFile | undefined => {
       const inside = path ? pathInside(path) : undefined;
-      return inside === undefined ? undefined : this.#context.place(inside, guid.endsWith(LIVE_SUFFIX));
+      const file = inside === undefined ? undefined : this.#context.place(inside, guid.endsWith(LIVE_SUFFIX));
+      // An empty stub must neither hide another source's copy nor replace an exported one.
+      return file?.size === 0 && size ? undefined : file;
     };
     const found = at(storedPath);
     if (found) return found;
