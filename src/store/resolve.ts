@@ -1,5 +1,5 @@
 import { existsSync, realpathSync } from "node:fs";
-import { basename, dirname, resolve } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
 import { findBackupFolder, findBackupOrCopy, notABackup } from "../backup/folder.js";
 import { sameUdid } from "../core/device-id.js";
 import { hasCode, IbackupError } from "../core/errors.js";
@@ -61,6 +61,9 @@ export function resolveBackup(text: string | undefined, options: ResolveOptions)
   }
   const path = typedPath(text);
   if (existsSync(path)) {
+    // A store stands for its phone, whose newest messages may be in no folder of the phone's name.
+    if (options.copiesToo && existsSync(join(path, PRIVATE_NAME)) && phonesIn(path).some(messagesCopy))
+      return resolveName(undefined, { ...options, store: resolve(path), storeIsDefault: true });
     let folder: string;
     try {
       folder = (options.copiesToo ? findBackupOrCopy : findBackupFolder)(path);

@@ -8,6 +8,8 @@ import { locateMessages } from "../../src/messages/open/locate.js";
 import { newestMessages } from "../../src/messages/open/newest.js";
 import { copyLayout } from "../../src/store/layout.js";
 import { resolveBackup } from "../../src/store/resolve.js";
+import { listSnapshots } from "../../src/store/snapshots.js";
+import { opened } from "../messages/support.js";
 import { HOUR, startAgent } from "../support/agent.js";
 import { attachment, cut, SMS, sha256, stored, world } from "../support/messages-only.js";
 import { lacksTool } from "../support/needs.js";
@@ -59,6 +61,7 @@ describe("pull --only messages", () => {
     await w.only({ now: () => new Date("2020-01-02") });
     expect(hashBackup(w.folder)).toEqual(first);
     expect(newest()).toEqual([w.copy, w.copy]);
+    expect(locateMessages(w.dir, { store: scratch() }).path).toBe(w.copy);
     expect(resolveBackup(undefined, { store: w.dir }).path).toBe(w.folder);
     w.set(SMS);
     expect(await w.pull({ now: () => new Date("2020-01-01") })).toMatchObject({
@@ -70,6 +73,21 @@ describe("pull --only messages", () => {
     expect(await w.only()).toMatchObject({ full: false, receivedFiles: 1 });
     w.expectCopyCurrent();
     expect(w.snapshots()).toHaveLength(2);
+  });
+
+  it("is named to a reader of the older backup, and gives a later one the attachments that it lacks", async () => {
+    const { phone, pull, folder, layout } = await phoneAndStore({ personal: true, bulk: [] });
+    await pull();
+    const [photo] = await (await opened(folder)).attachments({ missing: false, limit: 1 });
+    await pull({ only: "messages" });
+    expect((await ibackup(["messages", "chats", folder])).stderr).toMatch(
+      /messages-only copy in .* is newer/,
+    );
+    phone.removeFile("MediaDomain", photo.storedPath.slice("~/".length));
+    await pull({ retention: { keepLast: 1 } });
+    expect(listSnapshots(layout)).toHaveLength(1);
+    expect(existsSync(layout.messageIndex)).toBe(false);
+    expect(await (await opened(folder)).attachment(photo.guid)).toMatchObject({ missing: null });
   });
 
   it("does not let an interrupted backup go on from what the phone read for the copy", async () => {

@@ -81,6 +81,7 @@ describe("a messages-only copy", () => {
       expect(() => resolveBackup(name, { store: w.dir })).toThrow(refusal);
       expect(locateMessages(name, { store: w.dir }).path).toBe(w.copy);
     }
+    expect(locateMessages(w.dir, { store: elsewhere }).path).toBe(w.copy);
     expect(w.snapshots()).toEqual([]);
     expect(() => resolveBackup(w.phone.udid, { store: elsewhere })).toThrow(failure("NOT_FOUND"));
     expect(existsSync(join(w.copy, "Info.plist"))).toBe(false);

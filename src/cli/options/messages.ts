@@ -4,12 +4,13 @@ import { TimeZone } from "../../core/time/time-zone.js";
 import { parsePeriod } from "../../core/time/typed-date.js";
 import { typedPath } from "../../core/typed-path.js";
 import { formatCount } from "../../core/units.js";
-import { locateMessages } from "../../messages/open/locate.js";
+import { type Location, locateMessages } from "../../messages/open/locate.js";
 import { importedName } from "../../messages/open/only-index.js";
 import { openView } from "../../messages/open/open-view.js";
 import type { MessageFilter } from "../../messages/query/selection.js";
 import type { MessageView } from "../../messages/query/view.js";
 import { backupLayout, type PhoneLayout } from "../../store/layout.js";
+import { copyIfNewer } from "../../store/messages-copy.js";
 import type { Choice } from "../../store/resolve.js";
 import type { Snapshot } from "../../store/snapshots.js";
 import type { Command } from "../command.js";
@@ -87,6 +88,7 @@ export async function withMessages<T>(
   const options = await resolveOptions(args);
   const location = announced(locateMessages(args.backup, options));
   const merge = args.merge?.map((name) => announced(locateMessages(name, { store: options.store })));
+  for (const each of [location, ...(merge ?? [])]) noteNewerCopy(each);
   const contacts = args.contacts === undefined ? undefined : typedPath(args.contacts);
   const password = await passwordsFor(args);
   const stale: PhoneLayout[] = [];
@@ -106,6 +108,13 @@ export async function withMessages<T>(
   } finally {
     source.close();
   }
+}
+
+/** A backup's folder stops following the phone once that is pulled for its messages alone. */
+function noteNewerCopy(location: Location): void {
+  const { layout, snapshot } = ("inStore" in location && location.inStore) || {};
+  const copy = layout && !layout.only && snapshot?.path === layout.published && copyIfNewer(layout, snapshot);
+  if (copy) note(`The messages-only copy in ${copy.path} is newer than this backup.`);
 }
 
 /** So that the earlier password is asked for only once. */
