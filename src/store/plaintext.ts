@@ -33,6 +33,7 @@ export function findPlaintext(layout: PhoneLayout): Plaintext {
     folders: [
       ...unlisted.filter((path) => !summaryOf(join(path, layout.udid)).encrypted),
       ...copies.filter((path) => !summaryOf(path).encrypted),
+      ...within(layout.state).filter((path) => /messages\.files\.\d+$/.test(path)),
       ...(hasPlainCopy ? [state] : []),
     ],
     hasIndex: existsSync(layout.messageIndex),

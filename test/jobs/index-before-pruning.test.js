@@ -1,14 +1,16 @@
 import { hash } from "node:crypto";
-import { existsSync, readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
+import fs, { existsSync, readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
+import { syncBuiltinESMExports } from "node:module";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { indexForPruning } from "../../src/jobs/message-index/before-pruning.js";
 import { indexBeforePruning } from "../../src/jobs/message-index/client.js";
 import { updateIndex } from "../../src/jobs/message-index/update.js";
+import { check } from "../../src/messages/index/check.js";
 import { forget, removeIndex } from "../../src/messages/index/forget.js";
 import { writeIndex } from "../../src/messages/index/write-index.js";
-import { opened, testStore } from "../messages/support.js";
-import { PASSWORD as password } from "../support/backup-fixture.js";
+import { contentOf, opened, testStore, withPhoto } from "../messages/support.js";
+import { PASSWORD as password, payloadPath } from "../support/backup-fixture.js";
 
 const SMS = hash("sha1", "HomeDomain-Library/SMS/sms.db");
 const saying =
@@ -135,4 +137,71 @@ test("a forgotten message stays out of an index that is begun anew, and a damage
   expect([await prepare([1]), await gone()]).toEqual([[], { One: "2025-04-02" }]);
   truncateSync(join(layout.state, "messages.forgotten"), 20);
   expect(await prepare([1])).toEqual([told(snapshotId(1), true, /forgotten messages/)]);
+  expect(await check(layout)).toEqual({
+    status: "damaged",
+    message: expect.stringMatching(/forgotten messages/),
+  });
+});
+
+const pictureOf = (folder) => payloadPath(folder, "MediaDomain", "Library/SMS/One/IMG.jpeg");
+async function pictureAfterPruning(layout, options) {
+  rmSync(layout.snapshots, { recursive: true });
+  const messages = await opened(layout.published, { ...options, history: true });
+  return contentOf(messages, await messages.attachment("One photo"));
+}
+
+test("a snapshot gives up an attachment whose path the phone has dropped since", async () => {
+  const { layout, publish, prepare } = storeWith();
+  publish(...withPhoto("One"));
+  publish(({ db, say }) =>
+    say("One", { guid: "One", attachments: [db.addAttachment({ guid: "One photo", filename: null })] }),
+  );
+  expect([await prepare([1]), await pictureAfterPruning(layout)]).toEqual([[], "Picture of One"]);
+});
+
+/** Has the disk fail to give this file, until the function that this gives is called. */
+function refuse(path) {
+  const { openSync } = fs;
+  const spy = vi.spyOn(fs, "openSync").mockImplementation((name, ...rest) => {
+    if (name === path) throw Object.assign(new Error("EIO: refused"), { code: "EIO" });
+    return openSync(name, ...rest);
+  });
+  const restore = () => void [spy.mockRestore(), syncBuiltinESMExports()];
+  syncBuiltinESMExports();
+  onTestFinished(restore);
+  return restore;
+}
+
+test.each([
+  ["an attachment", pictureOf],
+  ["its database", (folder) => join(folder, SMS.slice(0, 2), SMS)],
+])("a snapshot is held while the disk does not give %s", async (_, fileIn) => {
+  const { layout, publish, prepare, snapshotId, snapshotPath } = storeWith();
+  publish(...withPhoto("One", { password }));
+  publish(saying("Two"), { password });
+  const restore = refuse(fileIn(snapshotPath(1)));
+  expect(await prepare([1], { password })).toEqual([told(snapshotId(1), true, /EIO/)]);
+  restore();
+  expect([await prepare([1], { password }), await pictureAfterPruning(layout, { password })]).toEqual([
+    [],
+    "Picture of One",
+  ]);
+});
+
+test("an attachment that an update could not read is taken in before its snapshot goes", async () => {
+  const { layout, publish, prepare } = storeWith();
+  publish(...withPhoto("One"));
+  const restore = refuse(pictureOf(layout.published));
+  expect(await updateIndex(layout, {})).toMatchObject({ added: 1, skippedAttachments: 1 });
+  restore();
+  publish(saying("Two"));
+  expect([await prepare([1]), await pictureAfterPruning(layout)]).toEqual([[], "Picture of One"]);
+});
+
+test("a snapshot with an attachment that is damaged for good may go, but that is said", async () => {
+  const { publish, prepare, snapshotId, snapshotPath } = storeWith();
+  publish(...withPhoto("One", { password }));
+  publish(saying("Two"), { password });
+  truncateSync(pictureOf(snapshotPath(1)), 5);
+  expect(await prepare([1], { password })).toEqual([told(snapshotId(1), false, /attachments are damaged/)]);
 });

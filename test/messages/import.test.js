@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, rmSync, statfsSync, truncateSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { buildAddressBook } from "../../mocks/personal/address-book.js";
@@ -9,12 +9,14 @@ import { Unlocker } from "../../src/backup/keys/unlocker.js";
 import { importMessages } from "../../src/jobs/message-index/import.js";
 import { updateIndex } from "../../src/jobs/message-index/update.js";
 import { forget } from "../../src/messages/index/forget.js";
+import { keptOnDisk } from "../../src/messages/index/kept-files.js";
 import { locateMessages } from "../../src/messages/open/locate.js";
-import { payloadPath, UDID } from "../support/backup-fixture.js";
+import { noise, payloadPath, UDID } from "../support/backup-fixture.js";
 import { paced } from "../support/pace.js";
 import { failure } from "../support/pulling.js";
-import { ibackup } from "../support/run.js";
+import { ibackup, run } from "../support/run.js";
 import { scratch } from "../support/scratch.js";
+import { lacksTmpfs, mountTmpfs } from "../support/volumes.js";
 import { backupWith, contentOf, minute, opened, testStore, texts, withPhoto } from "./support.js";
 
 const SEED = process.env.IBACKUP_TEST_SEED ?? 1;
@@ -251,6 +253,23 @@ test("another phone in the store brings its own history", async () => {
   expect(await contentOf(history, (await history.get("Deleted")).attachments[0])).toBe("Picture of Deleted");
 });
 
+test("the reactions in another phone's history count, also where this phone has the message without them", async () => {
+  const [old, { layout, publish }] = [testStore(), testStore()];
+  const sent = ({ say }) => say("Hello", { guid: "G" });
+  for (const fill of [
+    (phone) => [sent(phone), phone.say("x", { columns: tapback("G", TAPBACK.love) })],
+    () => {},
+  ]) {
+    old.publish(fill);
+    await updateIndex(old.layout, {});
+  }
+  publish(sent);
+  await importInto(layout.store, [old.layout.published]);
+  expect(await (await opened(layout.published, { history: true })).list()).toMatchObject([
+    { reactions: [{ emoji: "❤️" }] },
+  ]);
+});
+
 test("a source that cannot be opened, or a mistyped phone, changes nothing", async () => {
   const [store, sound] = [scratch(), backupWith(...withPhoto("Sound"))];
   const locked = backupWith(() => {}, { password: "secret" });
@@ -275,4 +294,68 @@ test("an attachment that is there and cannot be read is named, with exit code 3"
   expect(
     await ibackup(["messages", "import", source, "--dir", scratch()], { env: { BACKUP_PASSWORD: "secret" } }),
   ).toMatchObject({ code: 3, stderr: expect.stringContaining("IMG.jpeg could not be kept") });
+});
+
+const pictureIn = (folder, text) => payloadPath(folder, "MediaDomain", `Library/SMS/${text}/IMG.jpeg`);
+async function keptPicture(dir, text) {
+  const messages = await opened("latest", { dir, history: true });
+  return contentOf(messages, await messages.attachment(`${text} photo`));
+}
+
+test.each([
+  ["lost", rmSync, "lost its content"],
+  ["cut", (path) => truncateSync(path, 4), "may not be whole"],
+])(
+  "an attachment that a backup has %s is named, and a whole copy counts in either order",
+  async (_, spoil, words) => {
+    const [bad, good] = [backupWith(...withPhoto("One")), backupWith(...withPhoto("One"))];
+    spoil(pictureIn(bad, "One"));
+    const stores = [scratch(), scratch()];
+    const { sources } = await importInto(stores[0], [bad, good]);
+    expect(sources).toMatchObject([
+      { warnings: [{ reason: expect.stringContaining(words) }] },
+      { warnings: [] },
+    ]);
+    await importInto(stores[1], [good, bad]);
+    for (const store of stores) expect(await keptPicture(store, "One")).toBe("Picture of One");
+  },
+);
+
+test("a damaged attachment of a phone in a store is taken from its other snapshots", async () => {
+  const [{ layout, publish }, store] = [testStore(), scratch()];
+  for (let day = 0; day < 2; day++) publish(...withPhoto("One", { password: "secret" }));
+  truncateSync(pictureIn(layout.published, "One"), 5);
+  expect(await importInto(store, [layout.published], { password: "secret" })).toMatchObject({
+    sources: [{ warnings: [], attachments: 2 }],
+  });
+});
+
+test("importing again does not trust the bytes that a power cut or decay has left", async () => {
+  const [store, source] = [scratch(), backupWith(...withPhoto("One"))];
+  const script = `
+    const { importMessages } = await import("#built/src/jobs/message-index/import.js");
+    const { Unlocker } = await import("#built/src/backup/keys/unlocker.js");
+    const [, store, path] = process.argv;
+    const onProgress = (messages) => messages > 0 && process.kill(process.pid, "SIGKILL");
+    await importMessages([{ path }], { store, unlocker: new Unlocker(), onProgress });`;
+  await run(process.execPath, ["--input-type=module", "-e", script, store, source]);
+  for (let time = 0; time < 2; time++) {
+    const kept = [...keptOnDisk(join(store, ".ibackup", UDID, "messages.db"))];
+    expect(kept).toHaveLength(2);
+    for (const [, path] of kept) truncateSync(path);
+    await importInto(store, [source]);
+    expect(await keptPicture(store, "One")).toBe("Picture of One");
+  }
+});
+
+test.skipIf(lacksTmpfs())("an import that fills the disk at its very end gives the room back", async () => {
+  const { path: store } = mountTmpfs("2m");
+  await importInto(store, [backupWith(...withPhoto("First", { password: "secret" }))], {
+    password: "secret",
+  });
+  const free = () => statfsSync(store).bavail * statfsSync(store).bsize;
+  const before = free();
+  const source = backupWith(withPhoto("Big")[0], { media: { "Big/IMG.jpeg": noise(before - 32 * 1024) } });
+  await expect(importInto(store, [source], { password: "secret" })).rejects.toEqual(failure("DISK_FULL"));
+  expect(free()).toBe(before);
 });

@@ -1,5 +1,5 @@
 import { createDecipheriv, pbkdf2Sync } from "node:crypto";
-import { readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { Unlocker } from "../../src/backup/keys/unlocker.js";
@@ -98,6 +98,27 @@ test("being killed in a write leaves nothing readable, and the index as it was",
   expect((await check(layout)).status).toBe("sound");
   expect(await indexAfterPull(layout, { password })).toMatchObject({ added: 1, history: 2 });
   expect(await history()).toHaveLength(3);
+});
+
+test("sealing removes what a killed write of the plain index left", async () => {
+  const { layout, publish } = testStore();
+  publish(({ say }) => say("Zqx plain", { guid: "PLAIN" }));
+  await updateIndex(layout, {});
+  // So early a journal is not yet one that SQLite plays back or removes.
+  const script = `
+    const { writeIndex } = await import("#built/src/messages/index/write-index.js");
+    await writeIndex(JSON.parse(process.argv[1]), async (index) => {
+      index.exec("UPDATE messages SET sender = 'x'");
+      process.kill(process.pid, "SIGKILL");
+    });`;
+  await run(process.execPath, ["--input-type=module", "-e", script, JSON.stringify(layout)]);
+  mkdirSync(join(layout.state, "messages.files"));
+  writeFileSync(join(layout.state, "messages.files", "draft"), "Half a picture of Zqx");
+  publish(({ say }) => say("Zqx here"), { password });
+  rmSync(layout.snapshots, { recursive: true });
+  expect(readableIn(layout.store)).toContain(`${layout.messageIndex}-journal`);
+  expect(await updateIndex(layout, { password })).toMatchObject({ sealed: true, history: 1 });
+  expect([readableIn(layout.store), await check(layout)]).toEqual([[], { status: "sound" }]);
 });
 
 test("a plain index that its owner asked for goes on as it is, until it is sealed with its attachments", async () => {

@@ -1,5 +1,7 @@
 import { hasCode, type IbackupError, throwIfCancelled } from "../../core/errors.js";
-import { errnoOf, toIbackupError } from "../../core/system-errors.js";
+import { toIbackupError } from "../../core/system-errors.js";
+import { repair } from "../../messages/index/check.js";
+import { notedFiles } from "../../messages/index/check-files.js";
 import { inFull } from "../../messages/index/checksum.js";
 import { readForgotten } from "../../messages/index/forgotten.js";
 import { readSummary } from "../../messages/index/index-file.js";
@@ -7,8 +9,10 @@ import { hasMessages, messagesFingerprint } from "../../messages/open/apps.js";
 import { newestMessages } from "../../messages/open/newest.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import { listSnapshots, type Snapshot } from "../../store/snapshots.js";
+import { isForGood } from "./damage.js";
 
-const PARTLY_LOST = "Parts of its database of messages are damaged, so any that only those had are lost.";
+const PARTLY_LOST =
+  "Parts of its database of messages or of its attachments are damaged, so any that only those had are lost.";
 
 /** A snapshot whose messages are not all in the index. */
 export interface Unindexed {
@@ -35,6 +39,8 @@ export async function indexForPruning(
     const forgotten = readForgotten(layout).snapshots;
     wanted = wanted.filter(({ id }) => !forgotten.includes(id));
     if (!wanted.some(isDoomed)) return [];
+    // One of them may have the last good copy.
+    if (notedFiles(layout.messageIndex).length > 0) await repair(layout, []);
     let { due, inPart } = survey(layout, wanted, Boolean(options.password));
     let failures: [string, IbackupError][] = [];
     if (due.some(isDoomed)) {
@@ -88,10 +94,7 @@ function fingerprintOf({ path }: Snapshot): string {
 }
 
 function explain(id: string, error: IbackupError): Unindexed {
-  const isForGood =
-    hasCode(error, "BACKUP_DAMAGED", "MALFORMED_DATA", "UNSUPPORTED") ||
-    ["EISDIR", "ELOOP"].includes(errnoOf(error) ?? "");
-  if (isForGood) {
+  if (isForGood(error)) {
     const reason = `Its messages cannot be read, so any that only it had are lost. ${error.message}`;
     return { id, reason, hold: false };
   }

@@ -10,6 +10,7 @@ import type { FileKeeper } from "../../messages/index/file-keeper.js";
 import { type ImportCounts, importSource } from "../../messages/index/import.js";
 import { isSealed } from "../../messages/index/sealed.js";
 import { OWNER } from "../../messages/index/stored-message.js";
+import { MISSING_REASONS } from "../../messages/model/describe.js";
 import type { Attachment, MessageWarning } from "../../messages/model/index.js";
 import { type Location, nameOf } from "../../messages/open/locate.js";
 import { newestMessages } from "../../messages/open/newest.js";
@@ -33,8 +34,7 @@ import { lockOf, type UpdateOptions, withIntake } from "./update.js";
 /** Stands for a phone's UDID where no source has one. */
 const NO_PHONE = "archive";
 
-export interface ImportOptions
-  extends Pick<UpdateOptions, "signal" | "onProgress" | "onWarning" | "indexAttachments"> {
+export interface ImportOptions extends Pick<UpdateOptions, "signal" | "onProgress" | "onWarning"> {
   store: string;
   /** The phone whose index takes them. Default: the store's only one, or in an empty store the newest source's. */
   into?: string | undefined;
@@ -42,6 +42,8 @@ export interface ImportOptions
   contacts?: string | undefined;
   /** Whether to copy the sources' attachments. Default: true. */
   attachments?: boolean | undefined;
+  /** Whether that phone's own attachments are kept. */
+  keepsAttachments?: ((udid: string) => boolean | undefined) | undefined;
   newStore?: boolean | undefined;
 }
 
@@ -94,9 +96,10 @@ export async function importMessages(
   const otherLock = async () => encrypted[0] && lockOf(encrypted[0].path, unlocker);
   const result = await withIntake(
     layout,
-    { ...options, password: unlocker, otherLock },
+    { ...options, password: unlocker, otherLock, indexAttachments: options.keepsAttachments?.(udid) },
     async (intake, index, files) => {
       await intake.newest();
+      for (const { message } of files.failures.splice(0)) onWarning?.(message);
       intake.rememberForgotten();
       const sources: ImportedSource[] = [];
       for (const location of locations) {
@@ -114,9 +117,13 @@ export async function importMessages(
             onProgress: intake.onProgress,
           });
           for (const watch of parts.watches) watch.check();
-          const unread = files.failures
-            .splice(0)
-            .map((reason): MessageWarning => ({ kind: "damaged-attachment", messageGuid: null, reason }));
+          const unread = files.failures.splice(0).map(
+            ({ message }): MessageWarning => ({
+              kind: "damaged-attachment",
+              messageGuid: null,
+              reason: message,
+            }),
+          );
           const warnings = [
             ...parts.cautions,
             ...parts.warnings,
@@ -148,9 +155,20 @@ function keeping({ source, spares }: ViewParts, files: FileKeeper, isWanted: boo
   return {
     tally: () => ({ attachments: files.added - before, missingAttachments: missing.size }),
     async keep(attachment: Attachment): Promise<void> {
+      const { failures } = files;
+      const earlier = failures.length;
       if (!isWanted || (await files.keep(attachment, source))) return;
-      for await (const holder of spares?.(attachment) ?? []) if (await files.keep(attachment, holder)) return;
-      missing.add(attachment.guid);
+      let reason = source.absence?.(attachment);
+      for await (const holder of spares?.(attachment) ?? []) {
+        const madeGood = failures.length - earlier;
+        if (await files.keep(attachment, holder)) return void failures.splice(earlier, madeGood);
+        reason ??= holder.absence?.(attachment);
+      }
+      if (failures.length > earlier) return;
+      if (reason === "unreadable" || reason === "locked") {
+        const message = `${attachment.name} could not be kept: ${MISSING_REASONS[reason]}.`;
+        failures.push(new IbackupError("BACKUP_DAMAGED", message));
+      } else missing.add(attachment.guid);
     },
   };
 }

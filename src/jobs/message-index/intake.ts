@@ -19,6 +19,7 @@ import { Opening } from "../../messages/open/sources.js";
 import { recordedChecksums } from "../../store/checksums.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import { listSnapshots, type Snapshot } from "../../store/snapshots.js";
+import { isForGood } from "./damage.js";
 
 export interface IntakeOptions {
   unlocker: Unlocker;
@@ -64,13 +65,17 @@ export class Intake {
   /** With `again`, a backup that the index is of already is read for its attachments. */
   async newest(again = false): Promise<void> {
     const newest = newestMessages(this.#layout);
-    if (newest && (again || !isIndexOf(notesOf(this.#index), messagesFingerprint(newest.path)))) {
+    const isTakenIn = (fingerprint: string | undefined): boolean =>
+      isIndexOf(notesOf(this.#index), fingerprint) &&
+      readState(this.#index, `took ${fingerprint}`) !== undefined;
+    if (newest && (again || !isTakenIn(messagesFingerprint(newest.path)))) {
       this.counts = await this.#withBackup(newest, true, (context, fingerprint) => {
         writeState(this.#index, "fingerprint", fingerprint);
         return syncWithNewest(context, newest.inStore.snapshot.date.toISOString());
       });
     }
-    this.#seen.add(readState(this.#index, "fingerprint"));
+    const fingerprint = readState(this.#index, "fingerprint");
+    if (isTakenIn(fingerprint)) this.#seen.add(fingerprint);
   }
 
   async older(isWanted: (snapshot: Snapshot) => boolean): Promise<Failures> {
@@ -86,9 +91,11 @@ export class Intake {
       try {
         if (this.#seen.has(messagesFingerprint(snapshot.path))) continue;
         const backup = { path: snapshot.path, inStore: { layout, snapshot } };
-        const added = await this.#withBackup(backup, false, (context) => addFromOlder(context, goneAt));
-        this.counts.added += added;
-        this.counts.gone += added;
+        await this.#withBackup(backup, false, async (context) => {
+          const added = await addFromOlder(context, goneAt);
+          this.counts.added += added;
+          this.counts.gone += added;
+        });
       } catch (error) {
         failures.set(snapshot.id, failureOfBackup(error));
       }
@@ -121,14 +128,19 @@ export class Intake {
         checksumOf: mediaChecksums(reader, inStore),
         isNewest,
       };
-      for (const attachment of indexAttachments || isNewest ? indexedFiles(this.#index) : [])
+      const earlier = this.#files.failures.length;
+      for (const attachment of indexAttachments || isNewest ? indexedFiles(this.#index, !isNewest) : [])
         await (indexAttachments
           ? this.#files.keep(attachment, supply)
           : this.#files.release(attachment, supply));
       // A link made since a pull replaced the backup could be to other bytes.
       reader.watch.check();
-      if (hasDatabase && fingerprint !== undefined) {
-        const isPart = decay || source.warnings().some(({ kind }) => kind === "damaged-database");
+      const unkept = this.#files.failures.slice(earlier);
+      const passing = unkept.find((error) => !isForGood(error));
+      if (passing && !isNewest) throw passing;
+      if (hasDatabase && fingerprint !== undefined && !passing) {
+        const isPart =
+          decay || unkept.length > 0 || source.warnings().some(({ kind }) => kind === "damaged-database");
         writeState(this.#index, `took ${fingerprint}`, isPart ? "part" : "all");
         this.#seen.add(fingerprint);
       }

@@ -25,6 +25,8 @@ export interface IndexUpdate extends IndexCounts {
   sealed: boolean;
   /** Older snapshots that could not be read, and why. */
   skippedSnapshots: { id: string; reason: string }[];
+  /** How many attachments are there, and could not be read whole. */
+  skippedAttachments: number;
 }
 
 /** Brings a phone's index up to its newest backup, all or nothing. It is sealed if that is encrypted. */
@@ -38,9 +40,14 @@ export async function updateIndex(layout: PhoneLayout, options: UpdateOptions): 
       onWarning?.(
         `The index no longer lists ${formatCount(dropped, "attachment")} of which the file is gone.`,
       );
-    for (const failure of files.failures) onWarning?.(failure);
+    for (const { message } of files.failures) onWarning?.(message);
     const skippedSnapshots = [...failures].map(([id, error]) => ({ id, reason: error.message }));
-    return { ...intake.counts, ...totalsOf(index), skippedSnapshots };
+    return {
+      ...intake.counts,
+      ...totalsOf(index),
+      skippedSnapshots,
+      skippedAttachments: files.failures.length,
+    };
   });
   return { ...result, sealed: isSealed(layout.messageIndex) };
 }

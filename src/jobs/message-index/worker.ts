@@ -60,7 +60,11 @@ async function update(layout: PhoneLayout, settings: IndexSettings): Promise<Ind
     return skipped(protection === "plain" ? "encrypted" : "no-password");
   // Loaded only now, since most of the cost of having nothing to do would be loading it.
   const { updateIndex } = await import("./update.js");
-  const { skippedSnapshots: _, ...counts } = await updateIndex(layout, { ...settings, signal, onWarning });
+  const {
+    skippedSnapshots: _,
+    skippedAttachments: __,
+    ...counts
+  } = await updateIndex(layout, { ...settings, signal, onWarning });
   return { status: "updated", ...counts, warning };
 }
 

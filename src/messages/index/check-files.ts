@@ -1,7 +1,6 @@
 // Finding, remembering and mending damage to the kept attachments.
 import { renameSync, rmSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { readChunks, sha256Of } from "../../backup/stored-file.js";
 import { throwIfCancelled } from "../../core/errors.js";
 import { flushFolder, ifReadable, makePrivateFolder } from "../../core/files.js";
 import { addTo } from "../../core/grouping.js";
@@ -12,7 +11,7 @@ import { flushFile } from "../../store/disk/flush.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import { listSnapshots } from "../../store/snapshots.js";
 import { makeWayFor, readChecked, writeChecked } from "./checked-file.js";
-import { keptFolder, keptPath } from "./kept-files.js";
+import { isSound, keptDraft, keptFolder, keptPath } from "./kept-files.js";
 
 const MAX_NAMED = 3;
 
@@ -64,7 +63,7 @@ export async function repairFiles(layout: PhoneLayout, stateFolders: readonly st
     const elsewhere = stateFolders.map((folder) => keptPath(join(folder, basename(index)), name));
     for (const copy of [...inStore, ...elsewhere]) {
       if (!(await isSound(copy, name))) continue;
-      const [draft, target] = [join(keptFolder(index), "draft"), keptPath(index, name)];
+      const [draft, target] = [keptDraft(index), keptPath(index, name)];
       makePrivateFolder(dirname(target));
       rmSync(draft, { force: true });
       if (!inStore.includes(copy) || !tryLink(copy, draft)) copyKeepingTime(copy, draft);
@@ -92,6 +91,3 @@ function payloadsWith(layout: PhoneLayout, names: ReadonlySet<string>): Map<stri
   }
   return found;
 }
-
-const isSound = async (path: string, name: string): Promise<boolean> =>
-  (await sha256Of(readChunks(path)).catch(() => "")) === name;

@@ -18,6 +18,7 @@ import {
   writeChecksum,
 } from "./checksum.js";
 import { examine, measure } from "./examine.js";
+import { describeDamagedList } from "./forgotten.js";
 import { busy, explainIndexError, readSummary } from "./index-file.js";
 import { indexLockPath, lockIndex } from "./index-lock.js";
 
@@ -41,7 +42,8 @@ export async function check(layout: PhoneLayout, signal?: AbortSignal): Promise<
     noteDamage(path, found.status === "damaged" ? found : undefined);
     if (found.status === "damaged") return { status: "damaged", message: inFull(damageError(path, found)) };
     const files = describeDamagedFiles(path, await checkFiles(path, readSummary(path)?.files ?? [], signal));
-    if (files) return { status: "damaged", message: files };
+    const message = files ?? describeDamagedList(layout);
+    if (message) return { status: "damaged", message };
     if (found.status !== "unvouched") return { status: found.status };
     return {
       status: "unchecked",

@@ -39,7 +39,7 @@ export async function examine(path: string, signal?: AbortSignal): Promise<Findi
   try {
     const mayDiffer = !sound || mayHaveChanged(path, sound);
     // Opening undoes an update that was killed.
-    if (existsSync(journalPath(path))) openTables(path, LONG_WAIT_MS)?.close();
+    if (existsSync(journalPath(path)) && !isSealed(path)) openTables(path, LONG_WAIT_MS)?.close();
     if (!sound?.contents && !ifPresent(() => statSync(path).size)) return { status: "none" };
     const contents = await measure(path, signal);
     if (contents.sha256 === sound?.contents?.sha256) return { status: "sound", contents };

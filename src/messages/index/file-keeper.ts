@@ -1,19 +1,20 @@
 import { createHash, randomBytes } from "node:crypto";
 import { closeSync, openSync, renameSync, rmSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { dirname } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Statement } from "better-sqlite3";
 import { encryptPayload } from "../../backup/keys/cipher.js";
-import { regularFileStats } from "../../backup/stored-file.js";
-import { hasCode, IbackupError, messageOf, throwIfCancelled } from "../../core/errors.js";
+import { observed, regularFileStats } from "../../backup/stored-file.js";
+import { hasCode, IbackupError, throwIfCancelled } from "../../core/errors.js";
 import { flushFolder, makePrivateFolder, PRIVATE_FILE, writeFully } from "../../core/files.js";
 import type { Database } from "../../core/sqlite.js";
+import { toIbackupError } from "../../core/system-errors.js";
 import { tryLink } from "../../store/disk/copy.js";
 import { flushAll } from "../../store/disk/flush.js";
 import { possibleLiveVideos } from "../model/files.js";
 import type { Attachment } from "../model/index.js";
-import type { FoundFile, MessageSource } from "../model/source.js";
-import { type KeptFile, keptFile, keptFolder, keptPath } from "./kept-files.js";
+import type { FoundFile, MessageSource, OnDoubt } from "../model/source.js";
+import { isSound, type KeptFile, keptDraft, keptFile, keptFolder, keptPath } from "./kept-files.js";
 
 /** Where attachments come from. */
 export interface Supply extends Pick<MessageSource, "file"> {
@@ -23,14 +24,19 @@ export interface Supply extends Pick<MessageSource, "file"> {
   isNewest?: boolean | undefined;
 }
 
-class Unreadable extends Error {}
+/** A failure of the file that is copied, and not of the index's disk. */
+class Unreadable extends Error {
+  constructor(readonly reason: IbackupError) {
+    super(reason.message);
+  }
+}
 
 /** Adds attachments to an index during one write. A sealed index gets none in the clear. */
 export class FileKeeper {
   /** How many it has added. */
   added = 0;
-  /** A sentence for each that is there, and could not be read. */
-  readonly failures: string[] = [];
+  /** One for each that is there, and could not be read whole. */
+  readonly failures: IbackupError[] = [];
   readonly #database: Database;
   readonly #index: string;
   readonly #isSealed: boolean;
@@ -49,15 +55,20 @@ export class FileKeeper {
     this.#put = database.prepare("INSERT OR REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?)");
   }
 
-  /** Keeps an attachment and its Live Photo's video. Of two versions the larger stays, as the other is a preview. Says whether the supply has it. */
+  /** Keeps an attachment and its Live Photo's video. Of two versions the larger stays, as the other is a preview. Says whether the supply could give it. */
   async keep(attachment: Attachment, supply: Supply): Promise<boolean> {
     // A picture that lies in its message's row.
     if (attachment.storedPath === null && attachment.missing === null) return true;
     if (++this.#asked % 256 === 0) await nextTurn();
     throwIfCancelled(this.#signal);
-    if (!(await this.#keepOne(attachment, supply))) return false;
-    for (const video of possibleLiveVideos(attachment)) if (await this.#keepOne(video, supply)) break;
-    return true;
+    const file = supply.file(attachment);
+    if (!file) return false;
+    const isKept = await this.#keepOne(attachment, file, supply);
+    for (const video of possibleLiveVideos(attachment)) {
+      const beside = supply.file(video);
+      if (beside && (await this.#keepOne(video, beside, supply))) break;
+    }
+    return isKept;
   }
 
   /** Lets go of an attachment that the supply still has. */
@@ -95,7 +106,8 @@ export class FileKeeper {
     const done = new Map<string, [sha256: string, key: Buffer]>();
     for (const row of this.#isSealed ? inTheClear.all() : []) {
       const key = randomBytes(32);
-      done.set(row.sha256, [await this.#copy(keptFile(this.#index, row), key).catch(refuseToSeal), key]);
+      const { sha256 } = await this.#copy(keptFile(this.#index, row), key).catch(refuseToSeal);
+      done.set(row.sha256, [sha256, key]);
     }
     for (const { sha256, message, guid } of done.size > 0 ? rows.all() : [])
       update.run(done.get(sha256), message, guid);
@@ -104,36 +116,42 @@ export class FileKeeper {
     flushFolder(dirname(this.#index));
   }
 
-  /** After a write that was undone. */
-  discard(): void {
-    for (const path of this.#newPaths) rmSync(path, { force: true });
-  }
-
-  async #keepOne(attachment: Attachment, supply: Supply): Promise<boolean> {
-    const { messageGuid, guid, name } = attachment;
-    const file = supply.file(attachment);
-    if (!file) return false;
+  async #keepOne({ messageGuid, guid, name }: Attachment, file: FoundFile, supply: Supply): Promise<boolean> {
     const recorded = this.#find.get(messageGuid, guid);
-    const old = recorded && this.#has(recorded.sha256) ? recorded : undefined;
+    let old = recorded && this.#has(recorded.sha256) ? recorded : undefined;
+    // A supply from outside the store may be deleted next, so what stands in for its file is read first.
+    if (old && !supply.checksumOf && !(await isSound(keptPath(this.#index, old.sha256), old.sha256))) {
+      if (file.size < old.size)
+        return this.#fail(`${name} could not be kept: the index's larger copy is damaged.`);
+      old = undefined;
+    }
     if (old && (file.size < old.size || (file.size === old.size && !supply.isNewest))) return true;
     const stored = await file.stored?.();
     let key = stored?.key;
     let sha256 = stored && (key || !this.#isSealed) ? supply.checksumOf?.(stored.path) : undefined;
-    if (old?.size === file.size && (sha256 ?? old.sha256) === old.sha256) return true;
+    let { size } = file;
+    if (old?.size === size && (sha256 ?? old.sha256) === old.sha256) return true;
     if (!stored || !sha256 || !this.#link(stored.path, sha256)) {
-      if (old?.size === file.size) return true;
+      if (old?.size === size) return true;
       if (this.#isSealed) key ??= randomBytes(32);
+      const onDoubt = (reason: string): void => void this.#fail(`${name} may not be whole. ${reason}`);
       try {
-        sha256 = await this.#copy(file, key);
+        // By its true size, a file that was cut gives way to a whole one.
+        ({ sha256, size } = await this.#copy(file, key, onDoubt));
       } catch (error) {
         if (!(error instanceof Unreadable)) throw error;
-        this.failures.push(`${name} could not be kept. ${error.message}`);
-        return true;
+        return this.#fail(`${name} could not be kept. ${error.message}`, error.reason);
       }
+      if (old && size <= old.size) return true;
     }
-    this.#put.run(messageGuid, guid, name, file.size, sha256, key ?? null);
+    this.#put.run(messageGuid, guid, name, size, sha256, key ?? null);
     if (!old) this.added++;
     return true;
+  }
+
+  #fail(message: string, reason?: IbackupError): false {
+    this.failures.push(new IbackupError(reason?.code ?? "BACKUP_DAMAGED", message, reason));
+    return false;
   }
 
   #has(sha256: string): boolean {
@@ -150,14 +168,22 @@ export class FileKeeper {
   }
 
   /** With the phone's own key, this gives the phone's own ciphertext. */
-  async #copy(file: FoundFile, key: Buffer | undefined): Promise<string> {
+  async #copy(
+    file: FoundFile,
+    key: Buffer | undefined,
+    onDoubt?: OnDoubt,
+  ): Promise<{ sha256: string; size: number }> {
     makePrivateFolder(keptFolder(this.#index));
-    const draft = join(keptFolder(this.#index), "draft");
+    const draft = keptDraft(this.#index);
+    let size = 0;
+    const plain = observed(this.#read(file, onDoubt), ({ length }) => {
+      size += length;
+    });
     const hash = createHash("sha256");
     const fd = openSync(draft, "w", PRIVATE_FILE);
     try {
       try {
-        for await (const chunk of key ? encryptPayload(this.#read(file), key) : this.#read(file)) {
+        for await (const chunk of key ? encryptPayload(plain, key) : plain) {
           hash.update(chunk);
           writeFully(fd, chunk);
         }
@@ -167,23 +193,23 @@ export class FileKeeper {
       const sha256 = hash.digest("hex");
       const target = keptPath(this.#index, sha256);
       makePrivateFolder(dirname(target));
-      if (this.#has(sha256)) return sha256;
+      if (await isSound(target, sha256)) return { sha256, size };
       renameSync(draft, target);
       this.#newPaths.push(target);
-      return sha256;
+      return { sha256, size };
     } finally {
       rmSync(draft, { force: true });
     }
   }
 
-  async *#read(file: FoundFile): AsyncGenerator<Buffer> {
+  async *#read(file: FoundFile, onDoubt: OnDoubt | undefined): AsyncGenerator<Buffer> {
     try {
-      for await (const chunk of file.open()) {
+      for await (const chunk of file.open(onDoubt)) {
         throwIfCancelled(this.#signal);
         yield chunk;
       }
     } catch (error) {
-      throw hasCode(error, "CANCELLED", "STORE_LOCKED") ? error : new Unreadable(messageOf(error));
+      throw hasCode(error, "CANCELLED", "STORE_LOCKED") ? error : new Unreadable(toIbackupError(error));
     }
   }
 }

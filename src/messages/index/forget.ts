@@ -4,7 +4,9 @@ import { flushFolder, makePrivateFolder, namesIn, removeTree } from "../../core/
 import type { Database } from "../../core/sqlite.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import { listSnapshots } from "../../store/snapshots.js";
+import { attachmentsIn, LIVE_SUFFIX, previewsIn } from "../model/files.js";
 import type { Chat } from "../model/index.js";
+import type { ReactionEvent } from "../model/reactions.js";
 import type { Catalogue, Selection } from "../model/source.js";
 import { pastWordsOf } from "../model/words.js";
 import { HistoryCatalogue } from "./catalogue.js";
@@ -13,7 +15,7 @@ import { checksumPath, draftPath, journalPath, namePath, notePath } from "./chec
 import { addToForgotten } from "./forgotten.js";
 import { explainIndexError, openIndex } from "./index-file.js";
 import { lockIndex } from "./index-lock.js";
-import { keptFolder } from "./kept-files.js";
+import { type KeptFile, keptFolder } from "./kept-files.js";
 import { padded } from "./message-writer.js";
 import { findStored } from "./queries.js";
 import { guidHash, OWNER, STORED_COLUMNS, type StoredMessage, unpack } from "./stored-message.js";
@@ -32,7 +34,7 @@ export interface Forgotten {
   gone: number;
   /** Messages that are in the indexed backup, so that the next update brings them back if they are still on the phone. */
   present: number;
-  /** Messages that stay, but lose what they said before they were unsent. */
+  /** Messages that stay, but lose what they said or showed before it was taken back. */
   lostVersions: number;
 }
 
@@ -102,6 +104,7 @@ function erase(index: Database, request: ForgetRequest | undefined): Forgotten {
   const reread = index.prepare("UPDATE blocks SET digest = x'' WHERE block = ?");
   const dropLost = index.prepare("UPDATE messages SET lost = NULL, past_words = ? WHERE id = ?");
   const removeFiles = index.prepare("DELETE FROM files WHERE message = ?");
+  const removeFile = index.prepare("DELETE FROM files WHERE message = ? AND guid IN (?, ?)");
   const removeReactions = index.prepare("DELETE FROM reactions WHERE target = ?");
   const forgotten = visit(
     index,
@@ -113,7 +116,10 @@ function erase(index: Database, request: ForgetRequest | undefined): Forgotten {
       removeFiles.run(guid);
       removeReactions.run(guid);
     },
-    (row) => dropLost.run(padded(pastWordsOf(unpack(row, OWNER).edits)), row.id),
+    (row, files) => {
+      dropLost.run(padded(pastWordsOf(unpack(row, OWNER).edits)), row.id);
+      for (const guid of files) removeFile.run(row.guid, guid, guid + LIVE_SUFFIX);
+    },
   );
   if (forgotten.present > 0) {
     // The index is no longer the whole of its backup, and whom that knows is found again with the rest.
@@ -153,7 +159,7 @@ function visit(
   index: Database,
   request: ForgetRequest | undefined,
   onMessage: (row: StoredMessage) => void,
-  onLostVersions: (row: StoredMessage) => void,
+  onLostVersions: (row: StoredMessage, files: string[]) => void,
 ): Forgotten {
   const catalogue = new HistoryCatalogue(index);
   const selection = request?.select(catalogue);
@@ -169,10 +175,39 @@ function visit(
       onMessage(row);
     }
   }
-  const withLostVersions = `SELECT ${STORED_COLUMNS} FROM messages m WHERE lost IS NOT NULL AND +block >= 0`;
-  for (const row of request ? [] : index.prepare<[], StoredMessage>(withLostVersions).all()) {
+  for (const [row, files] of request ? [] : takenBack(index)) {
     forgotten.lostVersions++;
-    onLostVersions(row);
+    onLostVersions(row, files);
   }
   return forgotten;
+}
+
+/** The messages on the phone of which the index has more than they show, with the guids of such files. */
+function* takenBack(index: Database): Generator<[StoredMessage, files: string[]]> {
+  const guids = index.prepare<[], string>(
+    "SELECT guid FROM messages WHERE lost IS NOT NULL UNION SELECT message FROM files",
+  );
+  const find = index.prepare<[string], StoredMessage & { lost: string | null }>(
+    `SELECT ${STORED_COLUMNS}, lost FROM messages m WHERE guid = ? AND block >= 0`,
+  );
+  const filesOf = index.prepare<[string], KeptFile>("SELECT * FROM files WHERE message = ?");
+  const reactionsTo = index.prepare<[string], string>("SELECT json FROM reactions WHERE target = ?").pluck();
+  for (const messageGuid of guids.pluck().all()) {
+    const row = find.get(messageGuid);
+    if (!row) continue;
+    const message = unpack(row, OWNER);
+    const stickers = reactionsTo
+      .all(row.guid)
+      .flatMap((json) => (JSON.parse(json) as ReactionEvent).sticker ?? []);
+    const shown = [...attachmentsIn(message), ...previewsIn(message), ...stickers];
+    // Another device's copy has its own guid, but so has a namesake that was unsent.
+    const namesCount = !message.parts.some(({ type }) => type === "unsent");
+    const files = filesOf
+      .all(row.guid)
+      .filter(({ guid }) => !guid.endsWith(LIVE_SUFFIX))
+      .filter(
+        ({ guid, name }) => !shown.some((each) => each.guid === guid || (namesCount && each.name === name)),
+      );
+    if (row.lost !== null || files.length > 0) yield [row, files.map(({ guid }) => guid)];
+  }
 }

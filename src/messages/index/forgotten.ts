@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { IbackupError } from "../../core/errors.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import { readChecked, writeChecked } from "./checked-file.js";
+import { inFull } from "./checksum.js";
 
 /** What the owner had erased. It lies beside the index, so that it outlasts one that is removed or lost. */
 export interface ForgottenList {
@@ -18,10 +19,16 @@ const listPath = ({ state }: PhoneLayout): string => join(state, "messages.forgo
 export function readForgotten(layout: PhoneLayout): ForgottenList {
   const list = readChecked<ForgottenList>(listPath(layout));
   if (list !== "garbled") return list ?? NOTHING;
-  throw new IbackupError("MALFORMED_DATA", `The list of forgotten messages ${listPath(layout)} is damaged.`, {
+  throw damagedList(layout);
+}
+
+export const describeDamagedList = (layout: PhoneLayout): string | undefined =>
+  readChecked(listPath(layout)) === "garbled" ? inFull(damagedList(layout)) : undefined;
+
+const damagedList = (layout: PhoneLayout): IbackupError =>
+  new IbackupError("MALFORMED_DATA", `The list of forgotten messages ${listPath(layout)} is damaged.`, {
     hint: "Put back a copy of it, or delete it and run `ibackup messages forget` again.",
   });
-}
 
 /** With `coversAll`, `more` names every snapshot, so that a damaged list can be done without. */
 export function addToForgotten(layout: PhoneLayout, more: ForgottenList, coversAll = false): void {

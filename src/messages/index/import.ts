@@ -6,6 +6,7 @@ import { throwIfCancelled } from "../../core/errors.js";
 import type { Database } from "../../core/sqlite.js";
 import { attachmentsIn, previewsIn } from "../model/files.js";
 import type { Attachment, Message, MessageEdit } from "../model/index.js";
+import { eventOf, type ReactionEvent } from "../model/reactions.js";
 import type { MessageSource } from "../model/source.js";
 import type { ImportedKind } from "./catalogue.js";
 import { allVersionsOf, type IndexedMessage, lostVersions, MessageWriter } from "./message-writer.js";
@@ -44,6 +45,9 @@ export async function importSource(context: ImportContext): Promise<ImportCounts
   const isForgotten = (guid: string): boolean =>
     forgotten.size > 0 && forgotten.has(guidHash(guid).toString("hex"));
   const writer = new MessageWriter(index);
+  const putReaction = index.prepare(`INSERT INTO reactions VALUES (?, ?, ?, ?) ${KEEP_GREATEST}`);
+  const addReaction = (event: ReactionEvent): unknown =>
+    putReaction.run(event.targetGuid, event.guid, rank, JSON.stringify(event));
   const counts = { added: 0, known: 0, forgotten: 0 };
   let [lastSentAt, place]: [string | null | undefined, number] = [undefined, 0];
   for await (const batch of source.read({})) {
@@ -55,6 +59,9 @@ export async function importSource(context: ImportContext): Promise<ImportCounts
         continue;
       }
       message.chatId = chatKeys.get(message.chatId) ?? message.chatId;
+      // Its reactions left the phone with it, and must count also if another source's version does.
+      if (message.flags.includes("gone"))
+        for (const reaction of message.reactions) addReaction(eventOf(reaction, message.guid));
       // Having left another phone says nothing about this one.
       message.goneAt = null;
       message.flags = message.flags.filter((flag) => flag !== "gone");
@@ -68,10 +75,9 @@ export async function importSource(context: ImportContext): Promise<ImportCounts
     await nextTurn();
     throwIfCancelled(context.signal);
   }
-  const addReaction = index.prepare(`INSERT INTO reactions VALUES (?, ?, ?, ?) ${KEEP_GREATEST}`);
   for (const event of source.reactions("all")) {
     if (isForgotten(event.targetGuid)) continue;
-    addReaction.run(event.targetGuid, event.guid, rank, JSON.stringify(event));
+    addReaction(event);
     if (event.sticker) await keep(event.sticker);
   }
   return counts;

@@ -4,12 +4,14 @@ import { unlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { Readable } from "node:stream";
 import { decryptPayload } from "../../backup/keys/cipher.js";
-import { observed, readChunks, regularFileStats } from "../../backup/stored-file.js";
+import { observed, readChunks, regularFileStats, sha256Of } from "../../backup/stored-file.js";
 import { IbackupError } from "../../core/errors.js";
 import { namesIn } from "../../core/files.js";
 import type { Database } from "../../core/sqlite.js";
+import { attachmentsIn, possibleLiveVideos } from "../model/files.js";
 import type { Attachment } from "../model/index.js";
 import type { FoundFile } from "../model/source.js";
+import { OWNER, STORED_COLUMNS, type StoredMessage, unpack } from "./stored-message.js";
 
 export interface KeptFile {
   guid: string;
@@ -22,18 +24,38 @@ export interface KeptFile {
 export const keptFolder = (index: string): string => join(dirname(index), "messages.files");
 export const keptPath = (index: string, sha256: string): string =>
   join(keptFolder(index), sha256.slice(0, 2), sha256);
+export const keptDraft = (index: string): string => join(keptFolder(index), "draft");
 
-/** Finds an attachment by its guid, or, since devices can disagree on that, by a name that only one file has. */
+export const isSound = async (path: string, name: string): Promise<boolean> =>
+  (await sha256Of(readChunks(path)).catch(() => "")) === name;
+
+/** Finds an attachment's largest file. Devices can disagree on its guid, so a name counts if the message has it once. */
 export function keptFileFinder(
   database: Database,
   index: string,
 ): (attachment: Attachment) => FoundFile | undefined {
-  const ofMessage = database.prepare<[string], KeptFile>("SELECT * FROM files WHERE message = ?");
-  return ({ messageGuid, guid, name }) => {
-    const rows = ofMessage.all(messageGuid).filter(({ sha256 }) => regularFileStats(keptPath(index, sha256)));
-    const namesakes = rows.filter((row) => row.name === name);
-    const isOneFile = namesakes.every(({ size }) => size === namesakes[0]?.size);
-    const row = rows.find((each) => each.guid === guid) ?? (isOneFile ? namesakes[0] : undefined);
+  const fitting = database.prepare<[object], KeptFile>(
+    "SELECT * FROM files WHERE message = @messageGuid AND (guid = @guid OR name = @name) ORDER BY size DESC, guid <> @guid, guid",
+  );
+  const findMessage = database.prepare<[string], StoredMessage>(
+    `SELECT ${STORED_COLUMNS} FROM messages m WHERE guid = ?`,
+  );
+  const hasNameOnce = ({ messageGuid, name }: Attachment): boolean => {
+    const row = findMessage.get(messageGuid);
+    const message = row && unpack(row, OWNER);
+    // A part that was unsent may have had that name too.
+    if (!message || message.parts.some(({ type }) => type === "unsent")) return false;
+    const files = attachmentsIn(message).flatMap((each) => [each, ...possibleLiveVideos(each)]);
+    return files.filter((each) => each.name === name).length < 2;
+  };
+  return (attachment) => {
+    const { messageGuid, guid, name } = attachment;
+    const row = fitting
+      .all({ messageGuid, guid, name })
+      .find(
+        (each) =>
+          regularFileStats(keptPath(index, each.sha256)) && (each.guid === guid || hasNameOnce(attachment)),
+      );
     return row && keptFile(index, row);
   };
 }
@@ -63,9 +85,13 @@ export function* keptOnDisk(index: string): Generator<[name: string, path: strin
       if (/^[0-9a-f]{64}$/.test(name)) yield [name, join(folder, prefix, name)];
 }
 
-export function removeUnlisted(index: string, names: readonly string[]): void {
+export function unlisted(index: string, names: readonly string[]): string[] {
   const listed = new Set(names);
-  for (const [name, path] of keptOnDisk(index)) if (!listed.has(name)) unlinkSync(path);
+  return [...keptOnDisk(index)].flatMap(([name, path]) => (listed.has(name) ? [] : path));
+}
+
+export function removeUnlisted(index: string, names: readonly string[]): void {
+  for (const path of unlisted(index, names)) unlinkSync(path);
 }
 
 /** `ownBytes` is the room that they take beyond the backups with which they are shared. */

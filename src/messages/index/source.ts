@@ -31,6 +31,7 @@ export interface IndexUse {
 export class IndexSource implements MessageSource {
   /** If not, any of its messages may be one that the backup lacks. */
   readonly isOfThisBackup: boolean;
+  readonly keepsOriginals = true;
   readonly #database: Database;
   readonly #use: IndexUse;
   readonly #isCandidate: string;

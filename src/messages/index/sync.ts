@@ -90,9 +90,10 @@ export async function addFromOlder(context: SyncContext, date: string): Promise<
   return added;
 }
 
-/** The files of all the messages in the index. */
-export function* indexedFiles(index: Database): Generator<Attachment> {
-  const ids = index.prepare<[], number>(`SELECT id FROM messages WHERE ${HAS_FILES}`).pluck().all();
+/** The files of all the messages in the index. Only an older backup can have one whose path the phone has dropped. */
+export function* indexedFiles(index: Database, pathlessToo: boolean): Generator<Attachment> {
+  const condition = pathlessToo ? `has_attachment OR ${HAS_FILES}` : HAS_FILES;
+  const ids = index.prepare<[], number>(`SELECT id FROM messages WHERE ${condition}`).pluck().all();
   const find = index.prepare<[number], StoredMessage>(
     `SELECT ${STORED_COLUMNS} FROM messages m WHERE id = ?`,
   );

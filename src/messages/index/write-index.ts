@@ -1,8 +1,9 @@
 import { closeSync, existsSync, openSync, renameSync, rmSync, statSync } from "node:fs";
+import { basename, join } from "node:path";
 import type { WrappingKey } from "../../backup/keys/class-keys.js";
 import { Unlocker } from "../../backup/keys/unlocker.js";
 import { readChunks } from "../../backup/stored-file.js";
-import { flushFolder, ifPresent, PRIVATE_FILE } from "../../core/files.js";
+import { flushFolder, ifPresent, makePrivateFolder, PRIVATE_FILE } from "../../core/files.js";
 import { PrivateDatabase } from "../../core/private-database.js";
 import { type Database, openDatabase } from "../../core/sqlite.js";
 import type { PhoneLayout } from "../../store/layout.js";
@@ -11,6 +12,8 @@ import {
   type Contents,
   checksumPath,
   damageError,
+  draftPath,
+  journalPath,
   noteDamage,
   readChecksum,
   writeChecksum,
@@ -19,7 +22,7 @@ import { examine, type Finding, measure } from "./examine.js";
 import { FileKeeper } from "./file-keeper.js";
 import { explainIndexError, type IndexSummary, LONG_WAIT_MS, notesOf, readSummary } from "./index-file.js";
 import { lockIndex } from "./index-lock.js";
-import { keptFolder, keptOnDisk, removeUnlisted } from "./kept-files.js";
+import { keptDraft, keptFolder, keptOnDisk, removeUnlisted, unlisted } from "./kept-files.js";
 import { seal, unseal } from "./sealed.js";
 import { upgrade, writeState } from "./tables.js";
 
@@ -52,13 +55,18 @@ export async function writeIndex<T>(
   try {
     unlock = await lockIndex(layout, options.signal);
     const before = await admit(path, await examine(path, options.signal), options);
-    if (!before) setFilesAside(path, options);
+    const checksum = readChecksum(path);
+    const wasInterrupted = typeof checksum === "object" && checksum.writing;
+    // The files of a first write that was killed are only copies.
+    if (!before && !(wasInterrupted && !checksum.contents)) setAside(path, unlisted(path, []), options);
     writeChecksum(path, { contents: before, writing: true });
     noteDamage(path, undefined);
-    const [result, files] = await transact(path, write, options).catch(async (error: unknown) => {
-      await recordAsBefore(layout, before).catch(() => {});
-      throw error;
-    });
+    const [result, files] = await transact(path, write, wasInterrupted, options).catch(
+      async (error: unknown) => {
+        await recordAsBefore(layout, before, wasInterrupted).catch(() => {});
+        throw error;
+      },
+    );
     removeUnlisted(path, files);
     writeChecksum(path, { contents: await measure(path), writing: false });
     await checkFiles(
@@ -73,13 +81,14 @@ export async function writeIndex<T>(
   }
 }
 
-/** A new index would remove the attachments of a lost one. Those of a first write that was killed are only copies. */
-function setFilesAside(path: string, { onWarning }: WriteOptions): void {
-  const checksum = readChecksum(path);
-  if ((typeof checksum === "object" && !checksum.contents) || keptOnDisk(path).next().done) return;
+/** Attachments that the index does not list, and no write of it left, may be all that remains of a lost or later one. */
+function setAside(path: string, files: readonly string[], { onWarning }: WriteOptions): void {
+  if (files.length === 0) return;
   const aside = `${keptFolder(path)}.${Date.now()}`;
-  renameSync(keptFolder(path), aside);
-  onWarning?.(`The attachments that an earlier message index kept are now in ${aside}.`);
+  makePrivateFolder(aside);
+  for (const file of files) renameSync(file, join(aside, basename(file)));
+  flushFolder(aside);
+  onWarning?.(`The attachments that another message index kept are now in ${aside}.`);
 }
 
 /** What the index holds, if it may be written to. */
@@ -102,30 +111,48 @@ async function admit(path: string, found: Finding, options: WriteOptions): Promi
 }
 
 /** Gives also the names of the files that the index keeps. */
-async function transact<T>(path: string, write: Write<T>, options: WriteOptions): Promise<[T, string[]]> {
+async function transact<T>(
+  path: string,
+  write: Write<T>,
+  wasInterrupted: boolean,
+  options: WriteOptions,
+): Promise<[T, string[]]> {
   const { database, sealing } = await openForWriting(path, options);
-  let files: FileKeeper | undefined;
+  let isUnderWay = false;
   try {
+    // What a killed write leaves can be plaintext, or a link to a snapshot's file. SQLite has undone what it could.
+    for (const leftover of [keptDraft(path), draftPath(path), ...(sealing ? [journalPath(path)] : [])])
+      rmSync(leftover, { force: true });
     // EXTRA, so that no power cut brings the journal back and undoes a commit that has its checksum.
     database.exec(`
       PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY; PRAGMA cache_size = -8192;
       PRAGMA synchronous = ${sealing ? "OFF" : "EXTRA"}; BEGIN IMMEDIATE`);
     upgrade(database, path);
     writeState(database, "has-checksum", "yes");
-    files = new FileKeeper(database, path, sealing !== undefined, options.signal);
+    // Nothing has flushed the files of an interrupted write, so a name no longer vouches for their bytes.
+    if (wasInterrupted) removeUnlisted(path, notesOf(database).files);
+    else setAside(path, unlisted(path, notesOf(database).files), options);
+    isUnderWay = true;
+    const files = new FileKeeper(database, path, sealing !== undefined, options.signal);
     const result = await write(database, files);
     await files.finish();
-    // From here on, the index may name them.
-    files = undefined;
     database.exec("COMMIT");
     if (options.vacuum) database.exec("PRAGMA temp_store = DEFAULT; VACUUM");
     const notes = { ...notesOf(database) };
     if (sealing) seal(path, sealing.copy, sealing.lock, notes);
+    isUnderWay = false;
     return [result, notes.files];
   } finally {
     (sealing?.copy ?? database).close();
-    files?.discard();
+    if (isUnderWay) giveRoomBack(path);
   }
+}
+
+/** After a write that failed, perhaps on a full disk and perhaps after its commit. The next write does what this cannot. */
+function giveRoomBack(path: string): void {
+  try {
+    removeUnlisted(path, readSummary(path)?.files ?? []);
+  } catch {}
 }
 
 async function openForWriting(
@@ -148,11 +175,14 @@ async function openForWriting(
 }
 
 /** After a write that failed. If it has left other bytes, the checksum goes on saying so. */
-async function recordAsBefore({ messageIndex: path, state }: PhoneLayout, before?: Contents): Promise<void> {
+async function recordAsBefore(
+  { messageIndex: path, state }: PhoneLayout,
+  before: Contents | undefined,
+  writing: boolean,
+): Promise<void> {
   if (before) {
-    if ((await measure(path)).sha256 === before.sha256)
-      writeChecksum(path, { contents: before, writing: false });
-  } else if (!ifPresent(() => statSync(path).size)) {
+    if ((await measure(path)).sha256 === before.sha256) writeChecksum(path, { contents: before, writing });
+  } else if (!ifPresent(() => statSync(path).size) && keptOnDisk(path).next().done) {
     rmSync(path, { force: true });
     flushFolder(state);
     rmSync(checksumPath(path));

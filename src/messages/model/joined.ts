@@ -3,7 +3,7 @@ import type { Contact } from "../../people/address-book.js";
 import { Directory } from "../../people/directory.js";
 import { isNamed, joinPeople } from "../../people/person.js";
 import type { Chat, Message, Person, Reaction } from "./index.js";
-import { inOrderOfTime, type ReactionEvent, replay, withoutTarget } from "./reactions.js";
+import { eventOf, inOrderOfTime, type ReactionEvent, replay, withoutTarget } from "./reactions.js";
 import type { Catalogue } from "./source.js";
 
 /** A group's id of this length is random. A shorter one is a row number, which any phone can have. */
@@ -66,13 +66,7 @@ export class Joined implements Catalogue {
     if (events) {
       const own = message.reactions
         .filter((reaction) => !events.some((known) => known.guid === reaction.guid))
-        .map(
-          (reaction): ReactionEvent => ({
-            ...reaction,
-            targetGuid: guid,
-            action: reaction.sticker ? "place" : "set",
-          }),
-        );
+        .map((reaction) => eventOf(reaction, guid));
       message.reactions = replay(inOrderOfTime([...own, ...structuredClone(events)]), this.personAt).map(
         withoutTarget,
       );

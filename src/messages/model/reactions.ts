@@ -21,6 +21,11 @@ export function replay(
   return [...standing.values()];
 }
 
+/** The event that left this reaction on a message. */
+export function eventOf(reaction: Reaction, targetGuid: string): ReactionEvent {
+  return { ...reaction, targetGuid, action: reaction.sticker ? "place" : "set" };
+}
+
 export function withoutTarget({ targetGuid: _, ...reaction }: OrphanedReaction): Reaction {
   return reaction;
 }

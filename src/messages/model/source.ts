@@ -33,9 +33,12 @@ export interface Catalogue {
 
 export type MessageKey = [guid: string, chatId: string, sent: number];
 
+/** Hears why a file that could be read may not be whole. */
+export type OnDoubt = (reason: string) => void;
+
 export interface FoundFile {
   size: number;
-  open(): Readable;
+  open(onDoubt?: OnDoubt): Readable;
   /** Its file in a backup, and the key if that is encrypted. */
   stored?(): Promise<{ path: string; key: Buffer | undefined } | undefined>;
 }
@@ -78,6 +81,8 @@ export interface MessageSource extends Catalogue {
   lostVersions?(guid: string): MessageEdit[] | undefined;
   warnings(): MessageWarning[];
   readonly blocks?: Blocks;
+  /** Whether it may have the original of a file of which an earlier source has only a preview left. */
+  readonly keepsOriginals?: boolean;
 }
 
 /** Puts what a message said before it was unsent in front of its edits. */

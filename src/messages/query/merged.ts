@@ -81,11 +81,12 @@ export class MergedSource implements MessageSource {
   }
 
   file(attachment: Attachment): FoundFile | undefined {
+    let found: FoundFile | undefined;
     for (const source of this.#sources) {
-      const file = source.file(attachment);
-      if (file) return file;
+      const file = found && !source.keepsOriginals ? undefined : source.file(attachment);
+      if (file && file.size > (found?.size ?? -1)) found = file;
     }
-    return undefined;
+    return found;
   }
 
   absence(attachment: Attachment): MissingReason | undefined {

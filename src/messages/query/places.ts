@@ -7,7 +7,7 @@ import { payloadChecksums, recordedAt } from "../../store/checksums.js";
 import type { ResolvedBackup } from "../../store/resolve.js";
 import type { MessageApp, Place } from "../model/app.js";
 import type { MissingReason } from "../model/index.js";
-import type { FoundFile } from "../model/source.js";
+import type { FoundFile, OnDoubt } from "../model/source.js";
 
 /** A file's stream fails at its end if the phone's digest or the store's checksum shows it to have changed. */
 export function inBackup(
@@ -16,12 +16,16 @@ export function inBackup(
   inStore?: ResolvedBackup["inStore"],
 ): Place {
   let checksums: { of: ReturnType<typeof payloadChecksums> } | undefined;
-  async function* content(file: BackupFile): AsyncGenerator<Buffer> {
+  async function* content(file: BackupFile, onDoubt?: OnDoubt): AsyncGenerator<Buffer> {
     if (inStore && !checksums) {
       const recorded = recordedAt(inStore.layout, inStore.snapshot);
       checksums = { of: recorded && payloadChecksums(inStore.layout, recorded) };
     }
-    yield* backup.reader.checkedContent(backup.entryOf(file), undefined, checksums?.of?.(file.id));
+    yield* backup.reader.checkedContent(
+      backup.entryOf(file),
+      ({ message }) => onDoubt?.(message),
+      checksums?.of?.(file.id),
+    );
   }
   const stored = async (file: BackupFile): Promise<{ path: string; key: Buffer | undefined } | undefined> => {
     const [entry, keys] = [backup.entryOf(file), await backup.reader.unlock()];
@@ -34,7 +38,7 @@ export function inBackup(
       if (file && backup.hasContent(file))
         return {
           size: file.size,
-          open: () => Readable.from(content(file), { objectMode: false }),
+          open: (onDoubt) => Readable.from(content(file, onDoubt), { objectMode: false }),
           stored: () => stored(file),
         };
     }

@@ -116,7 +116,7 @@ function summarise({ gone, present, lostVersions }: Forgotten): string {
   return [
     gone > 0 && `${formatCount(gone, "message")} no longer on the phone`,
     present > 0 && `${formatCount(present, "message")} still in the backup`,
-    lostVersions > 0 && `the text of ${formatCount(lostVersions, "unsent message")}`,
+    lostVersions > 0 && `the text and files of ${formatCount(lostVersions, "unsent message")}`,
   ]
     .filter(Boolean)
     .join(" and ");

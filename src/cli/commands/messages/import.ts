@@ -1,6 +1,7 @@
 import { typedPath } from "../../../core/typed-path.js";
 import { formatCount } from "../../../core/units.js";
 import { loadConfig } from "../../../jobs/config/load.js";
+import { settingsFor } from "../../../jobs/config/settings.js";
 import { type ImportedSource, importMessages } from "../../../jobs/message-index/import.js";
 import { locateMessages } from "../../../messages/open/locate.js";
 import { defineCommand } from "../../command.js";
@@ -66,7 +67,7 @@ export default defineCommand({
       unlocker: await passwordsFor(args, config.allPhones.passwordFile),
       contacts: args.contacts === undefined ? undefined : typedPath(args.contacts),
       attachments: args.attachments,
-      indexAttachments: config.allPhones.indexAttachments,
+      keepsAttachments: (udid) => settingsFor(config, udid).indexAttachments,
       newStore: args["new-store"],
       onWarning: warn,
       signal: interruptSignal(),

@@ -81,6 +81,6 @@ export default defineCommand({
       warn(`The index holds the text of messages unencrypted, in ${layout.messageIndex}. ${cure}.`);
     }
     for (const { id, reason } of skippedSnapshots) warn(`Snapshot ${id} was left out. ${reason}`);
-    return skippedSnapshots.length > 0 ? OUTCOME.partial : undefined;
+    return skippedSnapshots.length + result.skippedAttachments > 0 ? OUTCOME.partial : undefined;
   },
 });
