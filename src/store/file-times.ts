@@ -1,8 +1,13 @@
 // After another tool has run a backup, a file's time tells that tool's work from decay, unless a copy lost it.
 import { statSync } from "node:fs";
 import { join } from "node:path";
+import { plistIfReadable } from "../backup/summary.js";
 import { ifReadable } from "../core/files.js";
+import { asDate } from "../plist/values.js";
 import { type FileFacts, sha256Of, walkFolders } from "./backup-tree.js";
+
+/** A tool writes Info.plist within this time of the date that it puts in it. */
+const WRITING_MS = 3_600_000;
 
 export const modifiedMsOf = (path: string): number | undefined =>
   ifReadable(() => Math.floor(statSync(path).mtimeMs));
@@ -21,6 +26,9 @@ export function otherToolsStart(root: string, sample: ReadonlyMap<string, FileFa
 
   // Most unchanged files have new times. A tool writes Info.plist, then payloads, and the manifest last.
   const [startMs, endMs] = [timeOf("Info.plist"), timeOf("Manifest.db")];
+  const dated = asDate(plistIfReadable(root, "Info.plist")?.["Last Backup Date"]);
+  // A copy may happen to take the files in that order too.
+  if (dated && startMs > dated.getTime() + WRITING_MS) return undefined;
   const isInRun = (ms: number): boolean => ms >= startMs && ms <= endMs;
   if (retimed.every(isInRun)) return 0;
   if (retimed.some((ms) => ms >= startMs)) return undefined;

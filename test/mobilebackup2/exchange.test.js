@@ -13,7 +13,7 @@ const file = (path, text) => ({ path, data: Buffer.from(text) });
 
 /** Lets `script` drive a pull over a finished backup, and gives what both sides made of it. */
 async function scripted(script, dir) {
-  const world = await phoneAndStore({}, dir);
+  const world = await phoneAndStore({ createsEveryFolder: true }, dir);
   await world.pull();
   const before = hashBackup(world.folder);
   const seen = world.phone.script((link) => script(link, world.phone.udid, world));

@@ -9,6 +9,7 @@ import {
   rmSync,
   statSync,
   truncateSync,
+  utimesSync,
   writeFileSync,
 } from "node:fs";
 import { dirname, join } from "node:path";
@@ -151,6 +152,13 @@ describe.skipIf(lacksTool("idevicebackup2", "cp"))("beside another tool", () => 
     rmSync(dir, { recursive: true });
     renameSync(copy, dir);
   }
+  /** In the order in which a backup writes the files. */
+  function copyNextDay({ folder }) {
+    for (const path of readdirSync(folder, { recursive: true })) {
+      const time = new Date(Date.now() + DAY_MS + ({ "Info.plist": -5000, "Manifest.db": 5000 }[path] ?? 0));
+      utimesSync(join(folder, path), time, time);
+    }
+  }
 
   it("a copy that lost its times still has its keybag checked", async () => {
     const world = await pulled(1, { password: "secret" });
@@ -189,7 +197,7 @@ describe.skipIf(lacksTool("idevicebackup2", "cp"))("beside another tool", () => 
   });
 
   it.each([
-    ["a copy has lost its times since", loseTimes],
+    ["a copy has lost its times since", copyNextDay],
     ["the checksums are damaged", (world, id) => truncateSync(world.recordOf({ id }, "checksums.txt"))],
   ])("the other's backup is not adopted, nor repaired with older files, if %s", async (_, spoil) => {
     const world = await pulled(2);
