@@ -10,7 +10,7 @@ import { check } from "../../src/messages/index/check.js";
 import { forget, removeIndex } from "../../src/messages/index/forget.js";
 import { writeIndex } from "../../src/messages/index/write-index.js";
 import { contentOf, opened, testStore, withPhoto } from "../messages/support.js";
-import { PASSWORD as password, payloadPath } from "../support/backup-fixture.js";
+import { flipBit, PASSWORD as password, payloadPath } from "../support/backup-fixture.js";
 
 const SMS = hash("sha1", "HomeDomain-Library/SMS/sms.db");
 const saying =
@@ -141,6 +141,13 @@ test("a forgotten message stays out of an index that is begun anew, and a damage
     status: "damaged",
     message: expect.stringMatching(/forgotten messages/),
   });
+});
+
+test("a snapshot is held if the index that took it in has decayed since", async () => {
+  const { layout, prepare, snapshotId } = storeWith(["One"], ["Two"]);
+  expect(await prepare([1])).toEqual([]);
+  flipBit(layout.messageIndex, readFileSync(layout.messageIndex).indexOf("One"));
+  expect(await prepare([1])).toEqual([told(snapshotId(1), true, /recorded checksum/)]);
 });
 
 const pictureOf = (folder) => payloadPath(folder, "MediaDomain", "Library/SMS/One/IMG.jpeg");

@@ -183,6 +183,12 @@ describe("a decayed attachment", () => {
     });
   });
 
+  test("is taken from a merged backup that has it whole", async () => {
+    const [backup, other] = [writeBackup(scratch(), files()), writeBackup(scratch(), files())];
+    flipBit(photoIn(backup), 0);
+    expect((await exportedFrom(backup, scratch(), { merge: [other] })).contents).toEqual(["still", "moving"]);
+  });
+
   test("is noticed by the store's checksum", async () => {
     const { pull, folder } = await phoneAndStore({ personal: true, bulk: [] });
     await pull();

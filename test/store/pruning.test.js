@@ -153,7 +153,7 @@ describe("pruning", () => {
 
 describe.skipIf(lacksTmpfs())("on a disk of its own", () => {
   it("a snapshot that cannot be deleted or read stops neither a pull nor a restore", async () => {
-    const world = await phoneAndStore({}, mountTmpfs("300m").path);
+    const world = await phoneAndStore({ createsEveryFolder: true }, mountTmpfs("300m").path);
     await days(world, 3);
     const [, unreadable, stuck] = world.snapshots();
     // It goes with the disk that it is on.

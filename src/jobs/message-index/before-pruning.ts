@@ -1,8 +1,8 @@
 import { hasCode, type IbackupError, throwIfCancelled } from "../../core/errors.js";
 import { toIbackupError } from "../../core/system-errors.js";
-import { repair } from "../../messages/index/check.js";
+import { check, repair } from "../../messages/index/check.js";
 import { notedFiles } from "../../messages/index/check-files.js";
-import { inFull } from "../../messages/index/checksum.js";
+import { hasIndex, inFull } from "../../messages/index/checksum.js";
 import { readForgotten } from "../../messages/index/forgotten.js";
 import { readSummary } from "../../messages/index/index-file.js";
 import { hasMessages, messagesFingerprint } from "../../messages/open/apps.js";
@@ -39,6 +39,8 @@ export async function indexForPruning(
     const forgotten = readForgotten(layout).snapshots;
     wanted = wanted.filter(({ id }) => !forgotten.includes(id));
     if (!wanted.some(isDoomed)) return [];
+    // Decay that this finds is remembered, and stops the survey: the index may no longer have what it took in.
+    if (hasIndex(layout.messageIndex)) await check(layout, options.signal, false);
     // One of them may have the last good copy.
     if (notedFiles(layout.messageIndex).length > 0) await repair(layout, []);
     let { due, inPart } = survey(layout, wanted, Boolean(options.password));

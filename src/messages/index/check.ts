@@ -31,7 +31,11 @@ export interface IndexCheck {
   message?: string;
 }
 
-export async function check(layout: PhoneLayout, signal?: AbortSignal): Promise<IndexCheck> {
+export async function check(
+  layout: PhoneLayout,
+  signal?: AbortSignal,
+  withFiles = true,
+): Promise<IndexCheck> {
   const path = layout.messageIndex;
   let unlock: (() => void) | undefined;
   try {
@@ -41,7 +45,9 @@ export async function check(layout: PhoneLayout, signal?: AbortSignal): Promise<
     if (!isDeepStrictEqual(checksum, readChecksum(path))) throw busy(path, undefined);
     noteDamage(path, found.status === "damaged" ? found : undefined);
     if (found.status === "damaged") return { status: "damaged", message: inFull(damageError(path, found)) };
-    const files = describeDamagedFiles(path, await checkFiles(path, readSummary(path)?.files ?? [], signal));
+    const files = withFiles
+      ? describeDamagedFiles(path, await checkFiles(path, readSummary(path)?.files ?? [], signal))
+      : undefined;
     const message = files ?? describeDamagedList(layout);
     if (message) return { status: "damaged", message };
     if (found.status !== "unvouched") return { status: found.status };

@@ -125,6 +125,7 @@ export async function openParts(location: Location, options: ViewOptions): Promi
             )
           : (sources[0] as MessageSource),
       async *spares(attachment) {
+        if (places.length > 1) yield* places.map(({ source }) => source);
         yield* indexes.flatMap(({ aid }) => aid ?? []);
         yield* inSnapshots(attachment);
       },
