@@ -27,7 +27,7 @@ interface CardRow {
   link: number | null;
 }
 
-/** The contacts in a phone's AddressBook.sqlitedb or a Mac's AddressBook-v22.abcddb. */
+/** @internal The contacts in a phone's AddressBook.sqlitedb or a Mac's AddressBook-v22.abcddb. */
 export function readAddressBook(database: Database): Contact[] {
   const schema = new Schema(database);
   const queries = schema.has("ABPerson")
