@@ -63,14 +63,15 @@ describe("encryption", () => {
   });
 
   it.skipIf(lacksTerminal()).each([
-    ["typed twice", "hunter2", 0, "hunter2"],
-    ["mistyped", "hunter3", 2, undefined],
+    ["mistyped once", ["hunter3", "hunter2"], 0, "hunter2"],
+    ["mistyped three times", ["hunter3", "hunter4", "hunter5"], 2, undefined],
   ])("asks for a new password twice, hidden and with a warning: %s", async (_, again, exitCode, password) => {
     const { dir, phone } = await phoneAndStore();
-    const dialogue = [
-      [/cannot be recovered.*New backup password/s, "hunter2"],
-      [/The same again/, again],
-    ];
+    const prompt = (text, tries) => new RegExp(`cannot be recovered(.*Try again){${tries}}.*${text}`, "s");
+    const dialogue = again.flatMap((answer, tries) => [
+      [prompt("New backup password", tries), "hunter2"],
+      [prompt("The same again", tries), answer],
+    ]);
     const { code, stdout } = await inTerminal(["encryption", "on", "--dir", dir], dialogue);
     expect([code, phone.settings.password]).toEqual([exitCode, password]);
     expect(stdout).not.toMatch(/hunter/);

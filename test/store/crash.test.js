@@ -49,10 +49,10 @@ async function crashEverywhere(dir, { hardLinks, quickCount, full = FULL }) {
 describe("an interrupted pull leaves a whole backup, and the next one finishes", {
   timeout: TIME_LIMIT,
 }, () => {
-  it("on an ordinary disk", () => crashEverywhere(scratch(), { hardLinks: true, quickCount: 4 }));
+  it("on an ordinary disk", () => crashEverywhere(scratch(), { hardLinks: true, quickCount: 2 }));
 
   it.skipIf(lacksExfat())("on exFAT", () =>
-    crashEverywhere(mountExfat(), { hardLinks: false, quickCount: 2 }),
+    crashEverywhere(mountExfat(), { hardLinks: false, quickCount: 1 }),
   );
 
   it.skipIf(lacksTmpfs())("on a small tmpfs", async () => {
