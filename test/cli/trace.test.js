@@ -50,6 +50,7 @@ it("a trace of pair, pull and restore has their course, and none of the phone's 
   const world = await phoneAndStore({
     paired: false,
     personal: true,
+    createsEveryFolder: true,
     password: PASSWORD,
     name: `${SECRET} phone`,
   });
