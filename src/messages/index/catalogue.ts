@@ -15,7 +15,7 @@ interface ImportedRow {
   json: string;
 }
 
-const toChat = (json: string): Chat => ({ formerParticipants: [], ...JSON.parse(json) });
+const toChat = (json: string): Chat => ({ formerParticipants: [], isFiltered: false, ...JSON.parse(json) });
 
 /** The chats and people of the indexed backup alone. */
 export function presentCatalogue(database: Database): Catalogue {

@@ -9,6 +9,8 @@ export interface Chat {
   /** The group's name, else the names of the participants. */
   name: string;
   isGroup: boolean;
+  /** The phone keeps it out of the main list: an unknown sender, adverts or junk. */
+  isFiltered: boolean;
   /** The current members, without the owner. */
   participants: Person[];
   /** Those who wrote in it, or were added or removed, and are not members now. */

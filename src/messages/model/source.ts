@@ -43,6 +43,9 @@ export interface FoundFile {
   stored?(): Promise<{ path: string; key: Buffer | undefined } | undefined>;
 }
 
+/** A group by the id of its chat, or a person by one of their addresses. */
+export type PhotoSubject = { chatId: string } | { address: string };
+
 /** A source in parts that each have a digest, so that the index reads only those that changed. */
 export interface Blocks {
   digests(): Iterable<[block: number, digest: Buffer]>;
@@ -72,6 +75,8 @@ export interface MessageSource extends Catalogue {
   file(attachment: Attachment): FoundFile | undefined;
   /** Why it lacks the content, where it knows better than the attachment's row. */
   absence?(attachment: Attachment): MissingReason | undefined;
+  /** The picture that the app itself keeps of a group or a person, of any type. Contact cards are not its business. */
+  photo?(of: PhotoSubject): FoundFile | undefined;
   /** In order of time. The loose ones are those that no message shows: removals, and those without their message. */
   reactions(which: "all" | "loose"): ReactionEvent[];
   replies(): Iterable<[guid: string, replyTo: string]>;

@@ -10,6 +10,7 @@ import {
   latestFirst,
   type MessageKey,
   type MessageSource,
+  type PhotoSubject,
   type Selection,
 } from "../model/source.js";
 import { interleave } from "./interleave.js";
@@ -93,6 +94,15 @@ export class MergedSource implements MessageSource {
     return this.#sources.map((source) => source.absence?.(attachment)).find(Boolean);
   }
 
+  photo(of: PhotoSubject): FoundFile | undefined {
+    for (const [i, source] of this.#sources.entries()) {
+      const subjects = "chatId" in of ? this.#ownIds(i, [of.chatId]).map((chatId) => ({ chatId })) : [of];
+      const file = subjects.map((subject) => source.photo?.(subject)).find(Boolean);
+      if (file) return file;
+    }
+    return undefined;
+  }
+
   reactions(which: "all" | "loose"): ReactionEvent[] {
     const { joined, reactions } = this.#survey;
     const events = [...reactions].flatMap(([target, list]) =>
@@ -116,10 +126,7 @@ export class MergedSource implements MessageSource {
   }
 
   async *#readNew(i: number, selection: Selection): AsyncGenerator<Message[]> {
-    const wanted = selection.chatIds && new Set(selection.chatIds);
-    const chatIds =
-      wanted &&
-      [...(this.#survey.ids[i] ?? [])].filter(([, merged]) => wanted.has(merged)).map(([own]) => own);
+    const chatIds = selection.chatIds && this.#ownIds(i, selection.chatIds);
     if (chatIds?.length === 0) return;
     for await (const batch of (this.#sources[i] as MessageSource).read({ ...selection, chatIds }))
       yield batch
@@ -139,6 +146,11 @@ export class MergedSource implements MessageSource {
   /** The number of the first source that has the message, among those `before` one; else -1. */
   #firstWith(guid: string, before = this.#sources.length): number {
     return this.#sources.findIndex((source, i) => i < before && source.chatOf(guid) !== undefined);
+  }
+
+  #ownIds(i: number, mergedIds: readonly string[]): string[] {
+    const wanted = new Set(mergedIds);
+    return [...(this.#survey.ids[i] ?? [])].filter(([, merged]) => wanted.has(merged)).map(([own]) => own);
   }
 
   #mergedId(i: number, chatId: string): string {

@@ -5,13 +5,16 @@ import type { Database } from "../../../core/sqlite.js";
 import { addressKey, cleanAddress } from "../../../people/address.js";
 import type { Contact } from "../../../people/address-book.js";
 import { Directory, type Handle, UNKNOWN_NAME } from "../../../people/directory.js";
+import { isNamed } from "../../../people/person.js";
 import type { Chat, Person } from "../../model/index.js";
 import { involvedSql } from "./message-sql.js";
 
 const STYLE = { group: 43, direct: 45 } as const;
+/** What junk filters add to an address, as in "55501(smsfp)". */
+const FILTER_TAG = /\((?:filtered|smsf\w*)\)\s*$/i;
 
 /** The rows of `chat` that the phone shows as one thread. */
-export interface Conversation extends Pick<Chat, "id" | "name" | "isGroup" | "participants"> {
+export interface Conversation extends Pick<Chat, "id" | "name" | "isGroup" | "isFiltered" | "participants"> {
   rows: { id: number; room: string | null }[];
   /** The handles whose orphaned messages belong here. */
   handles: number[];
@@ -23,6 +26,7 @@ const UNFILED: Conversation = {
   id: "unfiled",
   name: "Unfiled messages",
   isGroup: false,
+  isFiltered: false,
   participants: [],
   rows: [],
   handles: [],
@@ -35,6 +39,7 @@ interface ChatRow {
   style: number | null;
   room: string | null;
   title: string | null;
+  isFiltered: number | null;
 }
 
 interface Thread {
@@ -77,6 +82,9 @@ export function readConversations(
     }
     // A business has no contact card, and its name is the title of its direct chat.
     if (members[0] && members.length === 1 && row.title && !isGroup(row, 1)) members[0].name = row.title;
+    const addresses = [row.identifier ?? "", ...members.map(({ address }) => address)];
+    if (!isGroup(row, members.length) && addresses.some((address) => FILTER_TAG.test(address)))
+      row.isFiltered = 1;
     memberIds.set(
       row.id,
       members.map(({ id }) => id),
@@ -149,10 +157,14 @@ function toConversation(threads: Thread[], handlesOf: Map<Person | undefined, nu
   const names = participants.map(({ name }) => name).join(", ");
   const handles = isGroup ? [] : participants.flatMap((person) => handlesOf.get(person) ?? []);
   const isWithOne = !isGroup && participants.length === 1;
+  const isOnCard = (person: Person): boolean =>
+    isNamed(person) && !rows.some(({ title }) => title === person.name);
   return {
     id: (isGroup ? undefined : participants[0]?.addresses[0]) || identifier || "unknown",
     name: (isWithOne ? names : titleOf(threads)) || names || identifier || UNKNOWN_NAME,
     isGroup,
+    // One stray mark must not put a relative among the adverts.
+    isFiltered: rows.length > 0 && rows.every((row) => row.isFiltered) && !participants.some(isOnCard),
     participants,
     rows,
     handles,
@@ -171,7 +183,8 @@ function readChats(database: Database, schema: Schema): ChatRow[] {
   return database
     .prepare<[], ChatRow>(`
     SELECT c.ROWID AS id, ${text("guid")} AS guid, nullif(${text("chat_identifier")}, '') AS identifier,
-      ${integer("style")} AS style, ${text("room_name")} AS room, nullif(trim(${text("display_name")}), '') AS title
+      ${integer("style")} AS style, ${text("room_name")} AS room, nullif(trim(${text("display_name")}), '') AS title,
+      ${integer("is_filtered")} AS isFiltered
     FROM chat c ORDER BY c.ROWID`)
     .all();
 }

@@ -56,11 +56,12 @@ export class FiledMessages {
     );
     return latestFirst(
       totals.map(([number, messageCount, first, last, involved]) => {
-        const { id, name, isGroup, participants } = this.#conversations[number] as Conversation;
+        const { id, name, isGroup, isFiltered, participants } = this.#conversations[number] as Conversation;
         return {
           id,
           name,
           isGroup,
+          isFiltered,
           participants,
           formerParticipants: directory
             .others(JSON.parse(involved).flat())

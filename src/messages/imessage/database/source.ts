@@ -17,6 +17,7 @@ import type {
   FoundFile,
   MessageKey,
   MessageSource,
+  PhotoSubject,
   Selection,
 } from "../../model/source.js";
 import { BATCH_SIZE } from "../../model/source.js";
@@ -32,6 +33,7 @@ import { blockDigests } from "./digests.js";
 import { BLOCK_BITS, type Filed, FiledMessages } from "./filed-messages.js";
 import { OwnPaths } from "./files.js";
 import { fileMessages } from "./filing.js";
+import { groupPhotoPaths } from "./group-photo.js";
 import { guidSql } from "./message-sql.js";
 import { prepareDatabase } from "./prepare.js";
 import { attachmentGuidSql, RowLoader } from "./row-loader.js";
@@ -104,8 +106,7 @@ export class DatabaseSource implements MessageSource {
     const { guid, storedPath, messageGuid, size } = attachment;
     if (guid === inlinePreviewGuid(messageGuid)) return this.#inlinePreview(messageGuid);
     const at = (path: string | null | undefined): FoundFile | undefined => {
-      const inside = path ? pathInside(path) : undefined;
-      const file = inside === undefined ? undefined : this.#context.place(inside, guid.endsWith(LIVE_SUFFIX));
+      const file = this.#at(path, guid.endsWith(LIVE_SUFFIX));
       // An empty stub must neither hide another source's copy nor replace an exported one.
       return file?.size === 0 && size ? undefined : file;
     };
@@ -113,6 +114,20 @@ export class DatabaseSource implements MessageSource {
     if (found) return found;
     const own = this.#ownPath(attachment);
     return own === storedPath ? undefined : at(own);
+  }
+
+  photo(of: PhotoSubject): FoundFile | undefined {
+    if (!("chatId" in of)) return undefined;
+    const group = this.#survey.conversations.find(({ id }) => id === of.chatId);
+    if (!group?.isGroup) return undefined;
+    const rows = group.rows.map(({ id }) => id);
+    return this.#aroundDamage(() => {
+      for (const path of groupPhotoPaths(this.#database, this.#schema, rows)) {
+        const file = this.#at(path, false);
+        if (file) return file;
+      }
+      return undefined;
+    });
   }
 
   absence(attachment: Attachment): MissingReason | undefined {
@@ -149,6 +164,11 @@ export class DatabaseSource implements MessageSource {
       blockDigests(this.#database, this.#schema, this.#survey.directory, this.#survey.conversations),
     read: (blocks) => this.#readBlocks(blocks),
   };
+
+  #at(path: string | null | undefined, isGuess: boolean): FoundFile | undefined {
+    const inside = path ? pathInside(path) : undefined;
+    return inside === undefined ? undefined : this.#context.place(inside, isGuess);
+  }
 
   #ownPath(attachment: Attachment): string | undefined {
     this.#ownPaths ??= new OwnPaths(this.#database, this.#schema);
