@@ -2,12 +2,10 @@ import { Schema } from "../backup/sqlite-schema.js";
 import { IbackupError } from "../core/errors.js";
 import { addTo } from "../core/grouping.js";
 import type { Database } from "../core/sqlite.js";
+import { type Contact, displayName } from "./contact.js";
+import type { Photos } from "./photos.js";
 
-export interface Contact {
-  name: string;
-  /** Numbers as they were typed, and e-mail addresses. */
-  addresses: string[];
-}
+export type { Contact };
 
 /** Where a backup has it. */
 export const ADDRESS_BOOK = { domain: "HomeDomain", path: "Library/AddressBook/AddressBook.sqlitedb" };
@@ -25,10 +23,12 @@ interface CardRow {
   kind: number | null;
   /** Cards with the same link are one person in several accounts. */
   link: number | null;
+  /** The card whose picture the person's linked cards show. */
+  pictured: number | null;
 }
 
 /** @internal The contacts in a phone's AddressBook.sqlitedb or a Mac's AddressBook-v22.abcddb. */
-export function readAddressBook(database: Database): Contact[] {
+export function readAddressBook(database: Database, photos?: Photos): Contact[] {
   const schema = new Schema(database);
   const queries = schema.has("ABPerson")
     ? phoneQueries(schema)
@@ -51,19 +51,11 @@ export function readAddressBook(database: Database): Contact[] {
   }
   return [...people.values()]
     .map((cards) => ({
-      name: cards.map(nameOf).find(Boolean) ?? "",
+      name: cards.map((card) => displayName(card, card.kind === COMPANY_KIND)).find(Boolean) ?? "",
       addresses: cards.flatMap(({ id }) => addresses.get(id) ?? []),
+      ...(photos && { photo: () => photos(cards.flatMap(({ id, pictured }) => [pictured ?? id, id])) }),
     }))
     .filter((contact) => contact.name !== "");
-}
-
-function nameOf({ first, middle, last, organization, nickname, kind }: CardRow): string | undefined {
-  const words = [first, middle, last].map((word) => word?.trim()).filter(Boolean);
-  const isEastAsian = /^[\p{sc=Han}\p{sc=Hangul}\p{sc=Hiragana}\p{sc=Katakana}]+$/u.test(words.join(""));
-  const personal = isEastAsian ? words.reverse().join("") : words.join(" ");
-  return [kind === COMPANY_KIND ? organization : null, personal, organization, nickname]
-    .map((name) => name?.trim())
-    .find(Boolean);
 }
 
 function phoneQueries(schema: Schema): { cards: string; addresses: string } {
@@ -71,10 +63,13 @@ function phoneQueries(schema: Schema): { cards: string; addresses: string } {
   const isPreferred = schema.has("ABPersonLink", "PreferredNamePersonID")
     ? "p.ROWID IN (SELECT PreferredNamePersonID FROM ABPersonLink)"
     : integer("IsPreferredName");
+  const pictured = schema.has("ABPersonLink", "PreferredImagePersonID")
+    ? `(SELECT PreferredImagePersonID FROM ABPersonLink WHERE ROWID = ${integer("PersonLink")})`
+    : "NULL";
   return {
     cards: `SELECT p.ROWID AS id, ${text("First")} AS first, ${text("Middle")} AS middle, ${text("Last")} AS last,
         ${text("Organization")} AS organization, ${text("Nickname")} AS nickname, ${integer("Kind")} AS kind,
-        ${integer("PersonLink")} AS link
+        ${integer("PersonLink")} AS link, ${pictured} AS pictured
       FROM ABPerson p ORDER BY ${isPreferred} DESC, p.ROWID`,
     addresses: `SELECT record_id, CAST(value AS TEXT) FROM ABMultiValue WHERE property IN (${PROPERTY.phone}, ${PROPERTY.email})`,
   };
@@ -84,7 +79,8 @@ function macQueries(schema: Schema): { cards: string; addresses: string } {
   const { text } = schema.columns("ZABCDRECORD", "p");
   return {
     cards: `SELECT Z_PK AS id, ${text("ZFIRSTNAME")} AS first, ${text("ZMIDDLENAME")} AS middle, ${text("ZLASTNAME")} AS last,
-        ${text("ZORGANIZATION")} AS organization, ${text("ZNICKNAME")} AS nickname, NULL AS kind, NULL AS link
+        ${text("ZORGANIZATION")} AS organization, ${text("ZNICKNAME")} AS nickname, NULL AS kind, NULL AS link,
+        NULL AS pictured
       FROM ZABCDRECORD p ORDER BY Z_PK`,
     addresses: `SELECT ZOWNER, CAST(ZFULLNUMBER AS TEXT) FROM ZABCDPHONENUMBER
       UNION ALL SELECT ZOWNER, CAST(ZADDRESS AS TEXT) FROM ZABCDEMAILADDRESS`,

@@ -1,6 +1,6 @@
 import { addTo, groupBySharedKeys } from "../core/grouping.js";
 import { addressKey, cleanAddress, dialledDigits, endAlike, SHORTEST_NUMBER } from "./address.js";
-import type { Contact } from "./address-book.js";
+import { type Contact, firstPhoto } from "./contact.js";
 import { nameKey } from "./person.js";
 
 const KEYPAD = "22233344455566677778889999";
@@ -14,16 +14,22 @@ export class ContactFinder {
 
   /** `country` completes the numbers that were typed without one. */
   constructor(contacts: readonly Contact[], country: string | undefined) {
-    const cards = contacts.map(({ name, addresses }) => ({
-      name,
-      spellings: addresses.map(dialled).map((address) => ({ address, key: addressKey(address, country) })),
+    const cards = contacts.map((card) => ({
+      ...card,
+      spellings: card.addresses
+        .map(dialled)
+        .map((address) => ({ address, key: addressKey(address, country) })),
     }));
     // A name alone joins no cards, since two people can have one name.
     for (const same of groupBySharedKeys(cards, ({ name, spellings }) =>
       spellings.map(({ key }) => `${nameKey(name)} ${key}`),
     )) {
       const spellings = same.flatMap((card) => card.spellings);
-      const contact = { name: same[0]?.name ?? "", addresses: spellings.map(({ address }) => address) };
+      const contact = {
+        name: same[0]?.name ?? "",
+        addresses: spellings.map(({ address }) => address),
+        photo: () => firstPhoto(same),
+      };
       for (const { address, key } of spellings) {
         addTo(this.#byKey, key, contact);
         const digits = dialledDigits(address);

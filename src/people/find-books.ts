@@ -1,19 +1,27 @@
-import { existsSync, statSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { existsSync, readFileSync, statSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
 import type { Backup } from "../backup/backup.js";
 import { isCorruption } from "../backup/sqlite-file.js";
 import { openLiveFile } from "../backup/sqlite-live.js";
+import { readPart } from "../backup/stored-file.js";
 import { IbackupError } from "../core/errors.js";
 import { namesIn } from "../core/files.js";
 import type { Database } from "../core/sqlite.js";
 import { toIbackupError } from "../core/system-errors.js";
 import { ADDRESS_BOOK, type Contact, readAddressBook } from "./address-book.js";
+import { CONTACT_PHOTOS, type Photos, photosIn } from "./photos.js";
+import { looksLikeVcards, readVcards } from "./vcard-reader.js";
 
 const BOOK_NAME = /^AddressBook(?:\.sqlitedb|-v\d+\.abcddb)$/;
 
 export async function contactsInBackup(backup: Backup): Promise<Contact[]> {
   const file = backup.findFile(ADDRESS_BOOK.domain, ADDRESS_BOOK.path);
-  return file ? readAndClose(await backup.openDatabase(file)) : [];
+  return file ? readAndClose(await backup.openDatabase(file), photosInBackup(backup)) : [];
+}
+
+export function photosInBackup(backup: Backup, onDamage?: (error: unknown) => void): Photos | undefined {
+  const file = backup.findFile(CONTACT_PHOTOS.domain, CONTACT_PHOTOS.path);
+  return file && photosIn(() => backup.openDatabase(file), onDamage);
 }
 
 /** The address books that belong to a bare database: beside it, or where a phone or a Mac keeps them. */
@@ -52,13 +60,18 @@ function booksIn(folder: string): string[] {
 
 async function readBooks(paths: readonly string[]): Promise<Contact[]> {
   const books: Contact[][] = [];
-  for (const path of paths) books.push(readAndClose(await openLiveFile(path)));
+  for (const path of paths) {
+    const images = join(dirname(path), basename(CONTACT_PHOTOS.path));
+    const photos = existsSync(images) ? photosIn(() => openLiveFile(images)) : undefined;
+    if (looksLikeVcards(readPart(path, 0, 4096))) books.push(readVcards(readFileSync(path)).contacts);
+    else books.push(readAndClose(await openLiveFile(path), photos));
+  }
   return books.flat();
 }
 
-function readAndClose(database: Database): Contact[] {
+function readAndClose(database: Database, photos: Photos | undefined): Contact[] {
   try {
-    return readAddressBook(database);
+    return readAddressBook(database, photos);
   } finally {
     database.close();
   }

@@ -1,0 +1,21 @@
+import { readFileSync } from "node:fs";
+import { basename, join } from "node:path";
+import { onTestFinished } from "vitest";
+import { openBackup } from "../../src/backup/backup.js";
+import { UDID, writeBackup } from "../support/backup-fixture.js";
+import { samplePath } from "../support/needs.js";
+import { scratch } from "../support/scratch.js";
+
+export const inHome = (path, content) => ({ domain: "HomeDomain", path: `Library/${path}`, content });
+
+export const sampleBook = () =>
+  ["messages/addressbook/AddressBook", "conversations/contact-photos-ios15/AddressBookImages"]
+    .flatMap((stem) => [`${stem}.sqlitedb`, `${stem}.sqlitedb-wal`])
+    .map((path) => inHome(`AddressBook/${basename(path)}`, readFileSync(samplePath(path))));
+
+/** A backup of only these files, open until the test ends. */
+export async function backupOf(files, options) {
+  const backup = await openBackup(writeBackup(join(scratch(), UDID), files, options), options);
+  onTestFinished(() => backup.close());
+  return backup;
+}
