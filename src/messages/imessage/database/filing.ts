@@ -1,8 +1,8 @@
+import { runAroundDamage, type Step } from "../../../backup/sqlite-damage.js";
 import type { Schema } from "../../../backup/sqlite-schema.js";
 import type { Database } from "../../../core/sqlite.js";
 import { POLLS_BUNDLE } from "../cards/poll.js";
 import type { Conversation } from "./conversations.js";
-import { runAroundDamage, type Step } from "./damage.js";
 import { involvedSql, isReactionSql, targetGuidSql } from "./message-sql.js";
 
 /**

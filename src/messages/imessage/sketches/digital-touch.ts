@@ -1,4 +1,4 @@
-import { Fields } from "./protobuf.js";
+import { Fields } from "../../../core/protobuf.js";
 import { type Point, round, stroke, svg } from "./svg.js";
 
 const FIELD = { kind: 1, drawing: 3 } as const;

@@ -1,5 +1,6 @@
 import { createRequire } from "node:module";
-import { Fields, malformedSketch } from "./protobuf.js";
+import { IbackupError } from "../../../core/errors.js";
+import { Fields } from "../../../core/protobuf.js";
 import { type Point, stroke, svg } from "./svg.js";
 
 const FIELD = { drawing: 4, frame: 3, compression: 5, strokes: 8 } as const;
@@ -62,4 +63,8 @@ async function unpack(packed: Buffer): Promise<Buffer> {
   }
   if (size > MAX_STROKE_BYTES) throw malformedSketch("its strokes unpack to more than 4 MiB");
   return Buffer.concat(chunks);
+}
+
+function malformedSketch(reason: string): IbackupError {
+  return new IbackupError("MALFORMED_DATA", `A sketch is malformed: ${reason}.`);
 }

@@ -1,5 +1,5 @@
-import { isCorruption } from "../../../backup/sqlite-file.js";
-import type { Database } from "../../../core/sqlite.js";
+import type { Database } from "../core/sqlite.js";
+import { isCorruption } from "./sqlite-file.js";
 
 /** How far to look for rows when a table is too damaged to say where it ends. */
 const GUESSED_LAST_ROW = 200_000;
