@@ -12,13 +12,14 @@ const LAYERS = [
   "mobilebackup2",
   "backup",
   "store",
+  "convert",
   "people",
   "messages",
   "jobs",
   "cli",
 ];
 const PHONE_LAYERS = ["usbmux", "lockdown", "services", "mobilebackup2"];
-const DISK_LAYERS = ["backup", "store", "people", "messages"];
+const DISK_LAYERS = ["backup", "store", "convert", "people", "messages"];
 /** The same inside src/messages. Any other folder there is an app, and stands at APP. */
 const APP = "an app";
 const MESSAGE_ROOMS = ["model", APP, "index", "query", "export", "open"];
