@@ -42,9 +42,12 @@ const photo = (number: number): SentFile => ({
 export const photoCount = (generation: number): number => 2 + generation;
 
 export function writeConversations(inbox: Inbox, generation: number): void {
-  const direct = (address: string, service = "iMessage"): [Thread, number] => {
+  const direct = (address: string, service = "iMessage", is_filtered = 0): [Thread, number] => {
     const handle = inbox.database.addHandle(address, service);
-    return [new Thread(inbox, { members: [handle], identifier: address, service }), handle];
+    return [
+      new Thread(inbox, { members: [handle], identifier: address, service, columns: { is_filtered } }),
+      handle,
+    ];
   };
   const [withMum, mum] = direct(MUM);
   const [withDad, dad] = direct(DAD);
@@ -53,6 +56,7 @@ export function writeConversations(inbox: Inbox, generation: number): void {
     members: [mum, dad, grandma],
     identifier: "chat1001",
     groupName: "Family",
+    columns: inbox.groupPhoto(landscape(3)),
   });
 
   writeFamily(family, mum, dad, grandma);
@@ -61,7 +65,7 @@ export function writeConversations(inbox: Inbox, generation: number): void {
   writeGrandma(withGrandma, grandma);
   writeCoach(...direct(COACH, "RCS"));
   writeTutor(...direct(TUTOR));
-  const [codes, sender] = direct(SHORT_CODE, "SMS");
+  const [codes, sender] = direct(SHORT_CODE, "SMS", 1);
   codes.on("2025-05-28T09:12Z");
   codes.say(sender, "Your campsite booking code is 482913. Check-in is from 2 pm.");
 

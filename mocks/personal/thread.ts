@@ -1,3 +1,4 @@
+import { buildBinaryPlist } from "../../src/plist/build.js";
 import { tapback } from "./payloads.js";
 import { appleSeconds, type Columns, type NewChat, numberedGuid, SmsBuilder } from "./sms-builder.js";
 import { type Attributes, inPart, type Run } from "./typedstream.js";
@@ -25,6 +26,15 @@ const MINUTE_MS = 60_000;
 export class Inbox {
   readonly database = new SmsBuilder();
   readonly files: PersonalFile[] = [];
+
+  /** Stores a picture that no message carries, and gives the columns of `chat` that make it a group's. */
+  groupPhoto(data: Buffer): Columns {
+    const guid = `group_${numberedGuid(this.files.length)}`;
+    const path = `Library/SMS/Attachments/00/00/${guid}/GroupPhotoImage`;
+    this.files.push({ domain: "MediaDomain", path, data });
+    this.database.addAttachment({ guid, filename: `~/${path}`, transfer_name: "GroupPhotoImage" });
+    return { properties: buildBinaryPlist({ groupPhotoGuid: guid }) };
+  }
 }
 
 /** Writes one chat in order. A sender is a handle's row id, or `undefined` for the owner. */

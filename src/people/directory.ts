@@ -106,7 +106,7 @@ export class Directory {
   }
 }
 
-function commonest(values: readonly (string | undefined)[]): string | undefined {
+export function commonest(values: readonly (string | undefined)[]): string | undefined {
   const counts = new Map<string, number>();
   for (const value of values) if (value) counts.set(value, (counts.get(value) ?? 0) + 1);
   return [...counts].sort((a, b) => b[1] - a[1])[0]?.[0];

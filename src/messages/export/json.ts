@@ -16,9 +16,9 @@ export async function writeJson(job: ExportJob, sink: Sink): Promise<void> {
   const orphanedMessages: string[] = [];
   let separator = "";
   for await (const { chat, batches } of job.conversations()) {
-    const { id, name, isGroup, participants, formerParticipants } = chat;
+    const { id, name, isGroup, isFiltered, participants, formerParticipants } = chat;
     await sink.write(
-      `${separator}\n{${fields({ id, name, isGroup, participants, formerParticipants })},"messages":[`,
+      `${separator}\n{${fields({ id, name, isGroup, isFiltered, participants, formerParticipants })},"messages":[`,
     );
     let messageCount = 0;
     let firstMessageAt: string | null = null;

@@ -2,6 +2,9 @@
 import { describeMessage, FLAG_LABELS } from "../model/describe.js";
 import type { Chat, Message, MessageEdit } from "../model/index.js";
 
+/** Marks a conversation that the phone keeps out of its main list. */
+export const FILTERED = "Filtered sender";
+
 /** The effect and the flags, in words. */
 export function notesOn({ effect, flags }: Message): string[] {
   const notes = flags.map((flag) => FLAG_LABELS[flag]);

@@ -2,7 +2,7 @@ import { describeMessage, describeReaction } from "../model/describe.js";
 import { attachmentsIn } from "../model/files.js";
 import type { Message } from "../model/index.js";
 import type { Conversation, ExportJob } from "./job.js";
-import { describeMembers, earlierVersions, excerpt, notesOn, plainLines } from "./notes.js";
+import { describeMembers, earlierVersions, excerpt, FILTERED, notesOn, plainLines } from "./notes.js";
 import type { ExportFolder } from "./output/folder.js";
 import type { Sink } from "./output/sink.js";
 
@@ -33,7 +33,7 @@ function heading(job: ExportJob): string {
 async function writeConversation(job: ExportJob, { chat, batches }: Conversation, sink: Sink): Promise<void> {
   const members = describeMembers(chat);
   const title = members && members !== chat.name ? `${chat.name} (${members})` : chat.name;
-  await sink.write(`\n=== ${plainLines(title).join(" ")} ===\n`);
+  await sink.write(`\n=== ${plainLines(title).join(" ")} ===\n${chat.isFiltered ? `(${FILTERED})\n` : ""}`);
   const quotes = new Map<string, string>();
   for await (const batch of batches)
     await sink.write(batch.map((message) => entry(job, message, quotes)).join(""));

@@ -11,6 +11,7 @@ import type { FoundFile, MessageSource, Selection } from "../model/source.js";
 import { matches, searchTerms } from "../model/words.js";
 import { AttachmentChecker, type Spares } from "./attachments.js";
 import type { IndexAid } from "./index-aid.js";
+import { PhotoFinder } from "./photos.js";
 import type { MessageFilter } from "./selection.js";
 import { select } from "./selection.js";
 
@@ -64,6 +65,10 @@ export class MessageView {
 
   people(): Person[] {
     return this.#parts.source.people();
+  }
+
+  photos(): PhotoFinder {
+    return new PhotoFinder(this.#parts.source);
   }
 
   /**

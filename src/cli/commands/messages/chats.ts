@@ -42,7 +42,10 @@ export default defineCommand({
       else {
         printTable(chats, [
           { title: "NAME", cell: ({ name }) => shortened(name) },
-          { title: "KIND", cell: ({ isGroup }) => (isGroup ? "group" : "direct") },
+          {
+            title: "KIND",
+            cell: ({ isGroup, isFiltered }) => (isFiltered ? "filtered" : isGroup ? "group" : "direct"),
+          },
           {
             title: "MESSAGES",
             cell: ({ messageCount }) => messageCount.toLocaleString("en-US"),

@@ -2,6 +2,7 @@ import type { TimeZone } from "../../../core/time/time-zone.js";
 import type { Attachment } from "../../model/index.js";
 import type { Copy } from "../attachments/copier.js";
 import { longDay } from "./dates.js";
+import { TO_ROOT } from "./markup.js";
 
 /** What became of the attachments of some messages. */
 export type Placements = Map<Attachment, { copy: Copy | undefined; absence: string | undefined }>;
@@ -9,13 +10,19 @@ export type Placements = Map<Attachment, { copy: Copy | undefined; absence: stri
 /** What the markup of a message depends on, beyond the message. */
 export class RenderContext {
   readonly timeZone: TimeZone;
+  /** A conversation on paper is one page at the top of the export, on which nothing plays or unfolds. */
+  readonly isPaper: boolean;
+  /** The way from the page to the top of the export. */
+  readonly root: string;
   /** Of the batch in hand. */
   placements: Placements = new Map();
   /** Every conversation goes through the same days. */
   readonly #dayLabels = new Map<string, string>();
 
-  constructor(timeZone: TimeZone) {
+  constructor(timeZone: TimeZone, isPaper = false) {
     this.timeZone = timeZone;
+    this.isPaper = isPaper;
+    this.root = isPaper ? "" : TO_ROOT;
   }
 
   copyOf(attachment: Attachment): Copy | undefined {

@@ -1,8 +1,10 @@
 import type { Chat, Message } from "../../model/index.js";
 import { excerpt } from "../notes.js";
 import type { RenderContext } from "./context.js";
+import type { Faces } from "./faces.js";
+import { Gallery } from "./gallery.js";
 import { define, pathToUrl } from "./markup.js";
-import { type ChatEntry, pageBottom, pageTop } from "./pages.js";
+import { type ChatEntry, GALLERY_NAME, galleryPage, type Place, pageBottom, pageTop } from "./pages.js";
 import type { TextBuffer } from "./text-buffer.js";
 import { PAGE_SIZE, Transcript } from "./transcript.js";
 
@@ -13,20 +15,29 @@ export type SaveFile = (path: string, content: string | Uint8Array) => void;
 /** Cuts one conversation into pages. */
 export class ConversationPages {
   readonly #context: RenderContext;
-  readonly #chat: Chat;
+  readonly #place: Place;
   readonly #path: string;
   readonly #save: SaveFile;
   readonly #transcript: Transcript;
+  readonly #gallery: Gallery;
   readonly #page: TextBuffer;
   #last: Message | undefined;
 
   /** `page` is empty, and is left so by `finish`. */
-  constructor(context: RenderContext, chat: Chat, path: string, page: TextBuffer, save: SaveFile) {
+  constructor(
+    context: RenderContext,
+    chat: Chat,
+    faces: Faces,
+    path: string,
+    page: TextBuffer,
+    save: SaveFile,
+  ) {
     this.#context = context;
-    this.#chat = chat;
+    this.#place = { chat, url: pathToUrl(path), photo: faces.chat };
     this.#path = path;
     this.#save = save;
-    this.#transcript = new Transcript(context, chat);
+    this.#transcript = new Transcript(context, chat, faces);
+    this.#gallery = new Gallery(context);
     this.#page = page;
     this.#beginPage(1);
   }
@@ -45,6 +56,7 @@ export class ConversationPages {
         this.#beginPage(transcript.page + 1);
       }
       html += transcript.add(message);
+      if (message.attachments.length > 0) this.#gallery.add(message, transcript.href, transcript.day);
       days.push(transcript.day);
       this.#last = message;
     }
@@ -56,11 +68,16 @@ export class ConversationPages {
   finish(): ChatEntry {
     this.#endPage(undefined);
     const { page: pages, days, threads, day: lastDay } = this.#transcript;
-    this.#save(`${this.#path}/outline.js`, define("conversationOutline", { pages, days, threads }));
+    const pictures = this.#gallery.count;
+    this.#save(`${this.#path}/outline.js`, define("conversationOutline", { pages, days, threads, pictures }));
+    if (pictures > 0)
+      this.#save(
+        `${this.#path}/${GALLERY_NAME}`,
+        galleryPage(this.#place, pages, pictures, this.#gallery.markup()),
+      );
     const preview = this.#last ? excerpt(this.#last, PREVIEW_LENGTH) : "";
     return {
-      chat: this.#chat,
-      url: pathToUrl(this.#path),
+      ...this.#place,
       pages,
       firstDay: days[0]?.[0] ?? "",
       lastDay,
@@ -69,11 +86,11 @@ export class ConversationPages {
   }
 
   #beginPage(number: number): void {
-    this.#page.append(pageTop(this.#chat, pathToUrl(this.#path), number));
+    this.#page.append(pageTop(this.#place, number));
   }
 
   #endPage(nextPage: number | undefined): void {
-    this.#page.append(pageBottom(this.#context.timeZone.name, nextPage));
+    this.#page.append(pageBottom(this.#context.timeZone.name, nextPage, this.#gallery.count > 0));
     this.#save(`${this.#path}/${this.#transcript.page}.html`, this.#page.take());
   }
 }

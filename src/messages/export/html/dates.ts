@@ -10,6 +10,12 @@ export function longDay(day: string): string {
   return `${WEEKDAYS[date.getUTCDay()]} ${date.getUTCDate()} ${MONTHS[date.getUTCMonth()]} ${date.getUTCFullYear()}`;
 }
 
+/** "March 2026". */
+export function longMonth(day: string): string {
+  const date = new Date(day);
+  return `${MONTHS[date.getUTCMonth()]} ${date.getUTCFullYear()}`;
+}
+
 /** "1 Mar 2026". */
 export function shortDay(day: string): string {
   const date = new Date(day);

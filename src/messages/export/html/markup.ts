@@ -48,9 +48,10 @@ export function badgeFor(name: string): { initials: string; tone: string } {
   };
 }
 
-export function avatar(name: string): string {
+/** `photo` is a URL from the top of the export, to which `root` leads. */
+export function avatar(name: string, root: string, photo: string | undefined): string {
   const { initials, tone } = badgeFor(name);
-  return `<span class="avatar ${tone}" aria-hidden="true">${initials}</span>`;
+  return `<span class="avatar ${tone}" aria-hidden="true">${photo ? `<img src="${root}${photo}" alt="">` : initials}</span>`;
 }
 
 /** The words of a card, a file or a placeholder. */

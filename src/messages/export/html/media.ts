@@ -3,23 +3,23 @@ import { describeAttachment } from "../../model/describe.js";
 import type { Attachment } from "../../model/index.js";
 import { elementFor } from "../attachments/file-types.js";
 import type { RenderContext } from "./context.js";
-import { escapeHtml, pathToUrl, TO_ROOT, tileText } from "./markup.js";
+import { escapeHtml, pathToUrl, tileText } from "./markup.js";
 
 /** Shown in place where browsers can, and always with a link to the file itself. */
 export function renderAttachment(context: RenderContext, attachment: Attachment | undefined): string {
   const copy = attachment && context.copyOf(attachment);
   if (!attachment || !copy) return renderAbsent(context, attachment);
   const { name, size, description, isSticker, isVoiceMessage, liveVideo } = attachment;
-  const href = urlOf(copy.exportedPath);
+  const href = urlOf(context, copy.exportedPath);
   const transcript = description ? `<span dir="auto">“${escapeHtml(description)}”</span>` : "";
   switch (elementFor(copy.exportedPath)) {
     case "img": {
       const live = liveVideo && context.copyOf(liveVideo);
       const links = [
         copy.convertedPath && !isSticker && `<a href="${href}">Original</a>`,
-        live && `<a href="${urlOf(live.exportedPath)}">Live Photo</a>`,
+        live && `<a href="${urlOf(context, live.exportedPath)}">Live Photo</a>`,
       ].filter(Boolean);
-      const shown = urlOf(copy.convertedPath ?? copy.exportedPath);
+      const shown = urlOf(context, copy.convertedPath ?? copy.exportedPath);
       const caption = links.length > 0 ? `<span class="caption">${links.join(" · ")}</span>` : "";
       return `<a class="photo${isSticker ? " sticker" : ""}" href="${shown}">${image(context, attachment)}</a>${caption}`;
     }
@@ -48,7 +48,7 @@ export function image(context: RenderContext, attachment: Attachment, attributes
   const copy = context.copyOf(attachment);
   if (!copy || elementFor(copy.exportedPath) !== "img") return "";
   const alt = escapeHtml(attachment.description ?? attachment.name);
-  return `<img${attributes} loading="lazy" src="${urlOf(copy.convertedPath ?? copy.exportedPath)}" alt="${alt}">`;
+  return `<img${attributes} loading="lazy" src="${urlOf(context, copy.convertedPath ?? copy.exportedPath)}" alt="${alt}">`;
 }
 
 function renderAbsent(context: RenderContext, attachment: Attachment | undefined): string {
@@ -62,6 +62,6 @@ function renderAbsent(context: RenderContext, attachment: Attachment | undefined
   return `<div class="tile absent">${text}</div>`;
 }
 
-function urlOf(path: string): string {
-  return TO_ROOT + pathToUrl(path);
+function urlOf({ root }: RenderContext, path: string): string {
+  return root + pathToUrl(path);
 }

@@ -2,6 +2,7 @@ import { TimeZone } from "../../../core/time/time-zone.js";
 import { serve } from "../../../core/worker.js";
 import type { Chat } from "../../model/index.js";
 import type { Placements } from "./context.js";
+import type { Faces } from "./faces.js";
 import { type PackedMessage, unpack } from "./packed-message.js";
 import { type RenderedSite, Renderer, type SiteFile } from "./renderer.js";
 
@@ -12,7 +13,7 @@ const api = {
     renderer = new Renderer(new TimeZone(timeZone));
     return [];
   },
-  begin: (chat: Chat, path: string): SiteFile[] => renderer.begin(chat, path),
+  begin: (chat: Chat, faces: Faces, path: string): SiteFile[] => renderer.begin(chat, faces, path),
   add: (batch: PackedMessage[], placements: Placements): SiteFile[] =>
     renderer.add(batch.map(unpack), placements),
   finish: (): RenderedSite => renderer.finish(),

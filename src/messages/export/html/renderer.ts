@@ -2,6 +2,7 @@ import type { TimeZone } from "../../../core/time/time-zone.js";
 import type { Chat, Message } from "../../model/index.js";
 import { type Placements, RenderContext } from "./context.js";
 import { ConversationPages, type SaveFile } from "./conversation-pages.js";
+import type { Faces } from "./faces.js";
 import type { ChatEntry } from "./pages.js";
 import { SearchFiles } from "./search-files.js";
 import { TextBuffer } from "./text-buffer.js";
@@ -33,9 +34,9 @@ export class Renderer {
   }
 
   /** Begins the next conversation, whose folder is `path`. */
-  begin(chat: Chat, path: string): SiteFile[] {
+  begin(chat: Chat, faces: Faces, path: string): SiteFile[] {
     this.#endConversation();
-    this.#pages = new ConversationPages(this.#context, chat, path, this.#page, this.#save);
+    this.#pages = new ConversationPages(this.#context, chat, faces, path, this.#page, this.#save);
     return this.#ready.splice(0);
   }
 

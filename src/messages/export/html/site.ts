@@ -5,6 +5,7 @@ import type { Message } from "../../model/index.js";
 import type { ExportJob } from "../job.js";
 import type { ExportFolder } from "../output/folder.js";
 import type { Placements } from "./context.js";
+import { FaceFiles } from "./faces.js";
 import { define, TO_ROOT } from "./markup.js";
 import { conversationList, indexPage } from "./pages.js";
 import { type RenderedSite, Renderer, type SiteFile } from "./renderer.js";
@@ -33,7 +34,7 @@ export async function writeSite(job: ExportJob, folder: ExportFolder): Promise<v
 
   const chats = entries.map(({ chat, url, pages }) => {
     const addresses = chat.participants.flatMap((person) => person.addresses).join(" ");
-    return { name: chat.name, addresses, folder: url, pages };
+    return { name: chat.name, isFiltered: chat.isFiltered, addresses, folder: url, pages };
   });
   await folder.save(
     "search/catalog.js",
@@ -53,8 +54,9 @@ async function writeConversations(
   const save = async (files: readonly SiteFile[]): Promise<void> => {
     for (const { path, content } of files) await folder.save(path, content);
   };
+  const faces = new FaceFiles(job, folder);
   for await (const { chat, batches } of job.conversations()) {
-    await save(await renderer.begin(chat, `chats/${job.fileNameOf(chat.id)}`));
+    await save(await renderer.begin(chat, await faces.of(chat), `chats/${job.fileNameOf(chat.id)}`));
     for await (const batch of batches) await save(await renderer.add(batch, placementsIn(job, batch)));
   }
   const site = await renderer.finish();

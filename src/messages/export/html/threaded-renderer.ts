@@ -1,6 +1,7 @@
 import { WorkerClient } from "../../../core/worker.js";
 import type { Chat, Message } from "../../model/index.js";
 import type { Placements } from "./context.js";
+import type { Faces } from "./faces.js";
 import { pack } from "./packed-message.js";
 import type { RenderWorker } from "./render-worker.js";
 import type { RenderedSite, SiteFile } from "./renderer.js";
@@ -17,8 +18,8 @@ export class ThreadedRenderer {
     this.#queue(this.#worker.call("open", [timeZone]));
   }
 
-  begin(chat: Chat, path: string): Promise<SiteFile[]> {
-    this.#queue(this.#worker.call("begin", [chat, path]));
+  begin(chat: Chat, faces: Faces, path: string): Promise<SiteFile[]> {
+    this.#queue(this.#worker.call("begin", [chat, faces, path]));
     return this.#takeOverdue();
   }
 

@@ -2,7 +2,8 @@ import { formatCount } from "../../../core/units.js";
 import type { Chat, Message } from "../../model/index.js";
 import { excerpt } from "../notes.js";
 import type { RenderContext } from "./context.js";
-import { badgeFor, escapeHtml, isolated } from "./markup.js";
+import type { Faces } from "./faces.js";
+import { avatar, badgeFor, escapeHtml, isolated } from "./markup.js";
 import { renderContent, renderEvent } from "./message.js";
 
 export const PAGE_SIZE = 1000;
@@ -23,19 +24,26 @@ export class Transcript {
   readonly threads: Record<string, Link[]> = {};
   readonly #context: RenderContext;
   readonly #chat: Chat;
+  readonly #faces: Faces;
   readonly #roots = new Map<string, { href: string; quote: string; replies: Link[] }>();
   #previous: Message | undefined;
   #minute = 0;
   #dayLabel = "Date unknown";
   #service: string | null = null;
 
-  constructor(context: RenderContext, chat: Chat) {
+  constructor(context: RenderContext, chat: Chat, faces: Faces) {
     this.#context = context;
+    this.#faces = faces;
     this.#chat = chat;
   }
 
   get page(): number {
     return Math.ceil(this.count / PAGE_SIZE);
+  }
+
+  /** Leads to the latest message. */
+  get href(): string {
+    return `${this.page}.html#m${this.count}`;
   }
 
   add(message: Message): string {
@@ -50,6 +58,7 @@ export class Transcript {
     const { isFromMe, senderName, service, flags } = message;
     const follows = !stamp && !message.replyTo && previous !== undefined && continues(previous, message);
     const badge = !isFromMe && this.#needsName(message) ? badgeFor(senderName) : undefined;
+    const photo = badge && this.#faces.byAddress.get(message.sender ?? "");
     let classes = isFromMe ? "message sent" : "message";
     if (service && CARRIER_SERVICES.includes(service)) classes += " carrier";
     if (follows) classes += " follows";
@@ -57,6 +66,7 @@ export class Transcript {
     if (badge) classes += ` ${badge.tone}`;
     return (
       `${stamp}<div class="${classes}" id="${id}"${badge ? ` data-initials="${badge.initials}"` : ""}>` +
+      (photo ? avatar(senderName, this.#context.root, photo) : "") +
       this.#quote(message) +
       (badge && !follows ? `<div class="sender">${isolated(senderName)}</div>` : "") +
       renderContent(this.#context, message) +
@@ -77,17 +87,13 @@ export class Transcript {
     );
   }
 
-  get #href(): string {
-    return `${this.page}.html#m${this.count}`;
-  }
-
   /** A line with the date: on a new page or day, after a pause, and where the service changes. */
   #stamp({ service, event }: Message, time: string): string {
     const day = time.slice(0, 10);
     const isNewDay = day !== "" && day !== this.day;
     if (isNewDay) {
       this.day = day;
-      this.days.push([day, this.#href]);
+      this.days.push([day, this.href]);
       this.#dayLabel = this.#context.dayLabel(day);
     }
     const startsPage = this.count % PAGE_SIZE === 1;
@@ -105,7 +111,7 @@ export class Transcript {
     if (!message.replyTo) return "";
     const root = this.#roots.get(message.replyTo);
     if (!root) return '<span class="quote">Reply to a message that is not in this export</span>';
-    root.replies.push([this.#href, quote(message)]);
+    root.replies.push([this.href, quote(message)]);
     return `<a class="quote" href="${root.href}">${escapeHtml(root.quote)}</a>`;
   }
 
@@ -113,7 +119,7 @@ export class Transcript {
     if (message.replyCount === 0) return "";
     const replies: Link[] = [];
     this.threads[id] = replies;
-    this.#roots.set(message.guid, { href: this.#href, quote: quote(message), replies });
+    this.#roots.set(message.guid, { href: this.href, quote: quote(message), replies });
     return `<details class="thread"><summary>${formatCount(message.replyCount, "reply", "replies")}</summary></details>`;
   }
 

@@ -48,8 +48,10 @@
       });
     const outcomes = await Promise.allSettled(Array.from({ length: files }, load));
     unreadFiles = outcomes.filter((outcome) => outcome.status === "rejected").length;
-    entries.sort((a, b) =>
-      a.day === b.day ? a.chat - b.chat || b.number - a.number : a.day < b.day ? 1 : -1,
+    entries.sort(
+      (a, b) =>
+        chats[a.chat].isFiltered - chats[b.chat].isFiltered ||
+        (a.day === b.day ? a.chat - b.chat || b.number - a.number : a.day < b.day ? 1 : -1),
     );
   };
 
