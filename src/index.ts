@@ -38,6 +38,7 @@ export type {
   ExportOptions,
   ExportResult,
   ExportWarning,
+  MediaProgress,
   MissingAttachment,
 } from "./messages/export/types.js";
 export type {

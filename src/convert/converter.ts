@@ -24,6 +24,8 @@ const PATIENCE_MS = 2 * 60_000;
 /** How a whole picture ends, since a program can report success after half of one. */
 const ENDINGS: Record<string, RegExp> = { ".jpg": /\xFF\xD9$/, ".png": /IEND.{4}$/s };
 
+export const NEEDS_FFMPEG = "that needs ffmpeg, which is not installed";
+
 /** A failure that is about one file, and that a job outlives. */
 export class Unconvertible extends IbackupError {
   constructor(reason: string) {
@@ -85,7 +87,7 @@ export class Converter {
         folder.remove();
       }
     }
-    throw new Unconvertible([...reasons].join("; ") || "that needs ffmpeg, which is not installed");
+    throw new Unconvertible([...reasons].join("; ") || NEEDS_FFMPEG);
   }
 
   async close(): Promise<void> {

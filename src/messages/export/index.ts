@@ -24,11 +24,10 @@ const WRITERS = { txt: writeText, csv: writeCsv, json: writeJson, jsonl: writeJs
 export async function exportMessages(source: MessageView, options: ExportOptions): Promise<ExportResult> {
   const { format, out } = options;
   checkOptions(options);
-  let job: ExportJob | undefined;
   try {
     if (typeof out === "string" && (format === "html" || namesFolder(out))) {
       const folder = new ExportFolder(resolve(out));
-      job = new ExportJob(source, options, folder);
+      const job = new ExportJob(source, options, folder);
       folder.check(REPORT_NAME);
       const path = join(folder.root, await fillFolder(job, format, folder));
       await folder.save(REPORT_NAME, composeReport(job));
@@ -40,15 +39,13 @@ export async function exportMessages(source: MessageView, options: ExportOptions
         "An HTML export is a folder of pages, so it cannot be streamed.",
         "Name a folder, or choose another format.",
       );
-    job = new ExportJob(source, options, undefined);
+    const job = new ExportJob(source, options, undefined);
     const write = WRITERS[format].bind(undefined, job);
     if (typeof out === "string") await writeSingleFile(resolve(out), write);
     else await write(streamSink(out));
     return { ...summarise(job), path: typeof out === "string" ? resolve(out) : null };
   } catch (error) {
     throw toIbackupError(error);
-  } finally {
-    await job?.close();
   }
 }
 

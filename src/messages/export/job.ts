@@ -9,7 +9,7 @@ import type { MessageView } from "../query/view.js";
 import { AttachmentCopier, type Copy, UnreadableAttachment } from "./attachments/copier.js";
 import { nameChats } from "./names.js";
 import type { ExportFolder } from "./output/folder.js";
-import type { ExportOptions, ExportWarning, MissingAttachment } from "./types.js";
+import type { ExportOptions, ExportWarning, MediaProgress, MissingAttachment } from "./types.js";
 
 export interface Conversation {
   chat: Chat;
@@ -31,6 +31,7 @@ export class ExportJob {
   readonly #copies = new WeakMap<Attachment, Copy>();
   readonly #absences = new WeakMap<Attachment, string>();
   readonly #total: number;
+  #hasCopiedAll = false;
 
   constructor(source: MessageView, options: ExportOptions, folder: ExportFolder | undefined) {
     this.source = source;
@@ -97,11 +98,8 @@ export class ExportJob {
     return [...this.source.warnings(), ...(this.#copier?.warnings ?? [])];
   }
 
-  async close(): Promise<void> {
-    await this.#copier?.close();
-  }
-
-  async #place(attachment: Attachment, { chatId, sentAt }: Message, isCounted: boolean): Promise<void> {
+  async #place(attachment: Attachment, message: Message, isCounted: boolean): Promise<void> {
+    const { chatId, sentAt } = message;
     const noteMissing = (reason: MissingAttachment["reason"], explanation: string): void => {
       const { guid, name, messageGuid } = attachment;
       this.#absences.set(attachment, explanation);
@@ -110,21 +108,58 @@ export class ExportJob {
     if (attachment.missing) return noteMissing(attachment.missing, MISSING_REASONS[attachment.missing]);
     if (!this.#copier) return;
     try {
-      const subfolder = `attachments/${this.fileNameOf(chatId)}`;
-      this.#copies.set(
-        attachment,
-        await this.#copier.copy(attachment, subfolder, sentAt ? new Date(sentAt) : undefined),
-      );
+      this.#copies.set(attachment, await this.#copy(this.#copier, attachment, message));
       if (isCounted) this.counts.attachments++;
     } catch (error) {
       if (!(error instanceof UnreadableAttachment)) throw error;
       noteMissing("unreadable", `could not be read (${error.message})`);
     }
     this.#reportProgress();
+    const conversions = this.#copier.waitingConversions;
+    if (!conversions) return;
+    if (!this.#hasCopiedAll) await this.#copyAll(this.#copier);
+    await conversions.finish(this.options.signal, (progress) =>
+      this.#reportProgress({ step: "converting", ...progress }),
+    );
   }
 
-  #reportProgress(): void {
-    this.options.onProgress?.({ messages: this.counts.messages, total: this.#total });
+  /**
+   * A page must know what came of its pictures. So the first file to convert makes all others be
+   * fetched too, which keeps every core busy and tells how much work there is.
+   */
+  async #copyAll(copier: AttachmentCopier): Promise<void> {
+    this.#hasCopiedAll = true;
+    let done = 0;
+    const total = this.#total;
+    for await (const batch of this.source.messages(undefined, this.filter)) {
+      await nextTurn();
+      throwIfCancelled(this.options.signal);
+      await copier.recover(batch);
+      for (const message of batch) {
+        done++;
+        for (const attachment of [...attachmentsIn(message), ...previewsIn(message)]) {
+          if (attachment.missing) continue;
+          await this.#copy(copier, attachment, message).catch((error: unknown) => {
+            // It is reported when its message has its turn.
+            if (!(error instanceof UnreadableAttachment)) throw error;
+          });
+          this.#reportProgress({ step: "copying", done, total, fraction: done / total });
+        }
+      }
+    }
+  }
+
+  #copy(copier: AttachmentCopier, attachment: Attachment, { chatId, sentAt }: Message): Promise<Copy> {
+    const subfolder = `attachments/${this.fileNameOf(chatId)}`;
+    return copier.copy(attachment, subfolder, sentAt ? new Date(sentAt) : undefined);
+  }
+
+  #reportProgress(media?: MediaProgress): void {
+    this.options.onProgress?.({
+      messages: this.counts.messages,
+      total: this.#total,
+      ...(media && { media }),
+    });
   }
 }
 

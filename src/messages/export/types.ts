@@ -17,11 +17,26 @@ export interface ExportOptions {
   timeZone?: string | undefined;
   /** Whether to copy the attachments. The default is true. */
   attachments?: boolean | undefined;
-  /** Whether to put a JPEG beside each HEIC photo, and a PNG beside each HEIC sticker. */
+  /**
+   * Whether to put a copy that every browser can use beside each picture, recording and video that
+   * needs one. By default html gets them all, pdf the pictures, and the other formats none.
+   */
+  convert?: boolean | undefined;
+  /** Stands in for `convert`, but gives the formats other than html only the pictures. */
   convertHeic?: boolean | undefined;
   signal?: AbortSignal | undefined;
   /** `total` is an upper bound when the filter picks messages within conversations. */
-  onProgress?: ((progress: { messages: number; total: number }) => void) | undefined;
+  onProgress?: ((progress: { messages: number; total: number; media?: MediaProgress }) => void) | undefined;
+}
+
+/** Given while the messages wait for their attachments to be copied and then converted. */
+export interface MediaProgress {
+  step: "copying" | "converting";
+  /** Messages while copying, and files while converting. */
+  done: number;
+  total: number;
+  /** Of this step's work, from 0 to 1. */
+  fraction: number;
 }
 
 export interface ExportResult {

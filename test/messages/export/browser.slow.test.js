@@ -325,7 +325,7 @@ describe.skipIf(lacksTool("chromium"))("the HTML export in Chromium", () => {
 
   describe.skipIf(lacksSamples())("with real payloads", () => {
     it("shows every one, draws sketches, and explains a HEIC photo that it cannot show", async () => {
-      const { out } = await exported(sampleDatabase(), "html");
+      const { out } = await exported(sampleDatabase(), "html", { convert: false });
       const pages = filesIn(out).filter((path) => path.endsWith("1.html"));
       expect(pages).toHaveLength(6);
       const page = await open(out);
@@ -334,7 +334,7 @@ describe.skipIf(lacksTool("chromium"))("the HTML export in Chromium", () => {
         await page.goto(pathToFileURL(join(out, path)).href);
         expect(await page.textContent(".messages")).not.toMatch(/\$null|undefined|\[object|\uFFFC/);
         sketches += await page.locator(".sketch svg").count();
-        if (path.includes("heic")) await page.waitForSelector("text=--convert-heic");
+        if (path.includes("heic")) await page.waitForSelector("text=--convert");
       }
       expect(sketches).toBe(8);
     });

@@ -17,7 +17,7 @@ import {
 } from "../../options/messages.js";
 import { interruptSignal } from "../../terminal/interrupt.js";
 import { note, oneLine, print, printable, printJson, warn } from "../../terminal/output.js";
-import { Progress } from "../../terminal/progress.js";
+import { ExportProgress } from "../../views/export-progress.js";
 
 const SHORT_LIST = 5;
 
@@ -39,9 +39,14 @@ export default defineCommand({
       default: true,
       describe: "Copy attachments into the folder; --no-attachments skips them",
     },
+    convert: {
+      type: "boolean",
+      describe:
+        "Add copies of photos, voice and video for any browser, as html does; --no-convert skips them",
+    },
     "convert-heic": {
       type: "boolean",
-      describe: "Add a JPEG of each HEIC photo, which only Safari shows (slow)",
+      describe: "Add copies of only the pictures to a txt, csv or json export",
     },
     ...FILTER_OPTIONS,
     ...SOURCE_OPTIONS,
@@ -66,7 +71,7 @@ export default defineCommand({
     }
     const format = (args.format?.trim().toLowerCase() ?? formatOf(args.out)) as ExportFormat;
     const filter = messageFilter(args);
-    const progress = new Progress("Exporting");
+    const progress = new ExportProgress();
     let cautions: unknown[] = [];
     const result = await withMessages(args, (source) => {
       cautions = source.cautions();
@@ -76,12 +81,10 @@ export default defineCommand({
         filter,
         timeZone: args.timezone,
         attachments: args.attachments,
+        convert: args.convert,
         convertHeic: args["convert-heic"],
         signal: interruptSignal(),
-        onProgress: ({ messages, total }) => {
-          if (!toStdout)
-            progress.update({ fraction: messages / total, detail: formatCount(messages, "message") });
-        },
+        onProgress: toStdout ? undefined : progress.update,
       });
     }).finally(() => progress.stop());
     if (args.json) printJson(result);
@@ -134,9 +137,15 @@ function printResult(result: ExportResult, format: ExportFormat): void {
     `${formatCount(missingAttachments.length, "attachment is", "attachments are")} missing:`,
     missingAttachments.map(({ name, explanation }) => `${name}: ${explanation}`),
   );
+  const unconverted = warnings.filter(({ kind }) => kind === "unconverted-attachment");
+  const unread = warnings.filter(({ kind }) => kind !== "unconverted-attachment");
   list(
-    `${formatCount(warnings.length, "thing")} could not be read:`,
-    warnings.map(({ messageGuid, reason }) => (messageGuid ? `Message ${messageGuid}: ${reason}` : reason)),
+    `${formatCount(unread.length, "thing")} could not be read:`,
+    unread.map(({ messageGuid, reason }) => (messageGuid ? `Message ${messageGuid}: ${reason}` : reason)),
+  );
+  list(
+    `${formatCount(unconverted.length, "file is", "files are")} there only as sent, and may not show or play in every browser:`,
+    unconverted.map(({ reason }) => reason),
   );
   if (earlierFiles > 0)
     note(`The folder also holds ${formatCount(earlierFiles, "file")} from earlier exports.`);

@@ -1,5 +1,5 @@
-import { join } from "node:path";
 import type { Readable } from "node:stream";
+import type { MediaKind } from "../../../convert/plan.js";
 import { hasCode, messageOf, throwIfCancelled } from "../../../core/errors.js";
 import type { Attachment, Message } from "../../model/index.js";
 import type { FoundFile } from "../../model/source.js";
@@ -9,15 +9,10 @@ import type { MessageView } from "../../query/view.js";
 import { nameAttachment } from "../names.js";
 import type { ExportFolder } from "../output/folder.js";
 import type { ExportOptions, ExportWarning } from "../types.js";
-import { chooseExtension, isHeic, SIGNATURE_BYTES } from "./file-types.js";
-import { HeicConverter } from "./heic.js";
+import type { Conversions, Copy } from "./conversions.js";
+import { chooseExtension, SIGNATURE_BYTES } from "./file-types.js";
 
-/** Where an attachment is, relative to the export's folder. */
-export interface Copy {
-  exportedPath: string;
-  /** The JPEG or PNG made from a HEIC file. */
-  convertedPath?: string | undefined;
-}
+export type { Copy };
 
 interface Candidate {
   size: number | null;
@@ -28,19 +23,32 @@ interface Candidate {
 export class UnreadableAttachment extends Error {}
 
 export class AttachmentCopier {
-  readonly warnings: ExportWarning[] = [];
+  readonly #warnings: ExportWarning[] = [];
   readonly #source: MessageView;
   readonly #folder: ExportFolder;
   readonly #earlier: AttachmentChecker;
-  readonly #heic: HeicConverter | undefined;
+  readonly #kinds: readonly MediaKind[];
+  /** Kept only when converting, for which the attachments are gone through twice. */
+  readonly #copies = new Map<string, Copy>();
   readonly #signal: AbortSignal | undefined;
 
-  constructor(source: MessageView, folder: ExportFolder, { convertHeic, signal }: ExportOptions) {
+  #conversions: Conversions | undefined;
+
+  constructor(source: MessageView, folder: ExportFolder, options: ExportOptions) {
     this.#source = source;
     this.#folder = folder;
     this.#earlier = new AttachmentChecker({ file: (attachment) => this.#earlierCopy(attachment) });
-    this.#heic = convertHeic ? new HeicConverter() : undefined;
-    this.#signal = signal;
+    this.#kinds = kindsToConvert(options);
+    this.#signal = options.signal;
+  }
+
+  get warnings(): ExportWarning[] {
+    return [...this.#warnings, ...(this.#conversions?.warnings ?? [])];
+  }
+
+  /** Undefined unless some of the copies so far wait to be converted. */
+  get waitingConversions(): Conversions | undefined {
+    return this.#conversions?.hasWork ? this.#conversions : undefined;
   }
 
   /** What no source has any more is not missing if an earlier export left it in the folder. */
@@ -48,15 +56,28 @@ export class AttachmentCopier {
     return this.#earlier.check(messages);
   }
 
-  /** From the source, else from the first sound copy in another snapshot or in this folder. */
   async copy(attachment: Attachment, subfolder: string, sentAt: Date | undefined): Promise<Copy> {
+    if (this.#kinds.length === 0) return this.#copyFirstSound(attachment, subfolder, sentAt);
+    const key = `${subfolder}/${nameAttachment(attachment).stem}`;
+    let copy = this.#copies.get(key);
+    if (!copy) {
+      copy = await this.#copyFirstSound(attachment, subfolder, sentAt);
+      this.#copies.set(key, copy);
+      this.#conversions ??= new (await import("./conversions.js")).Conversions(this.#folder, this.#kinds);
+      this.#conversions.request(attachment, copy, sentAt);
+    }
+    return copy;
+  }
+
+  /** From the source, else from the first sound copy in another snapshot or in this folder. */
+  async #copyFirstSound(attachment: Attachment, subfolder: string, sentAt: Date | undefined): Promise<Copy> {
     let failure: UnreadableAttachment | undefined;
     for await (const file of this.#candidates(attachment)) {
       try {
         const copy = await this.#copy(file, attachment, subfolder, sentAt);
         if (failure && !hasCode(failure.cause, "NOT_FOUND")) {
           const reason = `Another copy of ${attachment.name} was taken. ${failure.message}`;
-          this.warnings.push({ kind: "damaged-attachment", messageGuid: attachment.messageGuid, reason });
+          this.#warnings.push({ kind: "damaged-attachment", messageGuid: attachment.messageGuid, reason });
         }
         return copy;
       } catch (error) {
@@ -65,10 +86,6 @@ export class AttachmentCopier {
       }
     }
     throw failure;
-  }
-
-  async close(): Promise<void> {
-    await this.#heic?.stop();
   }
 
   async *#candidates(attachment: Attachment): AsyncGenerator<Candidate> {
@@ -106,7 +123,7 @@ export class AttachmentCopier {
           sentAt,
         );
       }
-      return { exportedPath, convertedPath: await this.#convert(attachment, exportedPath, sentAt) };
+      return { exportedPath };
     } finally {
       await chunks.return();
     }
@@ -123,32 +140,13 @@ export class AttachmentCopier {
       throw new UnreadableAttachment(messageOf(error), { cause: error });
     }
   }
+}
 
-  async #convert(
-    attachment: Attachment,
-    original: string,
-    sentAt: Date | undefined,
-  ): Promise<string | undefined> {
-    if (!this.#heic || !isHeic(original)) return undefined;
-    const path = original.replace(/\w+$/, attachment.isSticker ? "png" : "jpg");
-    if (this.#folder.check(path)) {
-      this.#folder.keep(path);
-      return path;
-    }
-    let picture: Uint8Array;
-    try {
-      picture = await this.#heic.convert(
-        join(this.#folder.root, original),
-        attachment.isSticker ? "PNG" : "JPEG",
-      );
-    } catch {
-      const reason = `${attachment.name} could not be converted, so it is there only as HEIC.`;
-      this.warnings.push({ kind: "unconverted-attachment", messageGuid: attachment.messageGuid, reason });
-      return undefined;
-    }
-    await this.#folder.save(path, picture, sentAt);
-    return path;
-  }
+/** Pages get what they can show. The formats for programs get nothing unasked. */
+function kindsToConvert({ format, convert, convertHeic }: ExportOptions): MediaKind[] {
+  const isForPrograms = ["txt", "csv", "json", "jsonl"].includes(format);
+  if (!(convert ?? convertHeic ?? !isForPrograms)) return [];
+  return convert || format === "html" ? ["picture", "sound", "video"] : ["picture"];
 }
 
 async function readHead(chunks: AsyncIterator<Buffer, void>): Promise<Buffer> {

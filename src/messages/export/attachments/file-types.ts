@@ -5,7 +5,7 @@ const SIGNATURES: readonly (readonly [RegExp, ...string[]])[] = [
   [/^GIF8[79]a/, ".gif"],
   [/^RIFF.{4}WEBP/s, ".webp"],
   [/^RIFF.{4}WAVE/s, ".wav"],
-  [/^.{4}ftyp(heic|heix|mif1|msf1)/s, ".heic", ".heif", ".heics", ".avif"],
+  [/^.{4}ftyp(hei[cxms]|hev[cxms]|mif1|msf1)/s, ".heic", ".heif", ".heics", ".avif"],
   [/^.{4}ftypqt/s, ".mov"],
   [/^.{4}ftypM4A/s, ".m4a", ".m4r"],
   [/^.{4}ftyp(isom|mp4)/s, ".mp4", ".m4v", ".m4a", ".mov", ".3gp"],
@@ -28,13 +28,9 @@ export function chooseExtension(named: string, head: Buffer): string {
   return ACTIVE_EXTENSION.test(named) || (MARKUP.test(opening) && named !== ".txt") ? `${named}.txt` : named;
 }
 
-export function isHeic(path: string): boolean {
-  return /\.hei(c|f|cs)$/i.test(path);
-}
-
 /** The element that can show a saved file. */
 export function elementFor(path: string): "img" | "video" | "audio" | undefined {
-  if (/\.(jpe?g|png|gif|webp|avif|bmp|ico|tiff?)$/i.test(path) || isHeic(path)) return "img";
+  if (/\.(jpe?g|png|gif|webp|avif|bmp|ico|tiff?|hei[cf]|heics)$/i.test(path)) return "img";
   if (/\.(mov|mp4|m4v|3gp|webm)$/i.test(path)) return "video";
   return /\.(m4a|mp3|aac|wav|aiff?|caf|amr|ogg|opus|flac)$/i.test(path) ? "audio" : undefined;
 }

@@ -1,6 +1,7 @@
 import { formatBytes } from "../../../core/units.js";
 import { describeAttachment } from "../../model/describe.js";
 import type { Attachment } from "../../model/index.js";
+import type { Copy } from "../attachments/copier.js";
 import { elementFor } from "../attachments/file-types.js";
 import type { RenderContext } from "./context.js";
 import { escapeHtml, pathToUrl, tileText } from "./markup.js";
@@ -12,23 +13,23 @@ export function renderAttachment(context: RenderContext, attachment: Attachment 
   const { name, size, description, isSticker, isVoiceMessage, liveVideo } = attachment;
   const href = urlOf(context, copy.exportedPath);
   const transcript = description ? `<span dir="auto">“${escapeHtml(description)}”</span>` : "";
-  switch (elementFor(copy.exportedPath)) {
+  const shown = urlOf(context, shownPath(copy));
+  switch (elementFor(shownPath(copy))) {
     case "img": {
       const live = liveVideo && context.copyOf(liveVideo);
       const links = [
         copy.convertedPath && !isSticker && `<a href="${href}">Original</a>`,
-        live && `<a href="${urlOf(context, live.exportedPath)}">Live Photo</a>`,
+        live && `<a href="${urlOf(context, shownPath(live))}">Live Photo</a>`,
       ].filter(Boolean);
-      const shown = urlOf(context, copy.convertedPath ?? copy.exportedPath);
       const caption = links.length > 0 ? `<span class="caption">${links.join(" · ")}</span>` : "";
       return `<a class="photo${isSticker ? " sticker" : ""}" href="${shown}">${image(context, attachment)}</a>${caption}`;
     }
     case "video":
       // Without a type, browsers try QuickTime files, and mostly succeed.
-      return `<video controls preload="metadata" src="${href}"></video><a class="caption" href="${href}">${escapeHtml(name)}</a>`;
+      return `<video controls preload="metadata" src="${shown}"></video><a class="caption" href="${href}">${escapeHtml(name)}</a>`;
     case "audio": {
       const label = `<small><a href="${href}">${isVoiceMessage ? "Voice message" : escapeHtml(name)}</a></small>`;
-      return `<div class="tile"><audio controls preload="metadata" src="${href}"></audio><span class="tile-text">${transcript}${label}</span></div>`;
+      return `<div class="tile"><audio controls preload="metadata" src="${shown}"></audio><span class="tile-text">${transcript}${label}</span></div>`;
     }
     default:
       return `<a class="tile" href="${href}" download>${tileText(name, [], size === null ? null : formatBytes(size))}</a>`;
@@ -46,9 +47,9 @@ export function inlineImage(context: RenderContext, attachment: Attachment | und
 /** Empty if the export has no such picture. */
 export function image(context: RenderContext, attachment: Attachment, attributes = ""): string {
   const copy = context.copyOf(attachment);
-  if (!copy || elementFor(copy.exportedPath) !== "img") return "";
+  if (!copy || elementFor(shownPath(copy)) !== "img") return "";
   const alt = escapeHtml(attachment.description ?? attachment.name);
-  return `<img${attributes} loading="lazy" src="${urlOf(context, copy.convertedPath ?? copy.exportedPath)}" alt="${alt}">`;
+  return `<img${attributes} loading="lazy" src="${urlOf(context, shownPath(copy))}" alt="${alt}">`;
 }
 
 function renderAbsent(context: RenderContext, attachment: Attachment | undefined): string {
@@ -60,6 +61,10 @@ function renderAbsent(context: RenderContext, attachment: Attachment | undefined
     absence ? `Missing: ${absence}` : "Not exported",
   );
   return `<div class="tile absent">${text}</div>`;
+}
+
+export function shownPath({ convertedPath, exportedPath }: Copy): string {
+  return convertedPath ?? exportedPath;
 }
 
 function urlOf({ root }: RenderContext, path: string): string {

@@ -14,7 +14,9 @@ const ATTACHMENT_LINE = /^\d+ (attachments\/[^/\\]+\/([^/\\]*-[0-9a-f]{10})[.\w]
 /** A folder in which only what exports wrote is ever replaced. Paths are relative, with `/`. */
 export class ExportFolder {
   readonly root: string;
-  readonly #ledger: Set<string>;
+  /** Each line, with its place in the order of writing. */
+  readonly #ledger: Map<string, number>;
+  #lineCount: number;
   readonly #current = new Set<string>();
   readonly #folders = new Set<string>();
   #byStem: Map<string, string[]> | undefined;
@@ -25,7 +27,8 @@ export class ExportFolder {
     if (existsSync(root) && !existsSync(`${root}/.`)) throw notOurs(root);
     const lines = readIfPresent(join(root, LEDGER))?.toString().split("\n") ?? [];
     if (lines[0] && lines[0] !== LEDGER_HEADING) throw notOurs(join(root, LEDGER));
-    this.#ledger = new Set(lines.filter(Boolean));
+    this.#ledger = new Map(lines.filter(Boolean).map((line, place) => [line, place]));
+    this.#lineCount = lines.length;
   }
 
   /** Throws if something else stands at `path`. Gives the size of an earlier export's file there. */
@@ -40,7 +43,7 @@ export class ExportFolder {
   findAttachment(stem: string): string | undefined {
     if (!this.#byStem) {
       this.#byStem = new Map();
-      for (const line of this.#ledger) {
+      for (const line of this.#ledger.keys()) {
         const [, path, found] = ATTACHMENT_LINE.exec(line) ?? [];
         if (path && found) addTo(this.#byStem, found.normalize(), path);
       }
@@ -51,6 +54,12 @@ export class ExportFolder {
     return path && join(this.root, path);
   }
 
+  /** Whether the file now at `path` was written after the one now at `other`, and so can have been made from it. */
+  wroteLater(path: string, other: string): boolean {
+    const placeOf = (file: string): number => this.#ledger.get(`${this.check(file)} ${file}`) ?? -1;
+    return placeOf(path) > placeOf(other);
+  }
+
   /** Makes an earlier export's file part of this one. */
   keep(path: string): void {
     this.#current.add(path);
@@ -58,13 +67,14 @@ export class ExportFolder {
 
   async write(path: string, fill: (draft: Draft) => Promise<void> | void, modifiedAt?: Date): Promise<void> {
     const target = join(this.root, path);
-    this.check(path);
+    const earlierSize = this.check(path);
     this.#makeFolder(dirname(target));
     const draft = new Draft(target);
     try {
       await fill(draft);
       // The record comes first, so that an export that is killed leaves nothing it would not replace.
       this.#record(LEDGER_HEADING);
+      if (draft.size !== earlierSize) this.#ledger.delete(`${draft.size} ${path}`);
       this.#record(`${draft.size} ${path}`);
       draft.publish(modifiedAt);
     } catch (error) {
@@ -79,7 +89,7 @@ export class ExportFolder {
   }
 
   countEarlierFiles(): number {
-    const paths = new Set([...this.#ledger].map((line) => /^\d+ (.+)/s.exec(line)?.[1]));
+    const paths = new Set([...this.#ledger.keys()].map((line) => /^\d+ (.+)/s.exec(line)?.[1]));
     return [...paths].filter((path) => path && !this.#current.has(path) && existsSync(join(this.root, path)))
       .length;
   }
@@ -90,7 +100,7 @@ export class ExportFolder {
     appendFileSync(join(this.root, LEDGER), line === LEDGER_HEADING ? line : `\n${line}`, {
       mode: PRIVATE_FILE,
     });
-    this.#ledger.add(line);
+    this.#ledger.set(line, this.#lineCount++);
   }
 
   #makeFolder(folder: string): void {

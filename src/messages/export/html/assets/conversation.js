@@ -20,7 +20,7 @@
       const name = Object.assign(document.createElement("b"), { textContent: media.alt });
       const note = Object.assign(document.createElement("small"), {
         textContent: /\.heics?$/i.test(media.src)
-          ? "This browser cannot show HEIC. Use Safari, or export with --convert-heic."
+          ? "This browser cannot show HEIC. Use Safari, or export with --convert."
           : "This browser cannot show the picture. Open the file instead.",
       });
       link.className = "tile tile-text";
