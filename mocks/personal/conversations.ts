@@ -2,7 +2,7 @@ import type { Card } from "./address-book.js";
 import { landscape } from "./landscape.js";
 import { edited, linkCard, poll, replyTo, TAPBACK, unsent, vote } from "./payloads.js";
 import { type Inbox, OWNER, type SentFile, Thread } from "./thread.js";
-import { tune } from "./tune.js";
+import { tune, tuneAsCaf } from "./tune.js";
 import { type Attributes, inPart, type Run } from "./typedstream.js";
 
 const MUM = "+12025550101";
@@ -74,6 +74,11 @@ export function writeConversations(inbox: Inbox, generation: number): void {
     const picture = family.send(me, photo(photoCount(later) - 1), NEWS[(later - 1) % NEWS.length]);
     family.react(grandma, picture, TAPBACK.love);
     family.say(mum, `Lovely! That makes ${photoCount(later)} for the album.`);
+  }
+  if (generation > 0) {
+    withGrandma.on("2025-06-16T09:00Z");
+    const voice = { name: "Audio Message.caf", mimeType: "audio/x-caf", data: tuneAsCaf() };
+    withGrandma.send(grandma, voice, "", { is_audio_message: 1 });
   }
 }
 

@@ -10,7 +10,8 @@ const generations = new Map<number, PersonalFile[]>();
 
 /**
  * The simulated phone's messages, contacts and photos, the same on every call. Each generation adds
- * messages and a photo; generation 1 also edits one message and deletes one for good.
+ * messages and a photo; generation 1 also edits one message, deletes one for good
+ * and adds a voice message that must be converted.
  * The buffers are shared between callers, so leave them unchanged.
  */
 export function personalFiles(generation: number): PersonalFile[] {

@@ -26,3 +26,21 @@ export function tune(): Buffer {
   });
   return wav;
 }
+
+/** The same in Apple's CAF, which only Safari plays. */
+export function tuneAsCaf(): Buffer {
+  const samples = tune().subarray(HEADER_SIZE);
+  const header = Buffer.alloc(68);
+  header.write("caff\0\x01\0\0desc");
+  header.writeUInt32BE(32, 16);
+  header.writeDoubleBE(SAMPLE_RATE, 20);
+  header.write("lpcm", 28);
+  header.writeUInt32BE(1, 36); // bytes a packet
+  header.writeUInt32BE(1, 40); // frames a packet
+  header.writeUInt32BE(1, 44); // channels
+  header.writeUInt32BE(8, 48); // bits a sample
+  header.write("data", 52);
+  header.writeUInt32BE(4 + samples.length, 60);
+  // Its samples have a sign, and WAV's have none.
+  return Buffer.concat([header, samples.map((sample) => sample ^ 0x80)]);
+}

@@ -52,8 +52,9 @@ export function runProgram(path: string, args: string[], options: RunOptions): P
 
 function canRun(path: string): boolean {
   try {
+    if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return false;
     accessSync(path, constants.X_OK);
-    return statSync(path).isFile();
+    return true;
   } catch {
     return false;
   }

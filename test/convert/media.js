@@ -44,7 +44,18 @@ export function recordings() {
     "stereo.opus": "-map 0 -c:a libopus -ac 2 -b:a 128k",
     "raw.aac": "-map 0 -c:a aac -b:a 32k",
   });
-  return { ...made, "aac.caf": aacCaf(adts), "voice.amr": amr() };
+  return { ...made, "phone.caf": at24kHz(made["opus.caf"]), "aac.caf": aacCaf(adts), "voice.amr": amr() };
+}
+
+/** The same Opus packets, described at an iPhone's rate, with the frames to skip and to keep. */
+function at24kHz(original) {
+  const caf = Buffer.from(original);
+  caf.writeDoubleBE(24_000, 20);
+  caf.writeUInt32BE(480, 40);
+  const table = caf.lastIndexOf("pakt") + 12;
+  caf.writeBigUInt64BE(72_000n, table + 8);
+  caf.writeUInt32BE(156, table + 16);
+  return caf;
 }
 
 /** ffmpeg reads AAC in CAF, but cannot write it. */

@@ -68,6 +68,7 @@ describe.skipIf(lacksTool("ffmpeg", "sox"))("the built-in readers", () => {
 
   it.each([
     ["opus.caf", decodeCaf],
+    ["phone.caf", decodeCaf],
     ["amr.caf", decodeCaf],
     ["pcm.caf", decodeCaf],
     ["ima4.caf", decodeCaf],

@@ -23,7 +23,7 @@ export class ExportJob {
   readonly filter: MessageFilter;
   readonly timeZone: TimeZone;
   readonly chats: ReadonlyMap<string, Chat>;
-  readonly counts = { messages: 0, attachments: 0 };
+  readonly counts = { messages: 0, attachments: 0, converted: 0 };
   readonly exportedChatIds = new Set<string>();
   readonly missing: MissingAttachment[] = [];
   readonly #fileNames: ReadonlyMap<string, string>;
@@ -116,11 +116,13 @@ export class ExportJob {
     }
     this.#reportProgress();
     const conversions = this.#copier.waitingConversions;
-    if (!conversions) return;
-    if (!this.#hasCopiedAll) await this.#copyAll(this.#copier);
-    await conversions.finish(this.options.signal, (progress) =>
-      this.#reportProgress({ step: "converting", ...progress }),
-    );
+    if (conversions) {
+      if (!this.#hasCopiedAll) await this.#copyAll(this.#copier);
+      await conversions.finish(this.options.signal, (progress) =>
+        this.#reportProgress({ step: "converting", ...progress }),
+      );
+    }
+    if (isCounted && this.copyOf(attachment)?.convertedPath) this.counts.converted++;
   }
 
   /**

@@ -49,6 +49,8 @@ export interface ExportResult {
   messages: number;
   /** How many files are in the export, without converted copies. */
   attachments: number;
+  /** How many converted copies are beside them. */
+  converted: number;
   missingAttachments: MissingAttachment[];
   warnings: ExportWarning[];
   /** Files that earlier exports wrote into the folder and this one did not. They are left alone. */

@@ -80,7 +80,7 @@ describe.skipIf(lacksTool("chromium", "ffmpeg", "sox", "heif-convert") || lacksS
       if (means.includes("alone")) onlyPrograms();
       const { measured, warnings } = await shown(media);
       expect(warnings).toEqual([]);
-      const sounds = ["opus", "pcm", "ima4", "ulaw", "mono", "stereo"].map((name) => name + usual);
+      const sounds = ["opus", "phone", "pcm", "ima4", "ulaw", "mono", "stereo"].map((name) => name + usual);
       expect(measured).toMatchObject({
         "photo.jpg": { isVaried: true, cornerAlpha: 255 },
         "sticker.png": { isVaried: true, cornerAlpha: 0 },

@@ -53,7 +53,7 @@ describe("converting in an export", () => {
       options,
     );
     expect(attachmentsOf(out).sort()).toEqual(["a.heic", "voice.caf", "film.mp4", "b.png", ...added].sort());
-    expect(result).toMatchObject({ attachments: 4, warnings: [] });
+    expect(result).toMatchObject({ attachments: 4, converted: added.length, warnings: [] });
   });
 
   it("falls back from a program that fails, or that leaves half a picture, and reports what none can do", async () => {

@@ -123,6 +123,10 @@ function printResult(result: ExportResult, format: ExportFormat): void {
   say(
     `Exported ${formatCount(result.messages, "message")} in ${formatCount(result.chats, "conversation")}${files}. Times are in ${format.startsWith("json") ? "UTC" : result.timeZone}.`,
   );
+  if (result.converted > 0)
+    say(
+      `${formatCount(result.converted, "attachment has", "attachments have")} a copy that any browser can show or play.`,
+    );
   if (path) say(format === "html" ? `Open ${path}` : `Saved to ${path}`);
 
   const where = reportPath ? `${reportPath} lists all` : "`ibackup messages stats --all` lists all";
