@@ -50,7 +50,7 @@ export function runProgram(path: string, args: string[], options: RunOptions): P
   });
 }
 
-function canRun(path: string): boolean {
+export function canRun(path: string): boolean {
   try {
     if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return false;
     accessSync(path, constants.X_OK);

@@ -55,7 +55,9 @@ describe("ibackup messages export", () => {
   });
 
   it.each([
-    [["--format", "pdf"], 2, '"pdf" is not an export format'],
+    [["--format", "docx"], 2, '"docx" is not an export format'],
+    [["--format", "pdf", "--out", "-"], 2, "cannot be streamed"],
+    [["--format", "pdf", "--browser", "no-such-browser"], 40, "no program at no-such-browser"],
     [["--timezone", "Mars"], 2, '"Mars" is not a time zone'],
     [["--chat", "nobody"], 40, "nobody"],
     [["--out", "-"], 2, "cannot be streamed"],

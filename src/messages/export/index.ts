@@ -14,7 +14,7 @@ import { writeSingleFile } from "./output/single-file.js";
 import { streamSink } from "./output/sink.js";
 import { composeReport, REPORT_NAME } from "./report.js";
 import { writeText, writeTextFiles } from "./txt.js";
-import { EXPORT_FORMATS, type ExportFormat, type ExportOptions, type ExportResult } from "./types.js";
+import { EXPORT_FORMATS, type ExportOptions, type ExportResult } from "./types.js";
 
 export type { ExportFormat, ExportOptions, ExportResult, ExportWarning, MissingAttachment } from "./types.js";
 
@@ -25,20 +25,21 @@ export async function exportMessages(source: MessageView, options: ExportOptions
   const { format, out } = options;
   checkOptions(options);
   try {
-    if (typeof out === "string" && (format === "html" || namesFolder(out))) {
-      const folder = new ExportFolder(resolve(out));
-      const job = new ExportJob(source, options, folder);
-      folder.check(REPORT_NAME);
-      const path = join(folder.root, await fillFolder(job, format, folder));
-      await folder.save(REPORT_NAME, composeReport(job));
-      const reportPath = join(folder.root, REPORT_NAME);
-      return { ...summarise(job), path, reportPath, earlierFiles: folder.countEarlierFiles() };
-    }
-    if (format === "html")
-      throw invalid(
-        "An HTML export is a folder of pages, so it cannot be streamed.",
-        "Name a folder, or choose another format.",
+    if (format === "html" || format === "pdf") {
+      if (typeof out !== "string")
+        throw format === "html"
+          ? invalid(
+              "An HTML export is a folder of pages, so it cannot be streamed.",
+              "Name a folder, or choose another format.",
+            )
+          : invalid("A PDF cannot be streamed.", "Name a file or a folder, or choose another format.");
+      if (format === "pdf") return await exportPdf(source, options, out);
+      return await intoFolder(source, options, out, (job, folder) =>
+        writeSite(job, folder).then(() => INDEX_NAME),
       );
+    }
+    if (typeof out === "string" && namesFolder(out))
+      return await intoFolder(source, options, out, (job, folder) => fillFolder(job, format, folder));
     const job = new ExportJob(source, options, undefined);
     const write = WRITERS[format].bind(undefined, job);
     if (typeof out === "string") await writeSingleFile(resolve(out), write);
@@ -61,12 +62,43 @@ function namesFolder(path: string): boolean {
   return ifPresent(() => statSync(path))?.isDirectory() ?? !/[^/\\]\.[a-z][a-z0-9]{0,5}$/i.test(path);
 }
 
-/** Gives the path of what to open. */
-async function fillFolder(job: ExportJob, format: ExportFormat, folder: ExportFolder): Promise<string> {
-  if (format === "html") {
-    await writeSite(job, folder);
-    return INDEX_NAME;
-  }
+/** `fill` gives the path of what to open. */
+async function intoFolder(
+  source: MessageView,
+  options: ExportOptions,
+  out: string,
+  fill: (job: ExportJob, folder: ExportFolder) => Promise<string>,
+): Promise<ExportResult> {
+  const folder = new ExportFolder(resolve(out));
+  const job = new ExportJob(source, options, folder);
+  folder.check(REPORT_NAME);
+  const path = join(folder.root, await fill(job, folder));
+  await folder.save(REPORT_NAME, composeReport(job));
+  const reportPath = join(folder.root, REPORT_NAME);
+  return { ...summarise(job), path, reportPath, earlierFiles: folder.countEarlierFiles() };
+}
+
+async function exportPdf(source: MessageView, options: ExportOptions, out: string): Promise<ExportResult> {
+  const { findBrowser, standInFor, writePdf, writePdfFiles, writePrintablePage } = await import(
+    "./pdf/index.js"
+  );
+  const browser = findBrowser(options.browser);
+  if (namesFolder(out))
+    return intoFolder(source, options, out, (job, folder) => writePdfFiles(job, folder, browser));
+  if (!browser) return intoFolder(source, options, standInFor(out), writePrintablePage);
+  const job = await writePdf(
+    resolve(out),
+    browser,
+    (folder) => new ExportJob(source, options, folder, false),
+  );
+  return { ...summarise(job), path: resolve(out), attachments: 0, converted: 0 };
+}
+
+async function fillFolder(
+  job: ExportJob,
+  format: keyof typeof WRITERS,
+  folder: ExportFolder,
+): Promise<string> {
   if (format === "txt") {
     await writeTextFiles(job, folder);
     return "";

@@ -31,9 +31,13 @@ export class ExportJob {
   readonly #copies = new WeakMap<Attachment, Copy>();
   readonly #absences = new WeakMap<Attachment, string>();
   readonly #total: number;
+  readonly #warnings: ExportWarning[] = [];
+  readonly #copiesRecordings: boolean;
   #hasCopiedAll = false;
 
-  constructor(source: MessageView, options: ExportOptions, folder: ExportFolder | undefined) {
+  /** A folder that is not kept needs no sound and no video. */
+  constructor(source: MessageView, options: ExportOptions, folder: ExportFolder | undefined, isKept = true) {
+    this.#copiesRecordings = isKept;
     this.source = source;
     this.filter = options.filter ?? {};
     this.timeZone = new TimeZone(options.timeZone);
@@ -51,8 +55,8 @@ export class ExportJob {
   }
 
   /** The conversations in which the filter leaves any messages. */
-  async *conversations(): AsyncGenerator<Conversation> {
-    for (const chat of this.chats.values()) {
+  async *conversations(chats: Iterable<Chat> = this.chats.values()): AsyncGenerator<Conversation> {
+    for (const chat of chats) {
       const rest = this.messages(chat.id);
       try {
         const first = await rest.next();
@@ -95,7 +99,19 @@ export class ExportJob {
   }
 
   warnings(): ExportWarning[] {
-    return [...this.source.warnings(), ...(this.#copier?.warnings ?? [])];
+    return [...this.source.warnings(), ...(this.#copier?.warnings ?? []), ...this.#warnings];
+  }
+
+  warn(kind: ExportWarning["kind"], reason: string): void {
+    this.#warnings.push({ kind, messageGuid: null, reason });
+  }
+
+  reportPrinting(printing: number): void {
+    this.options.onProgress?.({ messages: this.counts.messages, total: this.#total, printing });
+  }
+
+  #isWanted({ kind }: Attachment): boolean {
+    return this.#copiesRecordings || (kind !== "video" && kind !== "audio");
   }
 
   async #place(attachment: Attachment, message: Message, isCounted: boolean): Promise<void> {
@@ -106,7 +122,7 @@ export class ExportJob {
       if (isCounted) this.missing.push({ guid, name, messageGuid, chatId, sentAt, reason, explanation });
     };
     if (attachment.missing) return noteMissing(attachment.missing, MISSING_REASONS[attachment.missing]);
-    if (!this.#copier) return;
+    if (!this.#copier || !this.#isWanted(attachment)) return;
     try {
       this.#copies.set(attachment, await this.#copy(this.#copier, attachment, message));
       if (isCounted) this.counts.attachments++;
@@ -140,7 +156,7 @@ export class ExportJob {
       for (const message of batch) {
         done++;
         for (const attachment of [...attachmentsIn(message), ...previewsIn(message)]) {
-          if (attachment.missing) continue;
+          if (attachment.missing || !this.#isWanted(attachment)) continue;
           await this.#copy(copier, attachment, message).catch((error: unknown) => {
             // It is reported when its message has its turn.
             if (!(error instanceof UnreadableAttachment)) throw error;

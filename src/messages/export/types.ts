@@ -2,14 +2,14 @@ import type { Writable } from "node:stream";
 import type { MessageWarning, MissingReason } from "../model/index.js";
 import type { MessageFilter } from "../query/selection.js";
 
-export const EXPORT_FORMATS = ["html", "txt", "csv", "json", "jsonl"] as const;
+export const EXPORT_FORMATS = ["html", "txt", "csv", "json", "jsonl", "pdf"] as const;
 export type ExportFormat = (typeof EXPORT_FORMATS)[number];
 
 export interface ExportOptions {
   format: ExportFormat;
   /**
-   * A folder; or, for all formats but html, a file name with an extension, or a stream, which is
-   * left open. Only a folder gets the attachments.
+   * A folder; or, for all formats but html, a file name with an extension, or for all but html and pdf
+   * a stream, which is left open. Only a folder gets the attachments.
    */
   out: string | Writable;
   filter?: MessageFilter | undefined;
@@ -24,9 +24,13 @@ export interface ExportOptions {
   convert?: boolean | undefined;
   /** Stands in for `convert`, but gives the formats other than html only the pictures. */
   convertHeic?: boolean | undefined;
+  /** For pdf: the program of Chromium, Chrome or Edge. The default is the first that is found. */
+  browser?: string | undefined;
   signal?: AbortSignal | undefined;
-  /** `total` is an upper bound when the filter picks messages within conversations. */
-  onProgress?: ((progress: { messages: number; total: number; media?: MediaProgress }) => void) | undefined;
+  /** `total` is an upper bound when the filter picks messages within conversations. `printing` is the number of messages that a browser begins to print. */
+  onProgress?:
+    | ((progress: { messages: number; total: number; media?: MediaProgress; printing?: number }) => void)
+    | undefined;
 }
 
 /** Given while the messages wait for their attachments to be copied and then converted. */
@@ -40,7 +44,7 @@ export interface MediaProgress {
 }
 
 export interface ExportResult {
-  /** What to open: `index.html`, the one file, or the folder of text files. Null for a stream. */
+  /** What to open: `index.html`, the one file, or the folder of text files or PDFs. Null for a stream. */
   path: string | null;
   /** The list of missing attachments and warnings, which a folder has. */
   reportPath: string | null;
@@ -69,5 +73,11 @@ export interface MissingAttachment {
 }
 
 export interface ExportWarning extends Omit<MessageWarning, "kind"> {
-  kind: MessageWarning["kind"] | "unconverted-attachment" | "damaged-attachment";
+  kind:
+    | MessageWarning["kind"]
+    | "unconverted-attachment"
+    | "damaged-attachment"
+    | "unprinted-picture"
+    /** No PDF was made: `path` is a page to print by hand, or a folder of them. */
+    | "no-browser";
 }

@@ -70,9 +70,12 @@ export function describePart(part: MessagePart, message: Message): string {
 /** Such as "[Photo: IMG_0001.HEIC]". */
 export function describeAttachment(attachment: Attachment | undefined): string {
   if (!attachment) return "[Attachment]";
-  const { isSticker, isVoiceMessage, kind, name, description, missing } = attachment;
-  const label = isSticker ? "Sticker" : isVoiceMessage ? "Voice message" : ATTACHMENT_LABELS[kind];
-  return `[${label}: ${description ?? name}${missing ? " (missing)" : ""}]`;
+  const { name, description, missing } = attachment;
+  return `[${labelOf(attachment)}: ${description ?? name}${missing ? " (missing)" : ""}]`;
+}
+
+export function labelOf({ isSticker, isVoiceMessage, kind }: Attachment): string {
+  return isSticker ? "Sticker" : isVoiceMessage ? "Voice message" : ATTACHMENT_LABELS[kind];
 }
 
 /** Such as "❤️ Mum". */

@@ -187,7 +187,7 @@ export class Messages {
     return { ownerName: source.ownerName, chats, orphans, warnings: source.warnings() };
   }
 
-  /** Writes HTML, text, CSV or JSON. `filter: { chat }` exports one conversation. */
+  /** Writes HTML, PDF, text, CSV or JSON. `filter: { chat }` exports one conversation. */
   async export(options: ExportOptions): Promise<ExportResult> {
     const { exportMessages } = await import("../export/index.js");
     return exportMessages(this.#source, { ...options, timeZone: options.timeZone ?? this.#zone.name });

@@ -16,6 +16,7 @@ import { about, MergedSource } from "../query/merged.js";
 import { MessageView, type ViewParts } from "../query/view.js";
 import { checkDatabases } from "./check-databases.js";
 import { type Location, nameOf } from "./locate.js";
+import { originOf } from "./origin.js";
 import { otherSnapshots } from "./other-snapshots.js";
 import { Opening } from "./sources.js";
 
@@ -116,6 +117,7 @@ export async function openParts(location: Location, options: ViewOptions): Promi
     const mayDecrypt = !options.forSearch && backups.some(({ reader }) => reader.protection === "encrypted");
     const inSnapshots = otherSnapshots(backups, opening.own(new Opening(ownerName)), unlocker, mayDecrypt);
     return {
+      origins: () => locations.map((each, i) => originOf(each, places[i]?.backup?.reader)),
       ownerName,
       source:
         sources.length > 1

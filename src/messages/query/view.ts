@@ -15,7 +15,15 @@ import { PhotoFinder } from "./photos.js";
 import type { MessageFilter } from "./selection.js";
 import { select } from "./selection.js";
 
+/** What messages are read from: a backup by its phone's name, or a file by its own. */
+export interface Origin {
+  kind: "backup of" | "database" | "message index of";
+  name: string;
+  date: Date | null;
+}
+
 export interface ViewParts {
+  origins(): Origin[];
   ownerName: string;
   source: MessageSource;
   spares?: Spares | undefined;
@@ -65,6 +73,10 @@ export class MessageView {
 
   people(): Person[] {
     return this.#parts.source.people();
+  }
+
+  origins(): Origin[] {
+    return this.#parts.origins();
   }
 
   photos(): PhotoFinder {

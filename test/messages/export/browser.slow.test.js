@@ -1,10 +1,10 @@
-import { renameSync, writeFileSync } from "node:fs";
+import { existsSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { chromium } from "playwright-core";
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vitest";
 import { replyTo } from "../../../mocks/personal/payloads.js";
-import { findTool, lacksSamples, lacksTool } from "../../support/needs.js";
+import { findTool, lacks, lacksSamples, lacksTool } from "../../support/needs.js";
 import { scratch } from "../../support/scratch.js";
 import {
   database,
@@ -240,37 +240,43 @@ describe.skipIf(lacksTool("chromium"))("the HTML export in Chromium", () => {
     expect(await page.isVisible("[aria-current]")).toBe(true);
   });
 
-  it("takes only emoji from an emoji font, on a system with none of the named text fonts", async () => {
-    const fonts = join(scratch(), "fonts.conf");
-    writeFileSync(
-      fonts,
-      `<fontconfig><dir>/usr/share/fonts/truetype/dejavu</dir><cachedir>${scratch()}</cachedir>
+  const hasFonts = ["dejavu/DejaVuSans.ttf", "noto/NotoColorEmoji.ttf"].every((name) =>
+    existsSync(`/usr/share/fonts/truetype/${name}`),
+  );
+  it.skipIf(lacks("the fonts DejaVu and Noto Color Emoji", hasFonts))(
+    "takes only emoji from an emoji font, on a system with none of the named text fonts",
+    async () => {
+      const fonts = join(scratch(), "fonts.conf");
+      writeFileSync(
+        fonts,
+        `<fontconfig><dir>/usr/share/fonts/truetype/dejavu</dir><cachedir>${scratch()}</cachedir>
       <dir>/usr/share/fonts/truetype/noto</dir><selectfont><rejectfont><glob>*/NotoSans*</glob></rejectfont></selectfont>
       <alias><family>sans</family><prefer><family>DejaVu Sans</family></prefer></alias></fontconfig>`,
-    );
-    const from = database((start) => {
-      const { chat, them } = start("+12025550101");
-      for (const text of ["At 12:30, #4 on the *left*", "😄🎂❤️👍🏽🇬🇧1️⃣😶‍🌫️"]) chat.say(them, text);
-    });
-    const { out } = await exported(from, "html");
-    const env = { ...process.env, FONTCONFIG_FILE: fonts };
-    const bare = await chromium.launch({ executablePath: findTool("chromium"), args: QUIET, env });
-    onTestFinished(() => bare.close());
-    const page = await bare.newPage({ viewport: { width: 320, height: 600 } });
-    await page.goto(pathToFileURL(join(out, "chats/+12025550101/1.html")).href);
-    await page.evaluate(() => document.fonts.ready);
-    const session = await page.context().newCDPSession(page);
-    const { root } = await session.send("DOM.getDocument");
-    await session.send("CSS.enable");
-    const fontsIn = async (selector) => {
-      const { nodeId } = await session.send("DOM.querySelector", { nodeId: root.nodeId, selector });
-      const used = await session.send("CSS.getPlatformFontsForNode", { nodeId });
-      return [...new Set(used.fonts.map((font) => font.familyName))];
-    };
-    expect(await fontsIn("#m1 .bubble")).toEqual([expect.stringMatching(/^DejaVu/)]);
-    expect(await fontsIn("#m2 .bubble")).toEqual(["Noto Color Emoji"]);
-    expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(320);
-  });
+      );
+      const from = database((start) => {
+        const { chat, them } = start("+12025550101");
+        for (const text of ["At 12:30, #4 on the *left*", "😄🎂❤️👍🏽🇬🇧1️⃣😶‍🌫️"]) chat.say(them, text);
+      });
+      const { out } = await exported(from, "html");
+      const env = { ...process.env, FONTCONFIG_FILE: fonts };
+      const bare = await chromium.launch({ executablePath: findTool("chromium"), args: QUIET, env });
+      onTestFinished(() => bare.close());
+      const page = await bare.newPage({ viewport: { width: 320, height: 600 } });
+      await page.goto(pathToFileURL(join(out, "chats/+12025550101/1.html")).href);
+      await page.evaluate(() => document.fonts.ready);
+      const session = await page.context().newCDPSession(page);
+      const { root } = await session.send("DOM.getDocument");
+      await session.send("CSS.enable");
+      const fontsIn = async (selector) => {
+        const { nodeId } = await session.send("DOM.querySelector", { nodeId: root.nodeId, selector });
+        const used = await session.send("CSS.getPlatformFontsForNode", { nodeId });
+        return [...new Set(used.fonts.map((font) => font.familyName))];
+      };
+      expect(await fontsIn("#m1 .bubble")).toEqual([expect.stringMatching(/^DejaVu/)]);
+      expect(await fontsIn("#m2 .bubble")).toEqual(["Noto Color Emoji"]);
+      expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(320);
+    },
+  );
 
   it("prints on white, with its pictures and without the controls", async () => {
     const page = await open(phone, "chats/Family/1.html", { colorScheme: "dark" });

@@ -28,7 +28,8 @@ export default defineCommand({
       type: "string",
       alias: "o",
       demandOption: true,
-      describe: "A folder; or, except for html, a file name or - for standard output",
+      describe:
+        "A folder; or, except for html, a file name; or, except for html and pdf, - for standard output",
     },
     format: {
       type: "string",
@@ -48,14 +49,19 @@ export default defineCommand({
       type: "boolean",
       describe: "Add copies of only the pictures to a txt, csv or json export",
     },
+    browser: {
+      type: "string",
+      describe: "The Chromium, Chrome or Edge that prints a pdf (else the first found)",
+    },
     ...FILTER_OPTIONS,
     ...SOURCE_OPTIONS,
     ...JSON_OPTION,
   },
   details:
-    "A folder gets the attachments, and a report of those that are missing; except for html, a file name with an extension gets that one file. Exporting again replaces what an export wrote, deletes nothing and never overwrites another file. The exit code is 3 if something that is there could not be read.",
+    "A folder gets the attachments, and a report of those that are missing; except for html, a file name with an extension gets that one file. Exporting again replaces what an export wrote, deletes nothing and never overwrites another file. The exit code is 3 if something that is there could not be read, or if there is no browser to print a PDF.",
   examples: [
     ["ibackup messages export --out messages", "Write a web site to read offline"],
+    ["ibackup messages export --chat Mum --out mum.pdf", "Make a PDF of one conversation"],
     [
       "ibackup messages export 'My iPhone' --chat Mum --since 2025 --out mum.txt",
       "Save a part of one conversation",
@@ -83,6 +89,7 @@ export default defineCommand({
         attachments: args.attachments,
         convert: args.convert,
         convertHeic: args["convert-heic"],
+        browser: args.browser === undefined ? undefined : expandHome(args.browser),
         signal: interruptSignal(),
         onProgress: toStdout ? undefined : progress.update,
       });
@@ -92,17 +99,17 @@ export default defineCommand({
     if (!args.json) printResult({ ...result, warnings: unread }, format);
     const isPartial =
       result.missingAttachments.some(({ reason }) => reason === "unreadable") ||
-      unread.some(({ kind }) => kind === "damaged-database");
+      unread.some(({ kind }) => kind === "damaged-database" || kind === "no-browser");
     return isPartial ? OUTCOME.partial : undefined;
   },
 });
 
 function formatOf(out: string): ExportFormat {
   const extension = extname(out).toLowerCase();
-  if (!/^\.(pdf|docx?|xlsx?|zip)$/.test(extension))
+  if (!/^\.(docx?|xlsx?|zip)$/.test(extension))
     return EXPORT_FORMATS.find((format) => extension === `.${format}`) ?? "html";
   throw new IbackupError("INVALID_ARGUMENT", `There is no ${extension} export.`, {
-    hint: "For a PDF, export html and print from the browser. For a spreadsheet, export csv.",
+    hint: "For a document, export pdf. For a spreadsheet, export csv.",
   });
 }
 
@@ -127,7 +134,8 @@ function printResult(result: ExportResult, format: ExportFormat): void {
     say(
       `${formatCount(result.converted, "attachment has", "attachments have")} a copy that any browser can show or play.`,
     );
-  if (path) say(format === "html" ? `Open ${path}` : `Saved to ${path}`);
+  const noBrowser = warnings.find(({ kind }) => kind === "no-browser");
+  if (path) say(format === "html" || noBrowser ? `Open ${path}` : `Saved to ${path}`);
 
   const where = reportPath ? `${reportPath} lists all` : "`ibackup messages stats --all` lists all";
   const list = (heading: string, lines: string[]): void => {
@@ -142,7 +150,7 @@ function printResult(result: ExportResult, format: ExportFormat): void {
     missingAttachments.map(({ name, explanation }) => `${name}: ${explanation}`),
   );
   const unconverted = warnings.filter(({ kind }) => kind === "unconverted-attachment");
-  const unread = warnings.filter(({ kind }) => kind !== "unconverted-attachment");
+  const unread = warnings.filter((warning) => warning !== noBrowser && !unconverted.includes(warning));
   list(
     `${formatCount(unread.length, "thing")} could not be read:`,
     unread.map(({ messageGuid, reason }) => (messageGuid ? `Message ${messageGuid}: ${reason}` : reason)),
@@ -153,4 +161,5 @@ function printResult(result: ExportResult, format: ExportFormat): void {
   );
   if (earlierFiles > 0)
     note(`The folder also holds ${formatCount(earlierFiles, "file")} from earlier exports.`);
+  if (noBrowser) warn(noBrowser.reason);
 }

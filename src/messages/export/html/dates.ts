@@ -6,8 +6,12 @@ const MONTHS = "January February March April May June July August September Octo
 
 /** "Sunday 1 March 2026". */
 export function longDay(day: string): string {
-  const date = new Date(day);
-  return `${WEEKDAYS[date.getUTCDay()]} ${date.getUTCDate()} ${MONTHS[date.getUTCMonth()]} ${date.getUTCFullYear()}`;
+  return `${WEEKDAYS[new Date(day).getUTCDay()]} ${longDate(day)}`;
+}
+
+/** "1 March 2026". */
+export function longDate(day: string): string {
+  return `${new Date(day).getUTCDate()} ${longMonth(day)}`;
 }
 
 /** "March 2026". */

@@ -5,6 +5,7 @@ import { renderCard, renderPoll, renderSketch } from "./cards.js";
 import type { RenderContext } from "./context.js";
 import { escapeHtml, isolated } from "./markup.js";
 import { image, renderAttachment } from "./media.js";
+import { renderOnPaper } from "./paper.js";
 import { renderText } from "./text.js";
 
 /** A message's own bubbles, reactions and notes. */
@@ -40,7 +41,10 @@ function renderPart(context: RenderContext, message: Message, part: MessagePart,
     case "text":
       return renderText(context, message, part, heading);
     case "attachment":
-      return renderAttachment(context, attachmentOf(message, part.attachmentGuid));
+      return (context.isPaper ? renderOnPaper : renderAttachment)(
+        context,
+        attachmentOf(message, part.attachmentGuid),
+      );
     case "card":
       return renderCard(context, part);
     case "poll":
@@ -69,7 +73,7 @@ function renderHistory(context: RenderContext, message: Message): string {
     const when = editedAt ? `<small>${context.timeZone.format(editedAt)}</small>` : "";
     return `<div class="version">${isolated(text)}${when}</div>`;
   });
-  return `<details class="history"><summary>Edited</summary>${versions.join("")}</details>`;
+  return `<details class="history"${context.isPaper ? " open" : ""}><summary>Edited</summary>${versions.join("")}</details>`;
 }
 
 function renderNotes(message: Message): string {

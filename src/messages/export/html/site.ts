@@ -1,13 +1,11 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
-import { attachmentsIn, previewsIn } from "../../model/files.js";
-import type { Message } from "../../model/index.js";
 import type { ExportJob } from "../job.js";
 import type { ExportFolder } from "../output/folder.js";
-import type { Placements } from "./context.js";
 import { FaceFiles } from "./faces.js";
 import { define, TO_ROOT } from "./markup.js";
 import { conversationList, indexPage } from "./pages.js";
+import { placementsIn } from "./placements.js";
 import { type RenderedSite, Renderer, type SiteFile } from "./renderer.js";
 import { ThreadedRenderer } from "./threaded-renderer.js";
 import { PAGE_SIZE } from "./transcript.js";
@@ -62,13 +60,4 @@ async function writeConversations(
   const site = await renderer.finish();
   await save(site.files);
   return site;
-}
-
-function placementsIn(job: ExportJob, batch: readonly Message[]): Placements {
-  const placements: Placements = new Map();
-  for (const message of batch) {
-    for (const attachment of [...attachmentsIn(message), ...previewsIn(message)])
-      placements.set(attachment, { copy: job.copyOf(attachment), absence: job.absenceOf(attachment) });
-  }
-  return placements;
 }

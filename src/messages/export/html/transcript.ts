@@ -15,7 +15,8 @@ type Link = [href: string, text: string];
 
 /** Lays out one conversation's messages in order, each by what came before it. */
 export class Transcript {
-  count = 0;
+  /** The number of the latest message. */
+  count: number;
   /** Of the latest message; empty while dates are unknown. */
   day = "";
   /** Each day with its first message. */
@@ -31,7 +32,9 @@ export class Transcript {
   #dayLabel = "Date unknown";
   #service: string | null = null;
 
-  constructor(context: RenderContext, chat: Chat, faces: Faces) {
+  /** `before` is the number of other conversations' messages on the same page. */
+  constructor(context: RenderContext, chat: Chat, faces: Faces, before = 0) {
+    this.count = before;
     this.#context = context;
     this.#faces = faces;
     this.#chat = chat;
@@ -43,7 +46,7 @@ export class Transcript {
 
   /** Leads to the latest message. */
   get href(): string {
-    return `${this.page}.html#m${this.count}`;
+    return this.#context.isPaper ? `#m${this.count}` : `${this.page}.html#m${this.count}`;
   }
 
   add(message: Message): string {
@@ -96,7 +99,7 @@ export class Transcript {
       this.days.push([day, this.href]);
       this.#dayLabel = this.#context.dayLabel(day);
     }
-    const startsPage = this.count % PAGE_SIZE === 1;
+    const startsPage = this.#context.isPaper ? !this.#previous : this.count % PAGE_SIZE === 1;
     const namesService = service && (startsPage || (!event && service !== this.#service));
     const minute = Number(time.slice(11, 13)) * 60 + Number(time.slice(14, 16));
     const pause = minute - this.#minute;

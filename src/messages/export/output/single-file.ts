@@ -3,17 +3,19 @@ import { dirname } from "node:path";
 import { ifPresent, makePrivateFolder } from "../../../core/files.js";
 import { Draft } from "./draft.js";
 import { notOurs, refuseInsideBackup } from "./guards.js";
-import type { Sink } from "./sink.js";
 
-/** How txt, csv, json and jsonl begin. Add to this when one changes, so that old exports stay replaceable. */
+/** The four high bytes with which a PDF says that it is binary can be any. These say that it is ours. */
+export const PDF_MARK = "ïß";
+
+/** How each format begins. Add to this when one changes, so that old exports stay replaceable. */
 const OPENINGS =
-  /^(Messages exported by ibackup|\uFEFF"Conversation","Date","Time zone"|\{"generator":"ibackup"|\{"guid":".*","chatId":)/;
+  /^(Messages exported by ibackup|\uFEFF"Conversation","Date","Time zone"|\{"generator":"ibackup"|\{"guid":".*","chatId":|%PDF-\d\.\d\n%ïß)/;
 
 /**
  * Writes an export that is one file, with no record beside it. It is known again by how it begins
  * and by a modification time in whole seconds, which saving it from another program upsets.
  */
-export async function writeSingleFile(path: string, fill: (sink: Sink) => Promise<void>): Promise<void> {
+export async function writeSingleFile(path: string, fill: (draft: Draft) => Promise<void>): Promise<void> {
   refuseInsideBackup(dirname(path));
   requireReplaceable(path);
   makePrivateFolder(dirname(path));
