@@ -246,7 +246,8 @@ describe.skipIf(lacksTool("chromium"))("the HTML export in Chromium", () => {
   it.skipIf(lacks("the fonts DejaVu and Noto Color Emoji", hasFonts))(
     "takes only emoji from an emoji font, on a system with none of the named text fonts",
     async () => {
-      const fonts = join(scratch(), "fonts.conf");
+      const EMOJI = ["😄", "❤️", "👍🏽", "🇬🇧", "1️⃣", "👨‍👩‍👧", "🤷‍♀️", "❤️‍🔥", "🏳️‍🌈"];
+    const fonts = join(scratch(), "fonts.conf");
       writeFileSync(
         fonts,
         `<fontconfig><dir>/usr/share/fonts/truetype/dejavu</dir><cachedir>${scratch()}</cachedir>
@@ -255,7 +256,7 @@ describe.skipIf(lacksTool("chromium"))("the HTML export in Chromium", () => {
       );
       const from = database((start) => {
         const { chat, them } = start("+12025550101");
-        for (const text of ["At 12:30, #4 on the *left*", "😄🎂❤️👍🏽🇬🇧1️⃣😶‍🌫️"]) chat.say(them, text);
+        for (const text of ["At 12:30, #4 on the *left*", EMOJI.join("")]) chat.say(them, text);
       });
       const { out } = await exported(from, "html");
       const env = { ...process.env, FONTCONFIG_FILE: fonts };
@@ -272,8 +273,8 @@ describe.skipIf(lacksTool("chromium"))("the HTML export in Chromium", () => {
         const used = await session.send("CSS.getPlatformFontsForNode", { nodeId });
         return [...new Set(used.fonts.map((font) => font.familyName))];
       };
-      expect(await fontsIn("#m1 .bubble")).toEqual([expect.stringMatching(/^DejaVu/)]);
-      expect(await fontsIn("#m2 .bubble")).toEqual(["Noto Color Emoji"]);
+      expect([...new Set(await fontsIn("#m1 .bubble"))]).toEqual([expect.stringMatching(/^DejaVu/)]);
+      expect(await fontsIn("#m2 .bubble")).toEqual(EMOJI.map(() => "Noto Color Emoji"));
       expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(320);
     },
   );

@@ -14,6 +14,8 @@ const BARE_LINK = /(https?:\/\/[^\s<>"]*[^\s<>".,;:!?)\]'’”。，])/;
 const EMOJI = String.raw`(?:\p{RI}{2}|\p{ExtPict}[\uFE0F\p{EMod}]?(?:\u200D\p{ExtPict}[\uFE0F\p{EMod}]?)*)`;
 /** Messages shows up to three emoji large and without a bubble. */
 const FEW_EMOJI = new RegExp(`^${EMOJI}{1,3}$`, "u");
+/** A longer text needs the whole width to fit on one sheet. */
+const LETTER_LENGTH = 1200;
 
 export function renderText(
   context: RenderContext,
@@ -25,7 +27,8 @@ export function renderText(
   for (const run of part.runs) html += renderRun(context, message, run);
   if (part.translation)
     html += `<span class="translation" dir="auto" title="Translation">${escapeHtml(part.translation.text)}</span>`;
-  const look = !subject && FEW_EMOJI.test(part.text) ? "jumbo" : "bubble";
+  const bubble = context.isPaper && part.text.length > LETTER_LENGTH ? "bubble letter" : "bubble";
+  const look = !subject && FEW_EMOJI.test(part.text) ? "jumbo" : bubble;
   const note = part.deleted ? `<div class="notes">${FLAG_LABELS.deleted}</div>` : "";
   return `${note}<div class="${look}" dir="auto">${html}</div>`;
 }
