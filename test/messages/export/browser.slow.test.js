@@ -247,7 +247,7 @@ describe.skipIf(lacksTool("chromium"))("the HTML export in Chromium", () => {
     "takes only emoji from an emoji font, on a system with none of the named text fonts",
     async () => {
       const EMOJI = ["😄", "❤️", "👍🏽", "🇬🇧", "1️⃣", "👨‍👩‍👧", "🤷‍♀️", "❤️‍🔥", "🏳️‍🌈"];
-    const fonts = join(scratch(), "fonts.conf");
+      const fonts = join(scratch(), "fonts.conf");
       writeFileSync(
         fonts,
         `<fontconfig><dir>/usr/share/fonts/truetype/dejavu</dir><cachedir>${scratch()}</cachedir>
@@ -271,7 +271,7 @@ describe.skipIf(lacksTool("chromium"))("the HTML export in Chromium", () => {
       const fontsIn = async (selector) => {
         const { nodeId } = await session.send("DOM.querySelector", { nodeId: root.nodeId, selector });
         const used = await session.send("CSS.getPlatformFontsForNode", { nodeId });
-        return [...new Set(used.fonts.map((font) => font.familyName))];
+        return used.fonts.flatMap((font) => Array(font.glyphCount).fill(font.familyName));
       };
       expect([...new Set(await fontsIn("#m1 .bubble"))]).toEqual([expect.stringMatching(/^DejaVu/)]);
       expect(await fontsIn("#m2 .bubble")).toEqual(EMOJI.map(() => "Noto Color Emoji"));
