@@ -15,11 +15,12 @@ const LAYERS = [
   "convert",
   "people",
   "messages",
+  "calls",
   "jobs",
   "cli",
 ];
 const PHONE_LAYERS = ["usbmux", "lockdown", "services", "mobilebackup2"];
-const DISK_LAYERS = ["backup", "store", "convert", "people", "messages"];
+const DISK_LAYERS = ["backup", "store", "convert", "people", "messages", "calls"];
 /** The same inside src/messages. Any other folder there is an app, and stands at APP. */
 const APP = "an app";
 const MESSAGE_ROOMS = ["model", APP, "index", "query", "export", "open"];

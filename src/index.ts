@@ -15,6 +15,10 @@ export type { Preset } from "./backup/presets.js";
 export type { BackupProblem, ProblemKind } from "./backup/problems.js";
 export type { BackupSummary } from "./backup/summary.js";
 export type { VerifyCheck, VerifyReport } from "./backup/verify/verify-report.js";
+export type { Call } from "./calls/call.js";
+export type { ExportedVoicemail, VoicemailExport } from "./calls/export-voicemail.js";
+export type { CallList } from "./calls/read-calls.js";
+export type { Voicemail, VoicemailList } from "./calls/voicemail.js";
 export type { ErrorDetails, IbackupErrorOptions } from "./core/errors.js";
 export { type ErrorCode, IbackupError } from "./core/errors.js";
 export { type Device, listDevices } from "./jobs/devices/list.js";
@@ -25,6 +29,16 @@ export type { JobEvent, JobState } from "./jobs/events.js";
 export { type FindBackupsOptions, type FoundBackup, findBackups } from "./jobs/find-backups.js";
 export { listSnapshots } from "./jobs/list-snapshots.js";
 export { openBackup } from "./jobs/open-backup.js";
+export {
+  type CallOptions,
+  type ExportContactsOptions,
+  type ExportVoicemailsOptions,
+  exportContacts,
+  exportVoicemails,
+  listCalls,
+  listVoicemails,
+} from "./jobs/personal/library.js";
+export type { ContactsExport } from "./jobs/personal/write-contacts.js";
 export { type PullOptions, type PullResult, pull } from "./jobs/pull/pull.js";
 export {
   type RestoreOptions,

@@ -1,5 +1,6 @@
 import { posix } from "node:path";
 import { buildBinaryPlist } from "../../src/plist/build.js";
+import { CALL_HISTORY } from "../personal/calls.js";
 import { personalFiles } from "../personal/index.js";
 import type { Bulk, PhoneOptions } from "../phone/options.js";
 import { seededNumbers } from "../seeded.js";
@@ -54,6 +55,13 @@ export class Content {
 
   get entries(): ReadonlyMap<string, Entry> {
     return this.#entries;
+  }
+
+  /** What a backup holds. Only an encrypted one has the phone's calls. */
+  backedUp(isEncrypted: boolean): Map<string, Entry> {
+    const entries = new Map(this.#entries);
+    if (!isEncrypted) entries.delete(fileId(CALL_HISTORY.domain, CALL_HISTORY.path));
+    return entries;
   }
 
   change({ messages, modify = 0, add = 0, remove = 0 }: Change = ORDINARY_DAY): void {

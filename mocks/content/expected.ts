@@ -1,6 +1,5 @@
-import type { Content } from "./content.js";
 import { type Entry, plainChunks, storedPath } from "./entry.js";
-import { FINISHED, type Manifests } from "./manifests.js";
+import { type Described, FINISHED, type Manifests } from "./manifests.js";
 import { digestOf, storedChunks } from "./records.js";
 
 export interface ExpectedFile {
@@ -15,8 +14,13 @@ export interface ExpectedFile {
 const sha256 = (chunks: Iterable<Buffer>): string => digestOf("sha256", chunks).toString("hex");
 const isFile = ({ kind }: Entry): boolean => kind === "file";
 
-export function expectedFiles({ content }: { content: Content }): ExpectedFile[] {
-  const files = [...content.entries.values()].filter(isFile).sort((a, b) => (a.id < b.id ? -1 : 1));
+export function expectedFiles({
+  content,
+  settings,
+}: Pick<Described, "content" | "settings">): ExpectedFile[] {
+  const files = [...content.backedUp(settings.password !== undefined).values()]
+    .filter(isFile)
+    .sort((a, b) => (a.id < b.id ? -1 : 1));
   return files.map((file) => {
     const { id, domain, path, size } = file;
     return { id, domain, path, size, sha256: sha256(plainChunks(file)) };

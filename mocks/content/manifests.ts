@@ -88,7 +88,7 @@ export class Manifests {
     const keybag = settings.password === undefined ? undefined : this.keybag;
     const [latest] = this.recent;
     if (latest?.revision === content.revision && latest.keybag === keybag) return latest;
-    const entries = new Map(content.entries);
+    const entries = content.backedUp(keybag !== undefined);
     // Counted now, so that no backup waits for it.
     tallyFiles(entries);
     const plain = this.#build(entries, keybag);

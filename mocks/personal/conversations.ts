@@ -13,9 +13,9 @@ const TUTOR = "tutor@example.com";
 const SHORT_CODE = "55501";
 
 export const CONTACTS: readonly Card[] = [
-  { name: "Mum", addresses: ["(202) 555-0101"] },
+  { name: "Mum", addresses: ["(202) 555-0101"], portrait: [204, 102, 119] },
   { name: "Dad", addresses: ["+1 202-555-0102"] },
-  { name: "Grandma", addresses: ["Grandma@example.com", "202 555 0103"] },
+  { name: "Grandma", addresses: ["Grandma@example.com", "202 555 0103"], portrait: [68, 140, 130] },
   { name: "Coach", addresses: ["202.555.0104"] },
   { name: "Chinese Tutor", addresses: [TUTOR] },
 ];

@@ -1,4 +1,5 @@
-import { buildAddressBook } from "./address-book.js";
+import { buildAddressBook, buildContactPhotos } from "./address-book.js";
+import { callFiles } from "./calls.js";
 import { CONTACTS, photoCount, photoName, writeConversations } from "./conversations.js";
 import { landscape } from "./landscape.js";
 import { Inbox, type PersonalFile } from "./thread.js";
@@ -9,7 +10,7 @@ export type { PersonalFile };
 const generations = new Map<number, PersonalFile[]>();
 
 /**
- * The simulated phone's messages, contacts and photos, the same on every call. Each generation adds
+ * The simulated phone's messages, contacts, calls and photos, the same on every call. Each generation adds
  * messages and a photo; generation 1 also edits one message, deletes one for good
  * and adds a voice message that must be converted.
  * The buffers are shared between callers, so leave them unchanged.
@@ -30,6 +31,12 @@ function build(generation: number): PersonalFile[] {
       path: "Library/AddressBook/AddressBook.sqlitedb",
       data: buildAddressBook(CONTACTS),
     },
+    {
+      domain: "HomeDomain",
+      path: "Library/AddressBook/AddressBookImages.sqlitedb",
+      data: buildContactPhotos(CONTACTS),
+    },
+    ...callFiles(),
     ...inbox.files,
     ...Array.from({ length: photoCount(generation) }, (_, number) => ({
       domain: "CameraRollDomain",

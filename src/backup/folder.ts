@@ -20,7 +20,7 @@ export function findBackupFolder(path: string): string {
 
 export function notABackup(fact: string): IbackupError {
   return new IbackupError("UNSUPPORTED", `${fact}, and that is not a backup.`, {
-    hint: "The `ibackup messages` commands read them, and `ibackup verify --all` checks those in a store. `ibackup pull --only all` makes a backup.",
+    hint: "The `ibackup messages` commands read them, as does `ibackup contacts export`, and `ibackup verify --all` checks those in a store. `ibackup pull --only all` makes a backup.",
   });
 }
 

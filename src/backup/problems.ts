@@ -25,6 +25,7 @@ export type ProblemKind =
   | "bad-manifest"
   | "unpadded-manifest"
   | "unchecked"
+  | "absent"
   | "bad-store";
 
 /** Something wrong with a backup. `domain`, `path` and `id` are null unless they are known for one file. */

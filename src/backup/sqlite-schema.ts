@@ -9,6 +9,7 @@ export interface Columns {
   raw(name: string): string;
   text(name: string): string;
   integer(name: string): string;
+  real(name: string): string;
   blob(name: string): string;
   /** Unix milliseconds, or NULL for "never". */
   moment(name: string): string;
@@ -50,6 +51,6 @@ export class Schema {
         WHEN ${raw(name)} BETWEEN ${SMALLEST_NANOSECONDS} AND 9e18 OR ${date} NOT BETWEEN -${SMALLEST_NANOSECONDS - 1} AND ${SMALLEST_NANOSECONDS - 1}
         THEN ${date} / 1000000 ELSE nullif(${date}, 0) * 1000 END + ${APPLE_EPOCH_MS}`;
     };
-    return { raw, text: cast("TEXT"), integer, blob: cast("BLOB"), moment };
+    return { raw, text: cast("TEXT"), integer, real: cast("REAL"), blob: cast("BLOB"), moment };
   }
 }

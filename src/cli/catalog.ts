@@ -43,6 +43,21 @@ export const CATALOG: Catalog = {
         forget: { summary: "Remove messages from the lasting search index" },
       },
     },
+    contacts: {
+      summary: "Export the contacts",
+      subcommands: { export: { summary: "Save the contacts as vCards, with their photos" } },
+    },
+    calls: {
+      summary: "List the calls",
+      subcommands: { list: { summary: "List Phone, FaceTime and WhatsApp calls" } },
+    },
+    voicemail: {
+      summary: "List and export voicemail",
+      subcommands: {
+        list: { summary: "List the voicemail" },
+        export: { summary: "Save the voicemail as playable audio, with transcripts" },
+      },
+    },
     files: {
       summary: "List, print or extract the files in a backup",
       subcommands: {

@@ -1,18 +1,34 @@
 import { existsSync, readFileSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import type { Backup } from "../backup/backup.js";
-import { isCorruption } from "../backup/sqlite-file.js";
+import { Backup } from "../backup/backup.js";
+import { isBackupFolder } from "../backup/folder.js";
+import type { Unlocker } from "../backup/keys/unlocker.js";
+import { BackupReader } from "../backup/reader.js";
+import { isCorruption, isSqliteFile } from "../backup/sqlite-file.js";
 import { openLiveFile } from "../backup/sqlite-live.js";
-import { readPart } from "../backup/stored-file.js";
-import { IbackupError } from "../core/errors.js";
+import { hasCode, IbackupError } from "../core/errors.js";
 import { namesIn } from "../core/files.js";
 import type { Database } from "../core/sqlite.js";
 import { toIbackupError } from "../core/system-errors.js";
+import { typedPath } from "../core/typed-path.js";
+import { type ResolvedBackup, resolveBackup } from "../store/resolve.js";
 import { ADDRESS_BOOK, type Contact, readAddressBook } from "./address-book.js";
 import { CONTACT_PHOTOS, type Photos, photosIn } from "./photos.js";
-import { looksLikeVcards, readVcards } from "./vcard-reader.js";
 
 const BOOK_NAME = /^AddressBook(?:\.sqlitedb|-v\d+\.abcddb)$/;
+const VCARD_NAME = /^[^.].*\.(?:vcf|vcard)$/is;
+/** A little under the longest string that Node.js makes. */
+const LARGEST_VCARD_FILE = 500 * 1024 ** 2;
+const hint =
+  "Name a .vcf file, another backup, a phone's AddressBook.sqlitedb, or a Mac's AddressBook folder or .abcddb file.";
+
+/** What reading a named address book may need. */
+export interface BookContext {
+  unlocker: Unlocker;
+  /** Takes a backup that must stay open for as long as its pictures are wanted. */
+  own(resource: { close(): void }): unknown;
+  warn(message: string): void;
+}
 
 export async function contactsInBackup(backup: Backup): Promise<Contact[]> {
   const file = backup.findFile(ADDRESS_BOOK.domain, ADDRESS_BOOK.path);
@@ -27,24 +43,74 @@ export function photosInBackup(backup: Backup, onDamage?: (error: unknown) => vo
 /** The address books that belong to a bare database: beside it, or where a phone or a Mac keeps them. */
 export async function contactsNear(databasePath: string): Promise<Contact[]> {
   const folders = [".", "../AddressBook", "../Application Support/AddressBook"];
-  return readBooks(folders.flatMap((folder) => booksIn(join(dirname(databasePath), folder))));
+  const contacts: Contact[][] = [];
+  for (const path of folders.flatMap((folder) => booksIn(join(dirname(databasePath), folder))))
+    contacts.push(await readBook(path));
+  return contacts.flat();
 }
 
-/** The address book that the user named: a file, or a Mac's folder with one for each account. */
-export async function contactsAt(path: string): Promise<Contact[]> {
-  const hint = "Name a phone's AddressBook.sqlitedb, or a Mac's AddressBook folder or .abcddb file.";
-  const books = existsSync(path) ? (statSync(path).isDirectory() ? booksIn(path) : [path]) : [];
-  if (books.length === 0)
-    throw new IbackupError("NOT_FOUND", `There is no address book at ${path}.`, { hint });
+/** Where the contacts are that a person named: by a path, or as a backup is named. */
+export function locateContacts(text: string, store: string): ResolvedBackup {
+  const path = typedPath(text);
   try {
-    return await readBooks(books);
+    if (text.trim() && !isBackupFolder(path) && filesAt(path).length > 0) return { path };
+    return resolveBackup(text, { store, copiesToo: true });
+  } catch (cause) {
+    if (!hasCode(cause, "NOT_FOUND")) throw toIbackupError(cause, path);
+    const message = `There is no address book at ${path}, and no backup called "${text}".`;
+    throw new IbackupError("NOT_FOUND", message, { hint, cause });
+  }
+}
+
+/** The contacts at a path from `locateContacts`. */
+export async function contactsAt(path: string, context: BookContext): Promise<Contact[]> {
+  try {
+    if (isBackupFolder(path)) return await ofOtherBackup(path, context);
+    const contacts: Contact[][] = [];
+    for (const file of filesAt(path))
+      contacts.push(await (isSqliteFile(file) ? readBook(file) : readVcardFile(file, context)));
+    return contacts.flat();
   } catch (cause) {
     if (!isCorruption(cause)) throw toIbackupError(cause, path);
-    throw new IbackupError("MALFORMED_DATA", `${path} is damaged, or is not an address book.`, {
-      hint,
-      cause,
+    throw notABook(path, cause);
+  }
+}
+
+const notABook = (path: string, cause?: unknown): IbackupError =>
+  new IbackupError("MALFORMED_DATA", `${path} is damaged, or is not an address book.`, { hint, cause });
+
+async function ofOtherBackup(path: string, { unlocker, own, warn }: BookContext): Promise<Contact[]> {
+  const reader = await BackupReader.open(path, unlocker.asking(path), { byName: true });
+  own(reader);
+  const entry = reader.find(ADDRESS_BOOK.domain, ADDRESS_BOOK.path);
+  if (!entry) throw new IbackupError("NOT_FOUND", `The backup ${path} has no address book.`, { hint });
+  for (const { message } of reader.warnings) warn(message);
+  return contactsInBackup(new Backup(reader));
+}
+
+async function readVcardFile(path: string, { warn }: BookContext): Promise<Contact[]> {
+  const { looksLikeVcards, readVcards } = await import("./vcard-reader.js");
+  if (statSync(path).size > LARGEST_VCARD_FILE) {
+    throw new IbackupError("MALFORMED_DATA", `${path} is over 500 MiB, the most that a .vcf file may be.`, {
+      hint: "Save the contacts in several files, and name their folder.",
     });
   }
+  const bytes = readFileSync(path);
+  if (!looksLikeVcards(bytes)) throw notABook(path);
+  const { contacts, isWhole } = readVcards(bytes);
+  if (!isWhole) warn(`${path} has a card without an end, so it may be cut short and lack some names.`);
+  else if (!contacts.some(({ addresses }) => addresses.length > 0))
+    warn(`${path} has no card with both a name and a number or e-mail address.`);
+  return contacts;
+}
+
+/** A Mac's folder has a database for each account, and Outlook saves a file for each person. */
+function filesAt(path: string): string[] {
+  if (!existsSync(path)) return [];
+  if (!statSync(path).isDirectory()) return [path];
+  const books = booksIn(path);
+  const cards = namesIn(path).filter((name) => VCARD_NAME.test(name));
+  return books.length > 0 ? books : cards.sort().map((name) => join(path, name));
 }
 
 function booksIn(folder: string): string[] {
@@ -58,15 +124,10 @@ function booksIn(folder: string): string[] {
   );
 }
 
-async function readBooks(paths: readonly string[]): Promise<Contact[]> {
-  const books: Contact[][] = [];
-  for (const path of paths) {
-    const images = join(dirname(path), basename(CONTACT_PHOTOS.path));
-    const photos = existsSync(images) ? photosIn(() => openLiveFile(images)) : undefined;
-    if (looksLikeVcards(readPart(path, 0, 4096))) books.push(readVcards(readFileSync(path)).contacts);
-    else books.push(readAndClose(await openLiveFile(path), photos));
-  }
-  return books.flat();
+async function readBook(path: string): Promise<Contact[]> {
+  const images = join(dirname(path), basename(CONTACT_PHOTOS.path));
+  const photos = existsSync(images) ? photosIn(() => openLiveFile(images)) : undefined;
+  return readAndClose(await openLiveFile(path), photos);
 }
 
 function readAndClose(database: Database, photos: Photos | undefined): Contact[] {

@@ -39,6 +39,7 @@ export default defineCommand({
       await backUp(phone);
       await lookInside(phone, folder);
       await restoreOnto(newPhone, phone);
+      await readCalls(phone);
       await readMessages(phone);
     } finally {
       await simulator.close();
@@ -98,6 +99,12 @@ async function lookInside({ udid }: Phone, folder: string): Promise<void> {
 async function restoreOnto(newPhone: Phone, { udid }: Phone): Promise<void> {
   newPhone.plug("usb");
   await step("Restore onto a second simulated phone", "restore", udid, "--udid", newPhone.udid, "--yes");
+}
+
+async function readCalls({ udid }: Phone): Promise<void> {
+  await step("Save the contacts, with their photos", "contacts", "export", udid, "--out", "contacts.vcf");
+  await step("List the calls", "calls", "list", udid);
+  await step("Save the voicemail", "voicemail", "export", udid, "--out", "voicemail");
 }
 
 async function readMessages({ udid }: Phone): Promise<void> {

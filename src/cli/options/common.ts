@@ -4,6 +4,13 @@ export const JSON_OPTION = {
   json: { type: "boolean", describe: "Print JSON" },
 } as const;
 
+export const TIME_ZONE_OPTION = {
+  timezone: {
+    type: "string",
+    describe: "The zone of typed and shown times, like Europe/Paris or UTC (else this computer's)",
+  },
+} as const;
+
 export const PASSWORD_OPTION = {
   "password-file": {
     type: "string",

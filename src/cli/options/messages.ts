@@ -2,7 +2,6 @@ import type { Unlocker } from "../../backup/keys/unlocker.js";
 import { IbackupError, messageOf } from "../../core/errors.js";
 import { TimeZone } from "../../core/time/time-zone.js";
 import { parsePeriod } from "../../core/time/typed-date.js";
-import { typedPath } from "../../core/typed-path.js";
 import { formatCount } from "../../core/units.js";
 import { type Location, locateMessages } from "../../messages/open/locate.js";
 import { importedName } from "../../messages/open/only-index.js";
@@ -23,20 +22,14 @@ import {
   type BackupArguments,
   resolveOptions,
 } from "./backup.js";
-import { PASSWORDS_OPTION } from "./common.js";
+import { PASSWORDS_OPTION, TIME_ZONE_OPTION } from "./common.js";
+import { CONTACTS_OPTION, contactsPath } from "./contacts.js";
 
 export const MESSAGES_POSITIONAL = {
   backup: {
     ...BACKUP_POSITIONAL.backup,
     describe:
       "A phone's name or UDID, `latest`, a backup folder, an sms.db or a chat.db. Optional if there is one phone",
-  },
-} as const;
-
-export const TIME_ZONE_OPTION = {
-  timezone: {
-    type: "string",
-    describe: "The zone of typed and shown times, like Europe/Paris or UTC (else this computer's)",
   },
 } as const;
 
@@ -49,10 +42,7 @@ export const SOURCE_OPTIONS = {
     describe: "Add the other messages of this backup or database; can be repeated",
   },
   me: { type: "string", describe: 'Your name on your own messages (else "Me")' },
-  contacts: {
-    type: "string",
-    describe: "Take names from this AddressBook.sqlitedb, or a Mac's AddressBook folder",
-  },
+  ...CONTACTS_OPTION,
   ...TIME_ZONE_OPTION,
   ...BACKUP_OPTIONS,
   ...PASSWORDS_OPTION,
@@ -89,7 +79,7 @@ export async function withMessages<T>(
   const location = announced(locateMessages(args.backup, options));
   const merge = args.merge?.map((name) => announced(locateMessages(name, { store: options.store })));
   for (const each of [location, ...(merge ?? [])]) noteNewerCopy(each);
-  const contacts = args.contacts === undefined ? undefined : typedPath(args.contacts);
+  const contacts = contactsPath(args, options.store);
   const password = await passwordsFor(args);
   const stale: PhoneLayout[] = [];
   const source = await openView(location, {

@@ -1,3 +1,4 @@
+import { csvLines } from "../../core/csv.js";
 import { describeMessage, describeReaction } from "../model/describe.js";
 import { attachmentsIn } from "../model/files.js";
 import type { Message } from "../model/index.js";
@@ -27,18 +28,13 @@ type Row = Record<(typeof COLUMNS)[number], string | null>;
 /** Excel holds 32,767 characters in a cell, and spills the rest into a broken row. */
 const CELL_LIMIT = 32_000;
 const CELL_PIECES = /.{1,16000}/gsu;
-/** Also after blanks, which some spreadsheets trim first. */
-const FORMULA = /^(?:[\t\r]|[\s\0]*[-=+@\uFF0D\uFF1D\uFF0B\uFF20])/;
 
-/** A row for each message in order of time, as Excel wants it: a BOM, CRLF, and no formulas. */
+/** A row for each message in order of time. */
 export async function writeCsv(job: ExportJob, sink: Sink): Promise<void> {
-  const { stringify } = await import("csv-stringify/sync");
-  const options = { record_delimiter: "windows", quoted: true } as const;
-  await sink.write(stringify([[...COLUMNS]], { ...options, bom: true }));
+  await sink.write(await csvLines([COLUMNS], { isStart: true }));
   for await (const batch of job.messages()) {
     const rows = batch.flatMap((message) => fitCells(toRow(job, message)));
-    const cells = rows.map((row) => COLUMNS.map((column) => asText(row[column] ?? "")));
-    await sink.write(stringify(cells, options));
+    await sink.write(await csvLines(rows.map((row) => COLUMNS.map((column) => row[column] ?? ""))));
   }
 }
 
@@ -89,8 +85,4 @@ function fitCells(row: Row): Row[] {
     });
   }
   return rows;
-}
-
-function asText(cell: string): string {
-  return FORMULA.test(cell) ? `'${cell}` : cell;
 }

@@ -7,6 +7,7 @@ import { PRIVATE_FILE } from "../../core/files.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import { TimeZone } from "../../core/time/time-zone.js";
 import { parsePeriod } from "../../core/time/typed-date.js";
+import { locateContacts } from "../../people/find-books.js";
 import { chosenStore } from "../../store/layout.js";
 import type { ExportOptions, ExportResult } from "../export/types.js";
 import type {
@@ -54,8 +55,12 @@ export async function openMessages(
   const backup = options.snapshot === undefined ? given : undefined;
   const password = new Unlocker(options.password, { known: options.otherPasswords });
   const merge = options.merge?.map((other) => locate(other));
+  const contacts =
+    options.contacts === undefined
+      ? undefined
+      : locateContacts(options.contacts, chosenStore(options.dir)).path;
   return new Messages(
-    await openView(locate(name, options.snapshot), { ...options, password, backup, merge }),
+    await openView(locate(name, options.snapshot), { ...options, password, backup, merge, contacts }),
     zone,
   );
 }

@@ -32,6 +32,7 @@ const NO_HISTORY: MessageWarning = {
 export interface ViewOptions {
   password?: PasswordSource | Unlocker | undefined;
   me?: string | undefined;
+  /** A path from `locateContacts`. */
   contacts?: string | undefined;
   history?: boolean | undefined;
   merge?: readonly Location[] | undefined;
@@ -78,9 +79,15 @@ export async function openParts(location: Location, options: ViewOptions): Promi
     const locations = [location, ...merge];
     // From now on, since a password can be long in coming.
     const watches = locations.map((each) => ("path" in each ? new BackupWatch(each.path) : undefined));
-    if (options.contacts !== undefined) opening.contacts = await contactsAt(options.contacts);
     const places: Place[] = [];
     const warnings: MessageWarning[] = [];
+    if (options.contacts !== undefined) {
+      opening.contacts = await contactsAt(options.contacts, {
+        unlocker,
+        own: (backup) => opening.own(backup),
+        warn: (reason) => warnings.push({ kind: "damaged-contacts", messageGuid: null, reason }),
+      });
+    }
     for (const [i, each] of locations.entries()) {
       const name = merge.length > 0 || options.into ? nameOf(each) : undefined;
       const given = i === 0 ? options.backup : undefined;

@@ -13,7 +13,7 @@ export interface OpenMessagesOptions {
   otherPasswords?: readonly string[] | undefined;
   /** The name for the owner's messages. The default is "Me". */
   me?: string | undefined;
-  /** An address book to use instead of the backup's own: AddressBook.sqlitedb, or a Mac's AddressBook folder. */
+  /** In place of the backup's own: a .vcf file, another backup, an AddressBook.sqlitedb or a Mac's AddressBook folder. */
   contacts?: string | undefined;
   /** The zone in which days begin and exports show times, such as "Europe/Paris". The default is this computer's. */
   timeZone?: string | undefined;

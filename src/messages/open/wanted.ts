@@ -1,9 +1,8 @@
 import { COMPANION_SUFFIXES } from "../../backup/sqlite-file.js";
 import type { Wanted } from "../../backup/wanted.js";
 import { ADDRESS_BOOK } from "../../people/address-book.js";
+import { CONTACT_PHOTOS } from "../../people/photos.js";
 import { APPS } from "./apps.js";
-
-const CONTACT_PHOTOS = { ...ADDRESS_BOOK, path: "Library/AddressBook/AddressBookImages.sqlitedb" };
 
 /** All that reading the conversations takes from a backup, which is what `pull --only messages` keeps. */
 export const MESSAGE_FILES: Wanted = {

@@ -1,4 +1,3 @@
-import { typedPath } from "../../../core/typed-path.js";
 import { formatCount } from "../../../core/units.js";
 import { loadConfig } from "../../../jobs/config/load.js";
 import { settingsFor } from "../../../jobs/config/settings.js";
@@ -8,6 +7,7 @@ import { defineCommand } from "../../command.js";
 import { OUTCOME } from "../../exit-codes.js";
 import { announced } from "../../options/backup.js";
 import { JSON_OPTION, PASSWORDS_OPTION } from "../../options/common.js";
+import { contactsPath } from "../../options/contacts.js";
 import { SOURCE_OPTIONS } from "../../options/messages.js";
 import { STORE_OPTION, storeFolder } from "../../options/store.js";
 import { interruptSignal } from "../../terminal/interrupt.js";
@@ -65,7 +65,7 @@ export default defineCommand({
       store,
       into: args.into,
       unlocker: await passwordsFor(args, config.allPhones.passwordFile),
-      contacts: args.contacts === undefined ? undefined : typedPath(args.contacts),
+      contacts: contactsPath(args, store),
       attachments: args.attachments,
       keepsAttachments: (udid) => settingsFor(config, udid).indexAttachments,
       newStore: args["new-store"],
