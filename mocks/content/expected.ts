@@ -1,5 +1,6 @@
+import type { Content } from "./content.js";
 import { type Entry, plainChunks, storedPath } from "./entry.js";
-import { type Described, FINISHED, type Manifests } from "./manifests.js";
+import { FINISHED, type Manifests } from "./manifests.js";
 import { digestOf, storedChunks } from "./records.js";
 
 export interface ExpectedFile {
@@ -14,11 +15,8 @@ export interface ExpectedFile {
 const sha256 = (chunks: Iterable<Buffer>): string => digestOf("sha256", chunks).toString("hex");
 const isFile = ({ kind }: Entry): boolean => kind === "file";
 
-export function expectedFiles({
-  content,
-  settings,
-}: Pick<Described, "content" | "settings">): ExpectedFile[] {
-  const files = [...content.backedUp(settings.password !== undefined).values()]
+export function expectedFiles(content: Content, isEncrypted: boolean): ExpectedFile[] {
+  const files = [...content.backedUp(isEncrypted).values()]
     .filter(isFile)
     .sort((a, b) => (a.id < b.id ? -1 : 1));
   return files.map((file) => {

@@ -194,9 +194,9 @@ export class Phone extends EventEmitter<PhoneEvents> {
     this.content.removeFile(domain, path);
   }
 
-  /** Every regular file, in the order of its id. */
-  expectedFiles(): ExpectedFile[] {
-    return expectedFiles(this);
+  /** Every regular file that a backup holds, in the order of its id. An encrypted one holds more. */
+  expectedFiles({ encrypted = this.settings.password !== undefined } = {}): ExpectedFile[] {
+    return expectedFiles(this.content, encrypted);
   }
 
   /** The SHA-256 of each file that a backup made now holds, by its path there. Info.plist is the host's. */

@@ -20,8 +20,12 @@ interface Account {
 export async function whatsAppCalls(reading: Reading): Promise<LoggedCall[][]> {
   const logs: (LoggedCall[] | undefined)[] = [];
   for (const { service, domain } of WHATSAPP_ACCOUNTS) {
-    const names = await WhatsAppNames.inBackup(reading.backup, domain, (path, error) =>
-      reading.damaged({ domain, path }, error),
+    const names = await WhatsAppNames.read(
+      async (path) => {
+        const entry = reading.find({ domain, path });
+        return entry && reading.backup.reader.openDatabase(entry);
+      },
+      (path, error) => reading.damaged({ domain, path }, error),
     );
     const account = { service, names };
     logs.push(

@@ -1,5 +1,5 @@
-// Names, addresses and pictures from vCard 2.1, 3.0 and 4.0. The packages for this read one version each,
-// and none the quoted-printable text and the code pages of Android's and Outlook's 2.1.
+// Names, addresses and pictures from vCard 2.1, 3.0 and 4.0. The packages for this lack the
+// quoted-printable text and the code pages of Android's and Outlook's 2.1.
 import { isUtf8 } from "node:buffer";
 import { asPhoto, type Contact, displayName } from "./contact.js";
 

@@ -1,5 +1,6 @@
 import { Backup } from "../backup/backup.js";
 import { type Entry, type FileName, fileIdOf } from "../backup/entry.js";
+import type { Selection } from "../backup/file-filter.js";
 import type { Unlocker } from "../backup/keys/unlocker.js";
 import {
   type BackupProblem,
@@ -12,7 +13,7 @@ import { BackupReader } from "../backup/reader.js";
 import { runAroundDamage } from "../backup/sqlite-damage.js";
 import { COMPANION_SUFFIXES, isCorruption } from "../backup/sqlite-file.js";
 import { type Columns, Schema } from "../backup/sqlite-schema.js";
-import { isMessagesOnly } from "../backup/summary.js";
+import { selectWanted, type Wanted } from "../backup/wanted.js";
 import { hasCode, IbackupError, messageOf } from "../core/errors.js";
 import type { Database } from "../core/sqlite.js";
 import { errnoOf, toIbackupError } from "../core/system-errors.js";
@@ -55,19 +56,21 @@ export class Reading {
   readonly backup: Backup;
   readonly report: ReadReport;
   readonly isMessagesOnly: boolean;
+  readonly #kept: Selection | undefined;
   readonly #checksumOf: ReturnType<typeof payloadChecksums>;
 
-  /** A backup that is passed in open stays open. */
+  /** A backup that is passed in open stays open. `kept` is what it has, if it is a messages-only copy. */
   static async run<T>(
     { path, inStore, open }: ResolvedBackup & { open?: Backup | undefined },
     unlocker: Unlocker,
+    kept: Wanted | undefined,
     use: (reading: Reading) => Promise<T>,
   ): Promise<T> {
     let reader: BackupReader | undefined;
     try {
       if (!open) reader = await BackupReader.open(path, unlocker, { byName: true });
       const backup = open ?? new Backup(reader as BackupReader);
-      const result = await use(new Reading(backup, inStore));
+      const result = await use(new Reading(backup, inStore, kept));
       // Files that a pull took away are not damaged ones.
       backup.reader.watch.throwIfNoticed();
       return result;
@@ -78,10 +81,11 @@ export class Reading {
     }
   }
 
-  private constructor(backup: Backup, inStore: ResolvedBackup["inStore"]) {
+  private constructor(backup: Backup, inStore: ResolvedBackup["inStore"], kept: Wanted | undefined) {
     this.backup = backup;
     this.report = { problems: [], warnings: [...backup.warnings] };
-    this.isMessagesOnly = isMessagesOnly(backup.path);
+    this.isMessagesOnly = kept !== undefined;
+    this.#kept = kept && selectWanted(kept);
     const recorded = inStore && recordedAt(inStore.layout, inStore.snapshot);
     this.#checksumOf = recorded && payloadChecksums(inStore.layout, recorded);
     if (recorded && !this.#checksumOf) {
@@ -91,6 +95,8 @@ export class Reading {
   }
 
   find({ domain, path }: FileName): Entry | undefined {
+    // A copy's manifest lists all the phone's files.
+    if (this.#kept?.matches(domain, path) === false) return undefined;
     const entry = this.backup.reader.find(domain, path);
     return entry?.type === "file" ? entry : undefined;
   }

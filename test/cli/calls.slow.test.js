@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
 import { buildAddressBook } from "../../mocks/personal/address-book.js";
@@ -27,7 +27,9 @@ it("reads the only phone of a store without its name, and Apple's calls once it 
     "Phone: Mum",
   ]);
   const out = scratch();
-  expect((await run("voicemail", "export", "latest", "--out", out)).stdout).toContain("2 recordings and 1 transcript");
+  expect((await run("voicemail", "export", "latest", "--out", out)).stdout).toContain(
+    "2 recordings and 1 transcript",
+  );
   expect(existsSync(join(out, "2025-05-30 18.05.00 Grandma.wav"))).toBe(true);
 });
 
@@ -36,7 +38,9 @@ it("says what a messages-only copy lacks, and takes calls from the backup once t
   const run = (...args) => ibackup([...args, phone.udid, "--dir", dir]);
   await pull({ only: "messages" });
   expect((await run("contacts", "export", "--out", "-")).stdout.match(/^PHOTO/gm)).toHaveLength(2);
-  expect((await run("calls", "list")).stderr).toContain("messages-only copy, which keeps no Phone or FaceTime calls");
+  expect((await run("calls", "list")).stderr).toContain(
+    "messages-only copy, which keeps no Phone or FaceTime calls",
+  );
   expect(await run("voicemail", "list")).toMatchObject({
     code: 40,
     stderr: expect.stringContaining("messages-only copy, which keeps no voicemail"),
@@ -46,23 +50,30 @@ it("says what a messages-only copy lacks, and takes calls from the backup once t
   expect(await run("calls", "list")).toMatchObject({
     code: 0,
     stdout: expect.stringMatching(/2025-06-03 19:30 +incoming +5:12 +Dad +\+12025550102 +WhatsApp/),
-    stderr: expect.stringContaining("only into an encrypted backup"),
+    stderr: expect.stringMatching(/only the phone's messages were pulled.*only into an encrypted backup/s),
   });
 });
 
 it("writes CSV in which no cell is a formula or holds a control character, and exits with 3 for damage", async () => {
   const backup = folderOf([
     { ...CALL_HISTORY, content: buildCallHistory([{ at, people: [MUM], seconds: 65.4 }]) },
-    inHome("AddressBook/AddressBook.sqlitedb", buildAddressBook([{ name: '=SUM("1,2")\x1b', addresses: [MUM] }])),
-    ...voicemailFiles([{ at, sender: MUM, duration: 1, transcript: "@home\nnow" }]).map((file) => ({ ...file, content: file.data })),
+    inHome(
+      "AddressBook/AddressBook.sqlitedb",
+      buildAddressBook([{ name: '=SUM("1,2")\x1b', addresses: [MUM] }]),
+    ),
+    ...voicemailFiles([{ at, sender: MUM, duration: 1, transcript: "@home\nnow" }]).map((file) => ({
+      ...file,
+      content: file.data,
+    })),
     inHome("CallHistoryDB/CallHistoryTemp.storedata", noise(4096)),
   ]);
-  const csv = (command) => ibackup([command, "list", backup, "--format", "CSV", "--timezone", "Asia/Tokyo"]);
-  const [calls, voicemail] = [await csv("calls"), await csv("voicemail")];
+  const csv = (command, ...how) => ibackup([command, "list", backup, ...how, "--timezone", "Asia/Tokyo"]);
+  const out = join(scratch(), "voicemail.csv");
+  const [calls, voicemail] = [await csv("calls", "--format", "CSV"), await csv("voicemail", "--out", out)];
   expect([calls.code, voicemail.code]).toEqual([3, 0]);
   expect(calls.stdout).toMatch(/^\uFEFF"Date",/);
   expect(calls.stdout).toContain(
     `\r\n"2025-03-01 21:00:00","Asia/Tokyo","Incoming","No","65","'=SUM(""1,2"")\\u001b","'${MUM}","Phone","No",`,
   );
-  expect(voicemail.stdout).toContain(`,"'@home\nnow",`);
+  expect(readFileSync(out, "utf8")).toContain(`,"'@home\nnow",`);
 });

@@ -53,7 +53,7 @@ describe("restore", () => {
       const env = { BACKUP_PASSWORD: password, DEBUG: "ibackup:*" };
       const { code, stdout, stderr } = await ibackup(line("--yes"), { env });
       expect([code, stdout]).toEqual([0, expect.stringMatching(/not in the backup is DELETED/)]);
-      expect(newPhone.expectedFiles()).toEqual(phone.expectedFiles());
+      expect(newPhone.expectedFiles({ encrypted: true })).toEqual(phone.expectedFiles());
       expect(newPhone.jobs[0].request).toMatchObject({ SourceIdentifier: phone.udid, Options: COMPLETE });
       expect(parsePlistFile(newPhone.media.read(APPS_FILE))).toEqual(
         parsePlistFile(readFileSync(join(folder, "Info.plist"))).Applications,

@@ -124,6 +124,6 @@ describe.skipIf(lacksTool("idevicebackup2"))("an encrypted backup that ideviceba
       plain,
     ]);
     expect(restore.stdout).toContain("Restore Successful");
-    expect(target.expectedFiles()).toEqual(phone.expectedFiles());
+    expect(target.expectedFiles({ encrypted: true })).toEqual(phone.expectedFiles());
   });
 });

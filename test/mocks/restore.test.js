@@ -45,7 +45,7 @@ const flipBit = (name) => (files) => {
 test("a restore gives the same files, in batches of at most 31, and restarts the phone", async () => {
   const { code, phone, host } = await restore();
   expect(code).toBe(0);
-  expect(phone.expectedFiles()).toEqual(source.expectedFiles());
+  expect(phone.expectedFiles({ encrypted: true })).toEqual(source.expectedFiles());
   expect(Math.max(...host.messages.map(([, paths]) => paths.length))).toBe(31);
   expect(phone.powerEvents).toEqual(["restart"]);
 });

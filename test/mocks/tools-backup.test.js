@@ -55,7 +55,7 @@ describe.skipIf(lacksTool("idevicebackup2")).concurrent("idevicebackup2", () => 
       expect(verified).toMatchObject({ code: 0 });
       const flags = ["--system", "--settings", "--remove", ...(password ? ["--password", password] : [])];
       expect(await run(target, "-s", phone.udid, "restore", ...flags)).toContain("Restore Successful");
-      expect(target.expectedFiles()).toEqual(phone.expectedFiles());
+      expect(target.expectedFiles({ encrypted: true })).toEqual(phone.expectedFiles());
       expect(target.apps.map(({ bundleId }) => bundleId)).toEqual([
         "com.example.notes",
         "com.example.puzzle",

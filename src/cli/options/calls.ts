@@ -1,7 +1,9 @@
 // What the commands for contacts, calls and voicemail have in common.
 import { IbackupError } from "../../core/errors.js";
 import { readWithNames, type UseReading } from "../../jobs/personal/with-names.js";
+import { copyIfNewer } from "../../store/messages-copy.js";
 import { resolveWholeFirst } from "../../store/reading.js";
+import { formatDate, note } from "../terminal/output.js";
 import { type PasswordArguments, passwordsFor } from "../terminal/passwords.js";
 import { announced, BACKUP_OPTIONS, type BackupArguments, resolveOptions } from "./backup.js";
 import { JSON_OPTION, PASSWORDS_OPTION, TIME_ZONE_OPTION } from "./common.js";
@@ -19,20 +21,28 @@ export const CALL_OPTIONS = {
 
 export const LIST_OPTIONS = {
   format: { type: "string", describe: `${LIST_FORMATS.join(", ")} (else table)` },
+  out: { type: "string", alias: "o", describe: "Save the list in this CSV file" },
   ...CALL_OPTIONS,
 } as const;
 
 export function listFormat(args: {
   format?: string | undefined;
+  out?: string | undefined;
   json?: boolean | undefined;
 }): (typeof LIST_FORMATS)[number] {
-  const typed = args.format?.trim().toLowerCase() ?? (args.json ? "json" : "table");
+  const isSaved = args.out !== undefined && args.out !== "-";
+  const asked = new Set(
+    [args.format?.trim().toLowerCase() ?? [], args.json ? "json" : [], isSaved ? "csv" : []].flat(),
+  );
+  const [typed = args.out === "-" ? "csv" : "table"] = asked;
   const format = LIST_FORMATS.find((known) => known === typed);
-  if (format && (format === "json" || !args.json)) return format;
+  if (format && asked.size <= 1) return format;
   const fault = format
-    ? `--json and --format ${format} ask for two formats.`
+    ? `The options ask for ${[...asked].join(" and ")}.`
     : `There is no format "${args.format}".`;
-  throw new IbackupError("INVALID_ARGUMENT", fault, { hint: `Choose one of ${LIST_FORMATS.join(", ")}.` });
+  throw new IbackupError("INVALID_ARGUMENT", fault, {
+    hint: `Choose one of ${LIST_FORMATS.join(", ")}; --out saves csv.`,
+  });
 }
 
 export async function withReading<T>(
@@ -42,5 +52,10 @@ export async function withReading<T>(
 ): Promise<T> {
   const options = await resolveOptions(args);
   const backup = announced(resolve(args.backup, { ...options, copiesToo: true }));
+  const { layout, snapshot } = backup.inStore ?? {};
+  if (layout && !layout.only && snapshot?.path === layout.published && copyIfNewer(layout, snapshot))
+    note(
+      `This backup is from ${formatDate(snapshot.date)}. Since then, only the phone's messages were pulled.`,
+    );
   return readWithNames(backup, contactsPath(args, options.store), await passwordsFor(args), use);
 }

@@ -1,6 +1,7 @@
 import type { Backup } from "../../backup/backup.js";
 import type { Unlocker } from "../../backup/keys/unlocker.js";
 import { backupProblem } from "../../backup/problems.js";
+import { isMessagesOnly } from "../../backup/summary.js";
 import type { Contact } from "../../people/contact.js";
 import { contactsAt } from "../../people/find-books.js";
 import { Reading } from "../../store/reading.js";
@@ -9,13 +10,14 @@ import type { ResolvedBackup } from "../../store/resolve.js";
 export type UseReading<T> = (reading: Reading, contacts: readonly Contact[] | undefined) => Promise<T>;
 
 /** Reads a backup, with the contacts at a path from `locateContacts` if there is one. */
-export function readWithNames<T>(
+export async function readWithNames<T>(
   backup: ResolvedBackup & { open?: Backup | undefined },
   contactsPath: string | undefined,
   unlocker: Unlocker,
   use: UseReading<T>,
 ): Promise<T> {
-  return Reading.run(backup, unlocker.asking(), async (reading) => {
+  const copy = isMessagesOnly(backup.path) ? await import("../../messages/open/wanted.js") : undefined;
+  return Reading.run(backup, unlocker.asking(), copy?.MESSAGE_FILES, async (reading) => {
     const opened: { close(): void }[] = [];
     try {
       const own = (resource: { close(): void }): number => opened.push(resource);

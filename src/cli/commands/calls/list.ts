@@ -7,7 +7,7 @@ import { LIST_OPTIONS, listFormat, withReading } from "../../options/calls.js";
 import { reportProblems } from "../../shared/reading.js";
 import { note, printJson } from "../../terminal/output.js";
 import { printTable } from "../../terminal/table.js";
-import { clockLength, printCsv, yesOrNo } from "../../views/calls.js";
+import { clockLength, writeCsv, yesOrNo } from "../../views/calls.js";
 import { minuteOf } from "../../views/messages.js";
 
 export default defineCommand({
@@ -17,14 +17,14 @@ export default defineCommand({
     "Lists the calls of the Phone app, FaceTime and WhatsApp, the latest first. An iPhone puts Apple's only into an encrypted backup. The exit code is 3 if something could not be read.",
   examples: [
     ["ibackup calls list", "List the calls in the newest backup"],
-    ["ibackup calls list 'My iPhone' --format csv > calls.csv", "Save them for a spreadsheet"],
+    ["ibackup calls list 'My iPhone' --out calls.csv", "Save them for a spreadsheet"],
   ],
   async run(args) {
     const [format, zone] = [listFormat(args), new TimeZone(args.timezone)];
     const { calls, problems, warnings } = await withReading(args, readCalls);
     if (format === "json") printJson(calls);
     else if (format === "csv") {
-      await printCsv(calls, {
+      await writeCsv(args.out, calls, {
         Date: ({ startedAt }) => startedAt && zone.format(startedAt),
         "Time zone": () => zone.name,
         Direction: ({ direction }) => (direction === "incoming" ? "Incoming" : "Outgoing"),

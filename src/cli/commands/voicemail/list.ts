@@ -6,7 +6,7 @@ import { LIST_OPTIONS, listFormat, withReading } from "../../options/calls.js";
 import { reportProblems } from "../../shared/reading.js";
 import { note, printJson } from "../../terminal/output.js";
 import { printTable } from "../../terminal/table.js";
-import { clockLength, printCsv, yesOrNo } from "../../views/calls.js";
+import { clockLength, writeCsv, yesOrNo } from "../../views/calls.js";
 import { minuteOf } from "../../views/messages.js";
 
 export default defineCommand({
@@ -20,7 +20,7 @@ export default defineCommand({
     const { voicemails, problems, warnings } = await withReading(args, readVoicemails);
     if (format === "json") printJson(voicemails);
     else if (format === "csv") {
-      await printCsv(voicemails, {
+      await writeCsv(args.out, voicemails, {
         Date: ({ receivedAt }) => receivedAt && zone.format(receivedAt),
         "Time zone": () => zone.name,
         Seconds: ({ durationSeconds }) => String(Math.round(durationSeconds)),

@@ -9,7 +9,7 @@ export const PDF_MARK = "ïß";
 
 /** How each format begins. Add to this when one changes, so that old exports stay replaceable. */
 const OPENINGS =
-  /^(Messages exported by ibackup|\uFEFF"Conversation","Date","Time zone"|\{"generator":"ibackup"|\{"guid":".*","chatId":|%PDF-\d\.\d\n%ïß|BEGIN:VCARD\r\nVERSION:3\.0\r\nPRODID:-\/\/ibackup)/;
+  /^(Messages exported by ibackup|\uFEFF("Conversation",)?"Date","Time zone"|\{"generator":"ibackup"|\{"guid":".*","chatId":|%PDF-\d\.\d\n%ïß|BEGIN:VCARD\r\nVERSION:3\.0\r\nPRODID:-\/\/ibackup)/;
 
 /**
  * Writes an export that is one file, with no record beside it. It is known again by how it begins
