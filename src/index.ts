@@ -55,6 +55,7 @@ export type {
   MediaProgress,
   MissingAttachment,
 } from "./messages/export/types.js";
+export type { AppChoice } from "./messages/model/accounts.js";
 export type {
   Attachment,
   AttachmentKind,
@@ -76,6 +77,7 @@ export type {
   Person,
   PollOption,
   PollPart,
+  Quote,
   Reaction,
   ReactionKind,
   SketchPart,

@@ -3,6 +3,7 @@ import { callFiles } from "./calls.js";
 import { CONTACTS, photoCount, photoName, writeConversations } from "./conversations.js";
 import { landscape } from "./landscape.js";
 import { Inbox, type PersonalFile } from "./thread.js";
+import { whatsAppFiles } from "./whatsapp.js";
 
 export { DELETED_WORD, SEARCH_WORD } from "./conversations.js";
 export type { PersonalFile };
@@ -38,6 +39,7 @@ function build(generation: number): PersonalFile[] {
     },
     ...callFiles(),
     ...inbox.files,
+    ...whatsAppFiles(generation),
     ...Array.from({ length: photoCount(generation) }, (_, number) => ({
       domain: "CameraRollDomain",
       path: `Media/DCIM/100APPLE/${photoName(number)}`,

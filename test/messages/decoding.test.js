@@ -2,11 +2,11 @@ import { readdirSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { encodeAttributedBody, inPart } from "../../mocks/personal/typedstream.js";
-import { hasCode } from "../../src/core/errors.js";
 import { salvageText } from "../../src/messages/imessage/content/body.js";
 import { drawSketch } from "../../src/messages/imessage/sketches/sketch.js";
 import { decodeTypedstream } from "../../src/messages/imessage/typedstream/decode.js";
 import { decodeMessageBody } from "../../src/messages/imessage/typedstream/single-run.js";
+import { mutated, outcome } from "../support/mutations.js";
 import { lacksSamples, samplePath } from "../support/needs.js";
 import { listOf, sample } from "./support.js";
 
@@ -15,32 +15,6 @@ const samplesIn = (...folders) =>
   folders.flatMap((folder) =>
     readdirSync(samplePath("messages", folder)).map((name) => sample(`${folder}/${name}`)),
   );
-
-/** One of the blobs with a few bytes changed, dropped or added, and perhaps cut short. */
-function mutated(blobs) {
-  const byte = fc.oneof(fc.integer({ min: 0x80, max: 0x99 }), fc.nat(255));
-  const change = fc.tuple(fc.nat(), fc.nat(2), fc.array(byte, { maxLength: 2 }));
-  return fc
-    .tuple(
-      fc.constantFrom(...blobs),
-      fc.array(change, { minLength: 1, maxLength: 4 }),
-      fc.option(fc.nat(), { freq: 2 }),
-    )
-    .map(([blob, changes, cut]) => {
-      const bytes = [...blob];
-      for (const [at, dropped, added] of changes) bytes.splice(at % blob.length, dropped, ...added);
-      return Buffer.from(cut % 2 ? bytes.slice(0, cut % blob.length) : bytes);
-    });
-}
-
-function outcome(decode, bytes) {
-  try {
-    return { value: decode(bytes) };
-  } catch (error) {
-    if (!hasCode(error, "MALFORMED_DATA")) throw error;
-    return "malformed";
-  }
-}
 
 test("any text comes back, with each run's attributes", () => {
   const run = fc.record({

@@ -85,7 +85,10 @@ export function testStore() {
       renameSync(layout.published, snapshotPath(day));
     }
     const date = new Date(Date.UTC(2025, 3, ++day));
-    writeBackup(layout.published, fill ? phoneFiles(fill, options) : [], { ...options, date });
+    writeBackup(layout.published, fill ? phoneFiles(fill, options) : (options.files ?? []), {
+      ...options,
+      date,
+    });
   };
   return { layout, publish, snapshotId, snapshotPath };
 }

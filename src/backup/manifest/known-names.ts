@@ -23,7 +23,11 @@ const WELL_KNOWN: readonly FileName[] = Object.entries({
   ],
   CameraRollDomain: ["Media/PhotoData/Photos.sqlite"],
   "AppDomainGroup-group.com.apple.notes": ["NoteStore.sqlite"],
-  "AppDomainGroup-group.net.whatsapp.WhatsApp.shared": ["ChatStorage.sqlite", "ContactsV2.sqlite"],
+  "AppDomainGroup-group.net.whatsapp.WhatsApp.shared": [
+    "ChatStorage.sqlite",
+    "ContactsV2.sqlite",
+    "LID.sqlite",
+  ],
 }).flatMap(([domain, paths]) =>
   paths.flatMap((path) => [path, `${path}-wal`]).map((path) => ({ domain, path })),
 );

@@ -117,6 +117,7 @@ async function readMessages({ udid }: Phone): Promise<void> {
     DELETED_WORD,
     "--history",
   );
+  await step("WhatsApp is read in the same way", "messages", "chats", udid, "--app", "whatsapp");
   await step(
     "Export them as a site that works offline",
     "messages",

@@ -3,6 +3,7 @@ import { IbackupError, messageOf } from "../../core/errors.js";
 import { TimeZone } from "../../core/time/time-zone.js";
 import { parsePeriod } from "../../core/time/typed-date.js";
 import { formatCount } from "../../core/units.js";
+import { type AppChoice, toAppChoice } from "../../messages/model/accounts.js";
 import { type Location, locateMessages } from "../../messages/open/locate.js";
 import { importedName } from "../../messages/open/only-index.js";
 import { openView } from "../../messages/open/open-view.js";
@@ -29,12 +30,20 @@ export const MESSAGES_POSITIONAL = {
   backup: {
     ...BACKUP_POSITIONAL.backup,
     describe:
-      "A phone's name or UDID, `latest`, a backup folder, an sms.db or a chat.db. Optional if there is one phone",
+      "A phone's name or UDID, `latest`, a backup folder, an sms.db, a chat.db or a ChatStorage.sqlite. Optional if there is one phone",
   },
 } as const;
 
+export const APP_OPTION = {
+  app: { type: "string", describe: "messages (the default), whatsapp with WhatsApp Business, or all" },
+} as const;
+
+export const chosenApp = (args: { app?: string | undefined }): AppChoice | undefined =>
+  toAppChoice(args.app, "--app");
+
 /** What to read, and what to call people. */
 export const SOURCE_OPTIONS = {
+  ...APP_OPTION,
   history: { type: "boolean", describe: "Add what the lasting index has kept and the phone no longer has" },
   merge: {
     type: "string",
@@ -75,6 +84,7 @@ export async function withMessages<T>(
   args: SourceArguments & { forSearch?: boolean },
   use: (source: MessageView) => Promise<T>,
 ): Promise<T> {
+  const app = chosenApp(args);
   const options = await resolveOptions(args);
   const location = announced(locateMessages(args.backup, options));
   const merge = args.merge?.map((name) => announced(locateMessages(name, { store: options.store })));
@@ -83,6 +93,7 @@ export async function withMessages<T>(
   const password = await passwordsFor(args);
   const stale: PhoneLayout[] = [];
   const source = await openView(location, {
+    app,
     password,
     me: args.me,
     contacts,

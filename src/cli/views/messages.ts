@@ -1,5 +1,11 @@
 import type { TimeZone } from "../../core/time/time-zone.js";
-import { describeMessage, describeReaction, FLAG_LABELS } from "../../messages/model/describe.js";
+import { prefixOf } from "../../messages/model/accounts.js";
+import {
+  describeMessage,
+  describeQuote,
+  describeReaction,
+  FLAG_LABELS,
+} from "../../messages/model/describe.js";
 import type { Message } from "../../messages/model/index.js";
 import { oneLine, printLines, toJson } from "../terminal/output.js";
 
@@ -10,9 +16,12 @@ export function minuteOf(iso: string | null, zone: TimeZone): string {
   return iso === null ? "unknown date" : zone.format(iso).slice(0, 16);
 }
 
+/** Ends a heading where one person's chats in several apps can meet. */
+export const appNote = ({ guid, service }: Message): string => (prefixOf(guid) ? ` (${service})` : "");
+
 /** A heading, and below it the words, indented so that none can pass for a heading. */
 export function messageLines(message: Message, heading: string, zone: TimeZone, quoted?: Message): string[] {
-  const { flags, effect, edits, reactions, replyTo, goneAt, parts } = message;
+  const { flags, effect, edits, reactions, replyTo, quote, goneAt, parts } = message;
   const notes = [
     ...flags.map((flag) =>
       flag === "gone" && goneAt ? `${FLAG_LABELS.gone} since ${minuteOf(goneAt, zone)}` : FLAG_LABELS[flag],
@@ -25,10 +34,11 @@ export function messageLines(message: Message, heading: string, zone: TimeZone, 
       !parts.some((part) => part.index === edit.part && part.type !== "unsent"),
   );
   const body = [
-    replyTo &&
-      (quoted
-        ? `> ${quoted.senderName}: ${oneLine(describeMessage(quoted)).slice(0, 80)}`
-        : "> In reply to an earlier message"),
+    quoted
+      ? `> ${quoted.senderName}: ${oneLine(describeMessage(quoted)).slice(0, 80)}`
+      : quote
+        ? `> ${oneLine(describeQuote(quote)).slice(0, 80)}`
+        : replyTo && "> In reply to an earlier message",
     describeMessage(message),
     ...earlier.map(({ text }) => `(Earlier: ${text})`),
     reactions.map(describeReaction).join(", "),

@@ -3,8 +3,9 @@ import { toIbackupError } from "../../core/system-errors.js";
 import { check, repair } from "../../messages/index/check.js";
 import { notedFiles } from "../../messages/index/check-files.js";
 import { hasIndex, inFull } from "../../messages/index/checksum.js";
-import { readForgotten } from "../../messages/index/forgotten.js";
+import { readForgotten, unforgotten } from "../../messages/index/forgotten.js";
 import { readSummary } from "../../messages/index/index-file.js";
+import type { AppChoice } from "../../messages/model/accounts.js";
 import { hasMessages, messagesFingerprint } from "../../messages/open/apps.js";
 import { newestMessages } from "../../messages/open/newest.js";
 import type { PhoneLayout } from "../../store/layout.js";
@@ -32,12 +33,16 @@ export async function indexForPruning(
   const snapshots = listSnapshots(layout);
   const isDoomed = ({ id }: Snapshot): boolean => ids.includes(id);
   // Where others have messages, one that has none may have lost them, which reading it finds out.
-  if (!snapshots.some(mayHaveMessages)) return [];
+  if (!snapshots.some((snapshot) => mayHaveMessages(snapshot, "all"))) return [];
   // Newer ones are read as well, or a message would count as gone since a backup that still has it.
   let wanted = snapshots.slice(0, snapshots.findLastIndex(isDoomed) + 1);
   try {
-    const forgotten = readForgotten(layout).snapshots;
-    wanted = wanted.filter(({ id }) => !forgotten.includes(id));
+    const forgotten = readForgotten(layout);
+    const appsOf = (snapshot: Snapshot): AppChoice | undefined => {
+      const apps = unforgotten(forgotten, snapshot.id);
+      return apps === "whatsapp" && !mayHaveMessages(snapshot, apps) ? undefined : apps;
+    };
+    wanted = wanted.filter(appsOf);
     if (!wanted.some(isDoomed)) return [];
     // Decay that this finds is remembered, and stops the survey: the index may no longer have what it took in.
     if (hasIndex(layout.messageIndex)) await check(layout, options.signal, false);
@@ -48,7 +53,7 @@ export async function indexForPruning(
     if (due.some(isDoomed)) {
       const { takeIn } = await import("./update.js");
       wanted = [...due, ...inPart];
-      failures = [...(await takeIn(layout, due, options))];
+      failures = [...(await takeIn(layout, due, options, appsOf))];
       inPart = survey(layout, wanted, Boolean(options.password)).inPart;
     }
     return [
@@ -79,9 +84,9 @@ function survey(
 }
 
 /** One snapshot that cannot be looked into must not hold the others. Reading it then says what is wrong. */
-function mayHaveMessages({ path }: Snapshot): boolean {
+function mayHaveMessages({ path }: Snapshot, apps: AppChoice): boolean {
   try {
-    return hasMessages(path);
+    return hasMessages(path, apps);
   } catch {
     return true;
   }

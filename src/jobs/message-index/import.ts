@@ -10,12 +10,13 @@ import type { FileKeeper } from "../../messages/index/file-keeper.js";
 import { type ImportCounts, importSource } from "../../messages/index/import.js";
 import { isSealed } from "../../messages/index/sealed.js";
 import { OWNER } from "../../messages/index/stored-message.js";
+import { type AppChoice, isChosen } from "../../messages/model/accounts.js";
 import { MISSING_REASONS } from "../../messages/model/describe.js";
 import type { Attachment, MessageWarning } from "../../messages/model/index.js";
 import { type Location, nameOf } from "../../messages/open/locate.js";
 import { newestMessages } from "../../messages/open/newest.js";
 import { importedName, phonesWithOnlyIndex } from "../../messages/open/only-index.js";
-import { openParts } from "../../messages/open/open-view.js";
+import { type OpenedParts, openParts } from "../../messages/open/open-view.js";
 import type { ViewParts } from "../../messages/query/view.js";
 import { phoneLayout } from "../../store/layout.js";
 import {
@@ -33,9 +34,12 @@ import { lockOf, type UpdateOptions, withIntake } from "./update.js";
 
 /** Stands for a phone's UDID where no source has one. */
 const NO_PHONE = "archive";
+const NOTHING = { added: 0, known: 0, forgotten: 0, attachments: 0, missingAttachments: 0 };
 
 export interface ImportOptions extends Pick<UpdateOptions, "signal" | "onProgress" | "onWarning"> {
   store: string;
+  /** Default: Messages, or for a bare database whichever app's it is. */
+  app?: AppChoice | undefined;
   /** The phone whose index takes them. Default: the store's only one, or in an empty store the newest source's. */
   into?: string | undefined;
   unlocker: Unlocker;
@@ -61,7 +65,8 @@ export interface ImportResult {
   deviceName: string | null;
   path: string;
   sealed: boolean;
-  /** All the messages in the index. */
+  /** What was imported, and how many messages the index has of that. */
+  app: AppChoice;
   messages: number;
   sources: ImportedSource[];
 }
@@ -76,8 +81,9 @@ export async function importMessages(
   const { udid, deviceName } = choosePhone(store, options.into, backups);
   const layout = phoneLayout(store, udid);
   const encrypted = backups.filter((backup) => backup.encrypted);
-  const open = (location: Location): Promise<ViewParts> =>
+  const open = (location: Location, app: AppChoice | undefined): Promise<OpenedParts> =>
     openParts(location, {
+      app,
       password: unlocker,
       me: OWNER,
       contacts: options.contacts,
@@ -86,10 +92,23 @@ export async function importMessages(
     });
   // A source that cannot be opened fails before anything is made, and every password is asked for at the start.
   const sealedSources: string[] = [];
+  const plans: { location: Location; apps: AppChoice[]; missing: MessageWarning[] }[] = [];
   for (const location of locations) {
-    const parts = await open(location);
-    sealedSources.push(...parts.indexes.map(({ path }) => path).filter(isSealed));
-    parts.close();
+    const parts = await open(location, options.app);
+    try {
+      sealedSources.push(...parts.indexes.map(({ path }) => path).filter(isSealed));
+      if (options.app === undefined && parts.leavesWhatsApp())
+        onWarning?.(`${nameOf(location)} also has WhatsApp, which only --app all or --app whatsapp imports.`);
+      plans.push({
+        location,
+        apps: (["messages", "whatsapp"] as const).filter((app) =>
+          parts.apps.some(({ prefix }) => isChosen(app, prefix)),
+        ),
+        missing: parts.warnings.filter(({ kind }) => kind === "missing-app"),
+      });
+    } finally {
+      parts.close();
+    }
   }
   prepareStore(layout, options.newStore === true);
 
@@ -102,43 +121,50 @@ export async function importMessages(
       for (const { message } of files.failures.splice(0)) onWarning?.(message);
       intake.rememberForgotten();
       const sources: ImportedSource[] = [];
-      for (const location of locations) {
-        const parts = await open(location);
-        try {
-          const found = await parts.check();
-          const { keep, tally } = keeping(parts, files, options.attachments !== false);
-          const isDamaged = found.some(({ kind }) => kind === "damaged-database");
-          const counts = await importSource({
-            index,
-            source: parts.source,
-            isDamaged,
-            keep,
-            signal,
-            onProgress: intake.onProgress,
-          });
-          for (const watch of parts.watches) watch.check();
-          const unread = files.failures.splice(0).map(
-            ({ message }): MessageWarning => ({
-              kind: "damaged-attachment",
-              messageGuid: null,
-              reason: message,
-            }),
-          );
-          const warnings = [
-            ...parts.cautions,
-            ...parts.warnings,
-            ...found,
-            ...parts.source.warnings(),
-            ...unread,
-          ];
-          sources.push({ source: nameOf(location), ...counts, ...tally(), warnings });
-        } finally {
-          parts.close();
+      for (const { location, apps, missing } of plans) {
+        const total: ImportedSource = { source: nameOf(location), ...NOTHING, warnings: [...missing] };
+        // Each app by itself, since the index keeps their people apart.
+        for (const app of apps) {
+          const parts = await open(location, app);
+          try {
+            const found = await parts.check();
+            const { keep, tally } = keeping(parts, files, options.attachments !== false);
+            const counts = await importSource({
+              index,
+              source: parts.source,
+              prefix: app === "messages" ? "" : "whatsapp:",
+              isDamaged: found.some(({ kind }) => kind === "damaged-database"),
+              keep,
+              signal,
+              onProgress: intake.onProgress,
+            });
+            for (const watch of parts.watches) watch.check();
+            const unread = files.failures.splice(0).map(
+              ({ message }): MessageWarning => ({
+                kind: "damaged-attachment",
+                messageGuid: null,
+                reason: message,
+              }),
+            );
+            const warnings = [
+              ...parts.cautions,
+              ...parts.warnings,
+              ...found,
+              ...parts.source.warnings(),
+              ...unread,
+            ];
+            addUp(total, { ...counts, ...tally() }, warnings);
+          } finally {
+            parts.close();
+          }
         }
+        sources.push(total);
       }
       if (!newestMessages(layout) && importedName(layout) === undefined)
         writeChecked(namePath(layout.messageIndex), { name: deviceName ?? udid });
-      return { messages: totalsOf(index).messages, sources };
+      const [only = "messages", ...more] = new Set(plans.flatMap(({ apps }) => apps));
+      const app = more.length > 0 ? "all" : only;
+      return { app, messages: totalsOf(index, app).messages, sources };
     },
   );
   const sealed = isSealed(layout.messageIndex);
@@ -147,6 +173,13 @@ export async function importMessages(
       `This index is not sealed, so it holds the messages of ${encrypted[0]?.path ?? sealedSources[0]} unencrypted. It is sealed once the phone has an encrypted backup.`,
     );
   return { udid, deviceName, path: layout.messageIndex, sealed, ...result };
+}
+
+/** What concerns the backup as a whole is noticed with each app, and said once. */
+function addUp(total: ImportedSource, counts: typeof NOTHING, warnings: MessageWarning[]): void {
+  for (const name of Object.keys(NOTHING) as (keyof typeof NOTHING)[]) total[name] += counts[name];
+  const said = new Set(total.warnings.flatMap(({ messageGuid, reason }) => (messageGuid ? [] : reason)));
+  total.warnings = [...total.warnings, ...warnings.filter(({ reason }) => !said.has(reason))];
 }
 
 function keeping({ source, spares }: ViewParts, files: FileKeeper, isWanted: boolean) {

@@ -10,12 +10,21 @@ import type { FileKeeper, Supply } from "../../messages/index/file-keeper.js";
 import { readForgotten } from "../../messages/index/forgotten.js";
 import { isIndexOf, notesOf } from "../../messages/index/index-file.js";
 import { OWNER } from "../../messages/index/stored-message.js";
-import { addFromOlder, indexedFiles, type SyncContext, syncWithNewest } from "../../messages/index/sync.js";
+import {
+  addFromOlder,
+  hasPresent,
+  indexedFiles,
+  type SyncContext,
+  syncWithNewest,
+} from "../../messages/index/sync.js";
 import { readState, writeState } from "../../messages/index/tables.js";
-import { APPS, messagesFingerprint } from "../../messages/open/apps.js";
+import { type AppChoice, isChosen, type Prefix, prefixOf } from "../../messages/model/accounts.js";
+import type { MessageApp } from "../../messages/model/app.js";
+import type { MessageSource } from "../../messages/model/source.js";
+import { APPS, appsOf, messagesFingerprint } from "../../messages/open/apps.js";
 import { checkDatabases } from "../../messages/open/check-databases.js";
 import { newestMessages, type StoredBackup } from "../../messages/open/newest.js";
-import { Opening } from "../../messages/open/sources.js";
+import { describeWithheld, type OpenedBackup, Opening } from "../../messages/open/sources.js";
 import { recordedChecksums } from "../../store/checksums.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import { listSnapshots, type Snapshot } from "../../store/snapshots.js";
@@ -28,14 +37,19 @@ export interface IntakeOptions {
   signal?: AbortSignal | undefined;
   /** Hears how many messages have been read so far. */
   onProgress?: ((messages: number) => void) | undefined;
+  onWarning?: ((message: string) => void) | undefined;
 }
 
 /** By the snapshot's id. */
 export type Failures = Map<string, IbackupError>;
 
+type Changes = Record<"added" | "changed" | "gone", number>;
+
 /** Reads a phone's backups into its index, within one transaction. */
 export class Intake {
-  counts = { added: 0, changed: 0, gone: 0 };
+  /** Whether the newest backup has an app that could not be read. */
+  isBehind = false;
+  readonly #changes: [Prefix, Changes][] = [];
   readonly #layout: PhoneLayout;
   readonly #index: Database;
   readonly #files: FileKeeper;
@@ -49,6 +63,15 @@ export class Intake {
     this.#index = index;
     this.#files = files;
     this.#options = options;
+  }
+
+  counts(app: AppChoice): Changes {
+    const sum = (name: keyof Changes): number =>
+      this.#changes.reduce(
+        (total, [prefix, changes]) => total + (isChosen(app, prefix) ? changes[name] : 0),
+        0,
+      );
+    return { added: sum("added"), changed: sum("changed"), gone: sum("gone") };
   }
 
   /** To be called before anything is taken in that is not on the phone. */
@@ -69,16 +92,15 @@ export class Intake {
       isIndexOf(notesOf(this.#index), fingerprint) &&
       readState(this.#index, `took ${fingerprint}`) !== undefined;
     if (newest && (again || !isTakenIn(messagesFingerprint(newest.path)))) {
-      this.counts = await this.#withBackup(newest, true, (context, fingerprint) => {
-        writeState(this.#index, "fingerprint", fingerprint);
-        return syncWithNewest(context, newest.inStore.snapshot.date.toISOString());
-      });
+      const date = newest.inStore.snapshot.date.toISOString();
+      await this.#withBackup(newest, true, APPS, (context) => syncWithNewest(context, date));
     }
     const fingerprint = readState(this.#index, "fingerprint");
     if (isTakenIn(fingerprint)) this.#seen.add(fingerprint);
   }
 
-  async older(isWanted: (snapshot: Snapshot) => boolean): Promise<Failures> {
+  /** `wantedOf` says which apps to take from a snapshot, if any. */
+  async older(wantedOf: (snapshot: Snapshot) => AppChoice | undefined): Promise<Failures> {
     this.rememberForgotten();
     const failures: Failures = new Map();
     const layout = this.#layout;
@@ -86,15 +108,15 @@ export class Intake {
     // Newest first, so that a message comes in its last version, and is gone at the date of the backup after.
     const snapshots = listSnapshots(layout);
     for (const [i, snapshot] of snapshots.entries()) {
-      if (snapshot.path === newest?.path || !isWanted(snapshot)) continue;
+      const wanted = wantedOf(snapshot);
+      if (snapshot.path === newest?.path || !wanted) continue;
       const goneAt = (snapshots[i - 1] ?? newest?.inStore.snapshot ?? snapshot).date.toISOString();
       try {
         if (this.#seen.has(messagesFingerprint(snapshot.path))) continue;
         const backup = { path: snapshot.path, inStore: { layout, snapshot } };
-        await this.#withBackup(backup, false, async (context) => {
+        await this.#withBackup(backup, false, appsOf(wanted), async (context) => {
           const added = await addFromOlder(context, goneAt);
-          this.counts.added += added;
-          this.counts.gone += added;
+          return { added, changed: 0, gone: added };
         });
       } catch (error) {
         failures.set(snapshot.id, failureOfBackup(error));
@@ -103,29 +125,55 @@ export class Intake {
     return failures;
   }
 
-  async #withBackup<T>(
+  /** One app's ruined database must not cost the messages of another. */
+  async #withBackup(
     { path, inStore }: StoredBackup,
     isNewest: boolean,
-    use: (context: SyncContext, fingerprint: string | undefined) => Promise<T>,
-  ): Promise<T> {
-    const { signal, unlocker, indexAttachments = true } = this.#options;
+    apps: readonly MessageApp[],
+    use: (context: SyncContext) => Promise<Changes>,
+  ): Promise<void> {
+    const { signal, unlocker, onWarning, indexAttachments = true } = this.#options;
+    const index = this.#index;
     const opening = new Opening(OWNER);
     try {
       const asking = unlocker.asking(isNewest ? undefined : `snapshot ${inStore.snapshot.id}`);
-      const { source, reader, fingerprint, hasDatabase } = await opening.backup(path, asking, { inStore });
-      const decay = (await checkDatabases(reader, inStore)).find(({ kind }) => kind === "damaged-database");
-      // What an older one says only adds to the index. The newest would replace sound messages.
-      if (decay && isNewest)
-        throw new IbackupError("BACKUP_DAMAGED", decay.reason, {
-          hint: "Run `ibackup verify --repair`, or `ibackup pull --full`.",
-        });
-      const result = await use(
-        { index: this.#index, source, signal, onProgress: this.onProgress },
-        fingerprint,
-      );
+      const backup = await opening.backup(path, asking, { inStore });
+      const { reader } = backup;
+      const sources = new Map<Prefix, MessageSource>();
+      const ruined: IbackupError[] = [];
+      let hasDecayed = false;
+      for (const app of apps) {
+        const { prefix } = app;
+        if (prefix && !backup.has(app)) {
+          if (!isNewest || !hasPresent(index, prefix)) continue;
+          if (backup.withheld(APPS).includes(app)) onWarning?.(describeWithheld(app));
+        }
+        let isWriting = false;
+        try {
+          const { source, decay } = await readChecked(backup, app, inStore, isNewest);
+          hasDecayed ||= decay;
+          isWriting = true;
+          this.#changes.push([
+            prefix,
+            await use({ index, source, prefix, signal, onProgress: this.onProgress }),
+          ]);
+          sources.set(prefix, source);
+        } catch (error) {
+          if ((isNewest && (isWriting || !prefix)) || !isForGood(failureOfBackup(error))) throw error;
+          ruined.push(failureOfBackup(error));
+          if (isNewest)
+            onWarning?.(`The index keeps ${app.name} as it was. ${failureOfBackup(error).message}`);
+        }
+      }
+      const fingerprint = backup.fingerprint();
+      if (isNewest) {
+        this.isBehind = ruined.length > 0;
+        writeState(index, "fingerprint", fingerprint);
+        writeState(index, "whatsapp-is-behind", this.isBehind ? "yes" : undefined);
+      }
       const supply: Supply = {
-        file: (attachment) => source.file(attachment),
-        checksumOf: mediaChecksums(reader, inStore),
+        file: (attachment) => sources.get(prefixOf(attachment.messageGuid))?.file(attachment),
+        checksumOf: mediaChecksums(reader, inStore, apps.filter(backup.has)),
         isNewest,
       };
       const earlier = this.#files.failures.length;
@@ -138,32 +186,54 @@ export class Intake {
       const unkept = this.#files.failures.slice(earlier);
       const passing = unkept.find((error) => !isForGood(error));
       if (passing && !isNewest) throw passing;
-      if (hasDatabase && fingerprint !== undefined && !passing) {
+      if (ruined[0] && !isNewest) throw ruined[0];
+      if (APPS.some(backup.has) && fingerprint !== undefined && !passing && ruined.length === 0) {
+        const warnings = [...sources.values()].flatMap((source) => source.warnings());
         const isPart =
-          decay || unkept.length > 0 || source.warnings().some(({ kind }) => kind === "damaged-database");
-        writeState(this.#index, `took ${fingerprint}`, isPart ? "part" : "all");
+          hasDecayed || unkept.length > 0 || warnings.some(({ kind }) => kind === "damaged-database");
+        writeState(index, `took ${fingerprint}`, isPart ? "part" : "all");
         this.#seen.add(fingerprint);
       }
-      return result;
     } finally {
       opening.close();
     }
   }
 }
 
+/** An app's source, surveyed, and whether its database differs from what the phone sent. */
+async function readChecked(
+  backup: OpenedBackup,
+  app: MessageApp,
+  inStore: StoredBackup["inStore"],
+  isNewest: boolean,
+): Promise<{ source: MessageSource; decay: boolean }> {
+  const source = await backup.read(app);
+  const decay = (await checkDatabases(backup.reader, inStore, [app])).find(
+    ({ kind }) => kind === "damaged-database",
+  );
+  // What an older one says only adds to the index. The newest would replace sound messages.
+  if (decay && isNewest)
+    throw new IbackupError("BACKUP_DAMAGED", decay.reason, {
+      hint: "Run `ibackup verify --repair`, or `ibackup pull --full`.",
+    });
+  source.people();
+  return { source, decay: decay !== undefined };
+}
+
 /** Reads the store's list once, when it is first needed, and keeps only the lines of attachments. */
 function mediaChecksums(
   reader: BackupReader,
   { layout, snapshot }: StoredBackup["inStore"],
+  apps: readonly MessageApp[],
 ): Supply["checksumOf"] {
   let checksums: Map<string, string | undefined> | undefined;
   return (path) => {
     if (!checksums) {
       checksums = new Map();
-      for (const { media } of APPS)
+      for (const { media } of apps)
         for (const { id } of reader.entries(
           () => {},
-          select({ domain: media.domains, glob: `${media.folder}**` }),
+          select({ domain: media.domains, glob: media.folders.map((folder) => `${folder}**`) }),
         ))
           checksums.set(id, undefined);
       try {

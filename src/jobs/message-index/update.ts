@@ -6,15 +6,16 @@ import { formatCount } from "../../core/units.js";
 import { type IndexCounts, totalsOf } from "../../messages/index/counts.js";
 import { isSealed } from "../../messages/index/sealed.js";
 import { type Write, type WriteOptions, writeIndex } from "../../messages/index/write-index.js";
+import type { AppChoice } from "../../messages/model/accounts.js";
 import { newestMessages } from "../../messages/open/newest.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import type { Snapshot } from "../../store/snapshots.js";
 import { type Failures, failureOfBackup, Intake, type IntakeOptions } from "./intake.js";
 
-export interface UpdateOptions
-  extends Omit<IntakeOptions, "unlocker">,
-    Pick<WriteOptions, "mayStartOver" | "onWarning"> {
+export interface UpdateOptions extends Omit<IntakeOptions, "unlocker">, Pick<WriteOptions, "mayStartOver"> {
   password?: PasswordSource | Unlocker | undefined;
+  /** Whose messages the result counts. Every app's are taken in. Default: "messages". */
+  app?: AppChoice | undefined;
   /** Older snapshots to take in as well. */
   snapshotIds?: readonly string[] | undefined;
   /** Seal it, though its owner once asked for a plain one. */
@@ -27,14 +28,19 @@ export interface IndexUpdate extends IndexCounts {
   skippedSnapshots: { id: string; reason: string }[];
   /** How many attachments are there, and could not be read whole. */
   skippedAttachments: number;
+  /** Whether WhatsApp's database could not be read, and how many of its messages the index has. */
+  whatsapp: { isBehind: boolean; messages: number };
 }
 
 /** Brings a phone's index up to its newest backup, all or nothing. It is sealed if that is encrypted. */
 export async function updateIndex(layout: PhoneLayout, options: UpdateOptions): Promise<IndexUpdate> {
-  const { snapshotIds = [], mayStartOver, onWarning } = options;
+  const { snapshotIds = [], mayStartOver, onWarning, app = "messages" } = options;
   const result = await withIntake(layout, options, async (intake, index, files) => {
     await intake.newest(mayStartOver);
-    const failures = snapshotIds.length > 0 ? await intake.older(({ id }) => snapshotIds.includes(id)) : [];
+    const failures =
+      snapshotIds.length > 0
+        ? await intake.older(({ id }) => (snapshotIds.includes(id) ? "all" : undefined))
+        : [];
     const dropped = mayStartOver ? files.dropMissing() : 0;
     if (dropped > 0)
       onWarning?.(
@@ -43,8 +49,9 @@ export async function updateIndex(layout: PhoneLayout, options: UpdateOptions): 
     for (const { message } of files.failures) onWarning?.(message);
     const skippedSnapshots = [...failures].map(([id, error]) => ({ id, reason: error.message }));
     return {
-      ...intake.counts,
-      ...totalsOf(index),
+      ...intake.counts(app),
+      ...totalsOf(index, app),
+      whatsapp: { isBehind: intake.isBehind, messages: totalsOf(index, "whatsapp").messages },
       skippedSnapshots,
       skippedAttachments: files.failures.length,
     };
@@ -57,8 +64,10 @@ export async function takeIn(
   layout: PhoneLayout,
   snapshots: readonly Snapshot[],
   options: UpdateOptions,
+  appsOf: (snapshot: Snapshot) => AppChoice | undefined,
 ): Promise<Failures> {
-  const isWanted = ({ id }: Snapshot): boolean => snapshots.some((one) => one.id === id);
+  const wantedOf = (snapshot: Snapshot): AppChoice | undefined =>
+    snapshots.some(({ id }) => id === snapshot.id) ? appsOf(snapshot) : undefined;
   const newest = snapshots.find(({ path }) => path === newestMessages(layout)?.path);
   const failures: Failures = new Map();
   const run = (withNewest: Snapshot | undefined): Promise<Failures> =>
@@ -68,7 +77,7 @@ export async function takeIn(
           failures.set(withNewest.id, failureOfBackup(error));
           throw error;
         }));
-      return new Map([...failures, ...(await intake.older(isWanted))]);
+      return new Map([...failures, ...(await intake.older(wantedOf))]);
     });
   return run(newest).catch((error: unknown) => {
     if (failures.size === 0) throw error;

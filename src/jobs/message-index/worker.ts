@@ -63,6 +63,7 @@ async function update(layout: PhoneLayout, settings: IndexSettings): Promise<Ind
   const {
     skippedSnapshots: _,
     skippedAttachments: __,
+    whatsapp: ___,
     ...counts
   } = await updateIndex(layout, { ...settings, signal, onWarning });
   return { status: "updated", ...counts, warning };

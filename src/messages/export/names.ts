@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { safeFileName } from "../../core/file-names.js";
+import { appLabel } from "../model/accounts.js";
 import type { Attachment, Chat } from "../model/index.js";
 
 /** Short enough for the whole path to fit the 260 characters that Windows tools allow. */
@@ -14,7 +15,10 @@ const RESERVED = /^(_report|(manifest|status)\.\w+)$/i;
 export function nameChats(chats: readonly Chat[]): Map<string, string> {
   const fold = (name: string): string => name.normalize("NFKD").toLowerCase().toUpperCase();
   const uses = new Map<string, number>();
-  const named = chats.map(({ id, name }) => ({ id, name: shortName(name) }));
+  const named = chats.map(({ id, name }) => ({
+    id,
+    name: shortName(name) + (appLabel(id) ? ` (${appLabel(id)})` : ""),
+  }));
   for (const { name } of named) uses.set(fold(name), (uses.get(fold(name)) ?? 0) + 1);
   const isFree = (name: string): boolean => uses.get(fold(name)) === 1 && !RESERVED.test(name);
   return new Map(named.map(({ id, name }) => [id, isFree(name) ? name : `${name} ${mark(id)}`]));

@@ -1,4 +1,4 @@
-import { describeMessage, describeReaction } from "../model/describe.js";
+import { describeMessage, describeQuote, describeReaction } from "../model/describe.js";
 import { attachmentsIn } from "../model/files.js";
 import type { Message } from "../model/index.js";
 import type { Conversation, ExportJob } from "./job.js";
@@ -54,8 +54,9 @@ function entry(job: ExportJob, message: Message, quotes: Map<string, string>): s
     ...(reactions.length > 0 ? [`Reactions: ${reactions.map(describeReaction).join(", ")}`] : []),
     ...notesOn(message),
   ];
+  const answered = quotes.get(replyTo ?? "") ?? (message.quote && describeQuote(message.quote));
   const body = [
-    ...(replyTo ? [`(Reply to ${quotes.get(replyTo) ?? "an earlier message"})`] : []),
+    ...(replyTo || answered ? [`(Reply to ${answered ?? "an earlier message"})`] : []),
     text,
     ...remarks.map((remark) => `(${remark})`),
   ];

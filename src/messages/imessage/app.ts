@@ -3,9 +3,17 @@ import { pathInside } from "./content/paths.js";
 
 /** Apple's Messages, on a phone or a Mac. The only file of this folder that others import. */
 export const IMESSAGE: MessageApp = {
-  database: { domain: "HomeDomain", path: "Library/SMS/sms.db" },
+  name: "Messages",
+  prefix: "",
+  database: { domain: "HomeDomain", path: "Library/SMS/sms.db", table: "message" },
+  beside: { names: [], others: [] },
   fileNames: ["chat.db", "sms.db"],
-  media: { domains: ["MediaDomain", "HomeDomain"], folder: "Library/SMS/", inside: pathInside },
+  media: {
+    domains: ["MediaDomain", "HomeDomain"],
+    folder: "Library/SMS/",
+    folders: ["Library/SMS/"],
+    inside: pathInside,
+  },
   async read(database, context) {
     // Loaded only now, so that a pull can ask where the messages are at no cost.
     const { DatabaseSource } = await import("./database/source.js");

@@ -1,10 +1,11 @@
 import { addTo } from "../../core/grouping.js";
 import type { Database } from "../../core/sqlite.js";
 import type { Contact } from "../../people/address-book.js";
+import { type AppChoice, isChosen, PREFIXES } from "../model/accounts.js";
 import type { Chat, Person } from "../model/index.js";
 import { Joined, type Roster } from "../model/joined.js";
 import type { Catalogue } from "../model/source.js";
-import { readState } from "./tables.js";
+import { isOfApp, readState } from "./tables.js";
 
 export type ImportedKind = "chat" | "person" | "card" | "link";
 
@@ -18,11 +19,14 @@ interface ImportedRow {
 const toChat = (json: string): Chat => ({ formerParticipants: [], isFiltered: false, ...JSON.parse(json) });
 
 /** The chats and people of the indexed backup alone. */
-export function presentCatalogue(database: Database): Catalogue {
+export function presentCatalogue(database: Database, app: AppChoice): Catalogue {
+  const sql = `SELECT json FROM chats WHERE NOT is_gone AND ${isOfApp(app, "id")}`;
   return {
-    chats: () =>
-      database.prepare<[], string>("SELECT json FROM chats WHERE NOT is_gone").pluck().all().map(toChat),
-    people: () => JSON.parse(readState(database, "people") ?? "[]"),
+    chats: () => database.prepare<[], string>(sql).pluck().all().map(toChat),
+    people: () =>
+      PREFIXES.filter((prefix) => isChosen(app, prefix)).flatMap((prefix) =>
+        JSON.parse(readState(database, `${prefix}people`) ?? "[]"),
+      ),
   };
 }
 
@@ -35,18 +39,23 @@ export class HistoryCatalogue extends Joined {
   readonly books: (readonly Contact[])[];
   readonly #byKey: ReadonlyMap<string, Chat>;
 
-  constructor(database: Database) {
+  /** With `presentOnly` it joins nothing but the apps of the indexed backup. */
+  constructor(database: Database, app: AppChoice, presentOnly = false) {
     const byKey = new Map(
       database
         .prepare<[], [string, string]>(
-          "SELECT id, json FROM chats ORDER BY is_gone, json ->> 'lastMessageAt' DESC, id",
+          `SELECT id, json FROM chats WHERE ${isOfApp(app, "id")} AND ${presentOnly ? "NOT is_gone" : 1}
+          ORDER BY is_gone, json ->> 'lastMessageAt' DESC, id`,
         )
         .raw()
         .all()
         .map(([key, json]) => [key, toChat(json)]),
     );
-    const rosters = [phoneRoster(database, [...byKey.values()])];
-    const rows = database.prepare<[], ImportedRow>("SELECT * FROM imported ORDER BY rank DESC, key").all();
+    const rosters = [phoneRoster(database, app, [...byKey.values()], presentOnly)];
+    const isWanted = presentOnly ? 0 : isOfApp(app, "iif(kind = 'link', json ->> 0, key)");
+    const rows = database
+      .prepare<[], ImportedRow>(`SELECT * FROM imported WHERE ${isWanted} ORDER BY rank DESC, key`)
+      .all();
     const byRank = new Map<number, ImportedRow[]>();
     const links = new Map<string, string[]>();
     for (const row of rows) {
@@ -80,11 +89,12 @@ export class HistoryCatalogue extends Joined {
   }
 }
 
-function phoneRoster(database: Database, chats: Chat[]): Roster {
+function phoneRoster(database: Database, app: AppChoice, chats: Chat[], presentOnly: boolean): Roster {
   const contacts: Contact[] = JSON.parse(readState(database, "contacts") ?? "[]");
   const senders = database
     .prepare<[], [string, string]>(
-      "SELECT json ->> 'senderName', sender FROM messages WHERE block IS NULL AND sender <> '' GROUP BY sender",
+      `SELECT json ->> 'senderName', sender FROM messages
+      WHERE block IS NULL AND sender <> '' AND ${presentOnly ? 0 : isOfApp(app, "guid")} GROUP BY sender`,
     )
     .raw()
     .all()
@@ -92,7 +102,7 @@ function phoneRoster(database: Database, chats: Chat[]): Roster {
   const inChats = chats.flatMap((chat) => [...chat.participants, ...chat.formerParticipants]);
   return {
     chats,
-    people: [...presentCatalogue(database).people(), ...inChats, ...senders],
+    people: [...presentCatalogue(database, app).people(), ...inChats, ...senders],
     books: [contacts],
   };
 }

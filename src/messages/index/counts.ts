@@ -1,5 +1,6 @@
 import type { Database } from "../../core/sqlite.js";
-import { IMPORTED } from "./tables.js";
+import type { AppChoice } from "../model/accounts.js";
+import { IMPORTED, isOfApp } from "./tables.js";
 
 export interface IndexCounts {
   /** What this update added, found changed, and found gone from the phone. */
@@ -14,12 +15,20 @@ export interface IndexCounts {
   imported: number;
 }
 
-export function totalsOf(index: Database): Pick<IndexCounts, "messages" | "history" | "imported"> {
+export function totalsOf(
+  index: Database,
+  app: AppChoice = "messages",
+): Pick<IndexCounts, "messages" | "history" | "imported"> {
   const count = (where: string): number =>
-    Number(index.prepare(`SELECT count(*) FROM messages ${where}`).pluck().get());
+    Number(
+      index
+        .prepare(`SELECT count(*) FROM messages WHERE ${where} AND ${isOfApp(app, "guid")}`)
+        .pluck()
+        .get(),
+    );
   return {
-    messages: count(""),
-    history: count("WHERE block IS NULL"),
-    imported: count(`WHERE block = ${IMPORTED}`),
+    messages: count("1"),
+    history: count("block IS NULL"),
+    imported: count(`block = ${IMPORTED}`),
   };
 }

@@ -4,6 +4,7 @@ import { flushFolder, makePrivateFolder, namesIn, removeTree } from "../../core/
 import type { Database } from "../../core/sqlite.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import { listSnapshots } from "../../store/snapshots.js";
+import { type AppChoice, PREFIXES } from "../model/accounts.js";
 import { attachmentsIn, LIVE_SUFFIX, previewsIn } from "../model/files.js";
 import type { Chat } from "../model/index.js";
 import type { ReactionEvent } from "../model/reactions.js";
@@ -12,7 +13,7 @@ import { pastWordsOf } from "../model/words.js";
 import { HistoryCatalogue } from "./catalogue.js";
 import { makeWayFor } from "./checked-file.js";
 import { checksumPath, draftPath, journalPath, namePath, notePath } from "./checksum.js";
-import { addToForgotten } from "./forgotten.js";
+import { addToForgotten, marksOf } from "./forgotten.js";
 import { explainIndexError, openIndex } from "./index-file.js";
 import { lockIndex } from "./index-lock.js";
 import { type KeptFile, keptFolder } from "./kept-files.js";
@@ -20,7 +21,7 @@ import { padded } from "./message-writer.js";
 import { findStored } from "./queries.js";
 import { guidHash, OWNER, STORED_COLUMNS, type StoredMessage, unpack } from "./stored-message.js";
 import { pruneChats } from "./sync.js";
-import { writeState } from "./tables.js";
+import { isOfApp, writeState } from "./tables.js";
 import { type WriteOptions, writeIndex } from "./write-index.js";
 
 /** Without a request, all that has left the phone is meant, and every lost version; not what was imported. */
@@ -43,11 +44,12 @@ export async function countForgettable(
   path: string,
   request: ForgetRequest | undefined,
   unlocker: Unlocker,
+  app: AppChoice = "messages",
 ): Promise<Forgotten | undefined> {
   const leave = (): void => {};
   const index = await openIndex(path, unlocker.asking("the message index"));
   try {
-    return index && visit(index.database, request, leave, leave);
+    return index && visit(index.database, app, request, leave, leave);
   } catch (error) {
     throw explainIndexError(error, path);
   } finally {
@@ -59,13 +61,16 @@ export async function countForgettable(
 export function forget(
   layout: PhoneLayout,
   request: ForgetRequest | undefined,
-  options: Pick<WriteOptions, "unlocker" | "onWarning"> = {},
+  {
+    app = "messages",
+    ...options
+  }: Pick<WriteOptions, "unlocker" | "onWarning"> & { app?: AppChoice | undefined } = {},
 ): Promise<Forgotten> {
   const write = async (index: Database): Promise<Forgotten> => {
-    const forgotten = erase(index, request);
+    const forgotten = erase(index, app, request);
     const hashes = index.prepare<[], string>("SELECT hex(hash) FROM forgotten").pluck().all();
     const older = request ? [] : listSnapshots(layout).filter(({ path }) => path !== layout.published);
-    addToForgotten(layout, { messages: hashes, snapshots: older.map(({ id }) => id) });
+    addToForgotten(layout, { messages: hashes, snapshots: older.flatMap(({ id }) => marksOf(id, app)) });
     return forgotten;
   };
   return writeIndex(layout, write, { ...options, vacuum: true });
@@ -77,7 +82,11 @@ export async function removeIndex(layout: PhoneLayout): Promise<void> {
   makePrivateFolder(layout.state);
   const unlock = await lockIndex(layout);
   try {
-    addToForgotten(layout, { messages: [], snapshots: listSnapshots(layout).map(({ id }) => id) }, true);
+    addToForgotten(
+      layout,
+      { messages: [], snapshots: listSnapshots(layout).flatMap(({ id }) => marksOf(id, "all")) },
+      true,
+    );
     // The files go first, so that being killed leaves an index to remove again.
     for (const ours of namesIn(layout.state).map((name) => join(layout.state, name)))
       if (ours.startsWith(keptFolder(path))) removeTree(ours);
@@ -98,7 +107,7 @@ export async function removeIndex(layout: PhoneLayout): Promise<void> {
   }
 }
 
-function erase(index: Database, request: ForgetRequest | undefined): Forgotten {
+function erase(index: Database, app: AppChoice, request: ForgetRequest | undefined): Forgotten {
   const remember = index.prepare("INSERT OR IGNORE INTO forgotten VALUES (?)");
   const remove = index.prepare("DELETE FROM messages WHERE id = ?");
   const reread = index.prepare("UPDATE blocks SET digest = x'' WHERE block = ?");
@@ -108,6 +117,7 @@ function erase(index: Database, request: ForgetRequest | undefined): Forgotten {
   const removeReactions = index.prepare("DELETE FROM reactions WHERE target = ?");
   const forgotten = visit(
     index,
+    app,
     request,
     ({ id, guid, block }) => {
       remember.run(guidHash(guid));
@@ -125,10 +135,10 @@ function erase(index: Database, request: ForgetRequest | undefined): Forgotten {
     // The index is no longer the whole of its backup, and whom that knows is found again with the rest.
     writeState(index, "fingerprint", undefined);
     index.exec("DELETE FROM chats WHERE id NOT IN (SELECT DISTINCT chat FROM messages)");
-    writeState(index, "people", undefined);
+    for (const prefix of PREFIXES) writeState(index, `${prefix}people`, undefined);
     writeState(index, "contacts", undefined);
   }
-  pruneImported(index);
+  for (const each of ["messages", "whatsapp"] as const) pruneImported(index, each);
   pruneChats(index);
   // Deleting from the search table would only add markers, which spell the words out once more.
   index.exec("INSERT INTO search (search) VALUES ('rebuild')");
@@ -136,8 +146,8 @@ function erase(index: Database, request: ForgetRequest | undefined): Forgotten {
 }
 
 /** Drops the imported chats that have no message left, and the people and cards that only those needed. */
-function pruneImported(index: Database): void {
-  const catalogue = new HistoryCatalogue(index);
+function pruneImported(index: Database, app: AppChoice): void {
+  const catalogue = new HistoryCatalogue(index, app);
   if (!catalogue.hasImports) return;
   const keys = index.prepare<[], string>("SELECT DISTINCT chat FROM messages").pluck().all();
   const inUse = new Set(keys.map((key) => catalogue.idOf(key)));
@@ -147,7 +157,8 @@ function pruneImported(index: Database): void {
   const staying = new Set(peopleIn(catalogue.chats().filter(({ id }) => inUse.has(id))));
   const leaving = peopleIn(emptied).filter((person) => !staying.has(person));
   index
-    .prepare(`DELETE FROM imported WHERE CASE kind WHEN 'chat' THEN imported.key IN (SELECT value FROM json_each(@chats))
+    .prepare(`DELETE FROM imported WHERE ${isOfApp(app, "imported.key")}
+      AND CASE kind WHEN 'chat' THEN imported.key IN (SELECT value FROM json_each(@chats))
       ELSE EXISTS (SELECT 1 FROM json_tree(imported.json) WHERE atom IN (SELECT value FROM json_each(@words))) END`)
     .run({
       chats: JSON.stringify(catalogue.keysOf(emptied.map(({ id }) => id))),
@@ -157,15 +168,17 @@ function pruneImported(index: Database): void {
 
 function visit(
   index: Database,
+  app: AppChoice,
   request: ForgetRequest | undefined,
   onMessage: (row: StoredMessage) => void,
   onLostVersions: (row: StoredMessage, files: string[]) => void,
 ): Forgotten {
-  const catalogue = new HistoryCatalogue(index);
+  const catalogue = new HistoryCatalogue(index, app);
   const selection = request?.select(catalogue);
   const forgotten = { gone: 0, present: 0, lostVersions: 0 };
   for (const rows of findStored(index, {
     ...selection,
+    app,
     chatIds: selection?.chatIds && catalogue.keysOf(selection.chatIds),
     terms: request?.terms,
     scope: request ? "all" : "gone",
@@ -175,7 +188,7 @@ function visit(
       onMessage(row);
     }
   }
-  for (const [row, files] of request ? [] : takenBack(index)) {
+  for (const [row, files] of request ? [] : takenBack(index, app)) {
     forgotten.lostVersions++;
     onLostVersions(row, files);
   }
@@ -183,12 +196,12 @@ function visit(
 }
 
 /** The messages on the phone of which the index has more than they show, with the guids of such files. */
-function* takenBack(index: Database): Generator<[StoredMessage, files: string[]]> {
+function* takenBack(index: Database, app: AppChoice): Generator<[StoredMessage, files: string[]]> {
   const guids = index.prepare<[], string>(
     "SELECT guid FROM messages WHERE lost IS NOT NULL UNION SELECT message FROM files",
   );
   const find = index.prepare<[string], StoredMessage & { lost: string | null }>(
-    `SELECT ${STORED_COLUMNS}, lost FROM messages m WHERE guid = ? AND block >= 0`,
+    `SELECT ${STORED_COLUMNS}, lost FROM messages m WHERE guid = ? AND block >= 0 AND ${isOfApp(app, "guid")}`,
   );
   const filesOf = index.prepare<[string], KeptFile>("SELECT * FROM files WHERE message = ?");
   const reactionsTo = index.prepare<[string], string>("SELECT json FROM reactions WHERE target = ?").pluck();

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { IbackupError } from "../../core/errors.js";
 import type { PhoneLayout } from "../../store/layout.js";
+import type { AppChoice } from "../model/accounts.js";
 import { readChecked, writeChecked } from "./checked-file.js";
 import { inFull } from "./checksum.js";
 
@@ -8,11 +9,23 @@ import { inFull } from "./checksum.js";
 export interface ForgottenList {
   /** Hashes of guids. */
   messages: string[];
-  /** The ids of the snapshots that pruning does not take in. */
+  /** The snapshots that pruning does not take in, as `marksOf` spells them. */
   snapshots: string[];
 }
 
 const NOTHING: ForgottenList = { messages: [], snapshots: [] };
+
+/** What stands in the list for a snapshot of which these apps are forgotten. */
+export const marksOf = (id: string, app: AppChoice): string[] => [
+  ...(app === "whatsapp" ? [] : [id]),
+  ...(app === "messages" ? [] : [`whatsapp:${id}`]),
+];
+
+/** What pruning must still take in from a snapshot, if anything. */
+export const unforgotten = ({ snapshots }: ForgottenList, id: string): AppChoice | undefined =>
+  (["all", "messages", "whatsapp"] as const).find(
+    (app) => !marksOf(id, app).some((mark) => snapshots.includes(mark)),
+  );
 
 const listPath = ({ state }: PhoneLayout): string => join(state, "messages.forgotten");
 

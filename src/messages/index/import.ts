@@ -1,9 +1,11 @@
 // Takes other phones and databases in for good. Each thing keeps the greatest of its versions, by an order that
 // depends on the sources alone, so neither the order of imports nor their repetition changes the result.
+
 import { createHash } from "node:crypto";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { throwIfCancelled } from "../../core/errors.js";
 import type { Database } from "../../core/sqlite.js";
+import type { Prefix } from "../model/accounts.js";
 import { attachmentsIn, previewsIn } from "../model/files.js";
 import type { Attachment, Message, MessageEdit } from "../model/index.js";
 import { eventOf, type ReactionEvent } from "../model/reactions.js";
@@ -23,7 +25,9 @@ export interface ImportCounts {
 
 export interface ImportContext {
   index: Database;
+  /** Of one app, and the prefix that marks its people and chats as that app's. */
   source: MessageSource;
+  prefix: Prefix;
   /** Any sound version of a message is preferred to this source's. */
   isDamaged: boolean;
   keep(attachment: Attachment): Promise<void>;
@@ -37,7 +41,7 @@ const KEEP_GREATEST =
 export async function importSource(context: ImportContext): Promise<ImportCounts> {
   const { index, source, keep } = context;
   const rank = context.isDamaged ? 0 : Date.parse(source.chats()[0]?.lastMessageAt ?? "") || 1;
-  const chatKeys = addRoster(index, source, rank);
+  const chatKeys = addRoster(context, rank);
   const link = linkGroups(index);
   const forgotten = new Set(
     index.prepare<[], string>("SELECT lower(hex(hash)) FROM forgotten").pluck().all(),
@@ -105,11 +109,11 @@ export function linkGroups(index: Database): (one: string, other: string) => voi
 }
 
 /** Gives the key under which each chat's messages are stored. */
-function addRoster(index: Database, source: MessageSource, rank: number): Map<string, string> {
+function addRoster({ index, source, prefix }: ImportContext, rank: number): Map<string, string> {
   const statement = index.prepare(`INSERT INTO imported VALUES (?, ?, ?, ?) ${KEEP_GREATEST}`);
   const add = (kind: ImportedKind, value: object): string => {
     const json = JSON.stringify(value);
-    const key = `#${createHash("sha256").update(json).digest("base64url").slice(0, 16)}`;
+    const key = `${prefix}#${createHash("sha256").update(json).digest("base64url").slice(0, 16)}`;
     statement.run(kind, key, rank, json);
     return key;
   };

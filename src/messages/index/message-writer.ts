@@ -1,7 +1,8 @@
 import type { Statement } from "better-sqlite3";
 import { fold } from "../../core/fold.js";
 import type { Database } from "../../core/sqlite.js";
-import type { Message, MessageEdit } from "../model/index.js";
+import { prefixOf } from "../model/accounts.js";
+import type { Message, MessageEdit, TextRun } from "../model/index.js";
 import { pastWordsOf, wordsOf } from "../model/words.js";
 import { OWNER, pack, type StoredMessage, unpack, versionsOf } from "./stored-message.js";
 
@@ -129,8 +130,18 @@ export function allVersionsOf(stored: IndexedMessage): MessageEdit[] {
 /** Those of the known versions that a message no longer has, as when it is unsent. */
 export function lostVersions(message: Message, known: readonly MessageEdit[]): MessageEdit[] {
   const kept = `${wordsOf(message)} ${pastWordsOf(message.edits)}`;
-  return known.filter(({ text }) => !kept.includes(fold(text).replace(/ +/g, " ").trim()));
+  const isRenamed = (runs: readonly TextRun[]): boolean =>
+    runs.some(({ mention }) => mention) &&
+    prefixOf(message.guid) !== "" &&
+    message.parts.some((part) => part.type === "text" && withoutNames(part.runs) === withoutNames(runs));
+  return known.filter(
+    ({ text, runs }) => !kept.includes(fold(text).replace(/ +/g, " ").trim()) && !isRenamed(runs),
+  );
 }
+
+/** WhatsApp's mentions show today's name, and a new one is no edit. */
+const withoutNames = (runs: readonly TextRun[]): string =>
+  runs.map(({ text, mention }) => (mention ? "@" : text)).join("");
 
 export function padded(words: string): string {
   return words && words + PADDING;

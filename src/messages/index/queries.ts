@@ -1,8 +1,9 @@
 import type { Database } from "../../core/sqlite.js";
+import type { AppChoice } from "../model/accounts.js";
 import { BATCH_SIZE, type Selection } from "../model/source.js";
 import { STORED_COLUMNS, type StoredMessage } from "./stored-message.js";
 
-import { IMPORTED, IS_ABSENT } from "./tables.js";
+import { IMPORTED, IS_ABSENT, isOfApp } from "./tables.js";
 
 /** More add little to finding the candidates, which are checked anyway. */
 const MOST_TRIGRAMS = 12;
@@ -14,6 +15,7 @@ const ID_SLACK_MS = 86_400_000;
 const MOST_OF_ONE_MOMENT = 1000;
 
 export interface IndexQuery extends Selection {
+  app: AppChoice;
   terms?: readonly string[] | undefined;
   /** Whether to take the messages that are on the phone, those that left it, those that it lacks, or all. */
   scope: "present" | "gone" | "absent" | "all";
@@ -31,6 +33,7 @@ export function* findStored(database: Database, query: IndexQuery): Generator<St
   const conditions = [
     `${id} > @low AND ${id} < @high`,
     match && "search MATCH @match",
+    isOfApp(query.app, "m.guid"),
     scope === "present" && "+m.block >= 0",
     scope === "gone" && "m.block IS NULL",
     scope === "absent" && IS_ABSENT,

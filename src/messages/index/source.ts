@@ -1,6 +1,7 @@
 import { addTo } from "../../core/grouping.js";
 import type { Database } from "../../core/sqlite.js";
 import type { Contact } from "../../people/address-book.js";
+import { type AppChoice, isChosen, PREFIXES, type Prefix } from "../model/accounts.js";
 import type { Attachment, Chat, Message, MessageEdit, MessageWarning, Person } from "../model/index.js";
 import { inOrderOfTime, type ReactionEvent } from "../model/reactions.js";
 import {
@@ -16,10 +17,11 @@ import { explainIndexError, isIndexOf, notesOf } from "./index-file.js";
 import { keptFileFinder } from "./kept-files.js";
 import { findStored, type IndexQuery, inSourceOrder } from "./queries.js";
 import { markAbsent, parseFor, STORED_COLUMNS, type StoredMessage, unpack } from "./stored-message.js";
-import { IS_ABSENT, IS_REPLY } from "./tables.js";
+import { IS_ABSENT, IS_REPLY, isOfAccount, isOfApp, readState } from "./tables.js";
 
 export interface IndexUse {
   path: string;
+  app: AppChoice;
   ownerName: string;
   /** Of the backup that is being read; null if the phone has none. */
   fingerprint: string | null | undefined;
@@ -37,6 +39,7 @@ export class IndexSource implements MessageSource {
   readonly #isCandidate: string;
   readonly #findFile: (attachment: Attachment) => FoundFile | undefined;
   #catalogue: HistoryCatalogue | undefined;
+  #joinedApps: HistoryCatalogue | null | undefined;
   #lost: ReadonlyMap<string, string> | undefined;
 
   constructor(database: Database, use: IndexUse) {
@@ -45,16 +48,24 @@ export class IndexSource implements MessageSource {
     this.isOfThisBackup = this.#explaining(() =>
       use.fingerprint === null
         ? !database.prepare("SELECT 1 FROM messages WHERE block >= 0").get()
-        : isIndexOf(notesOf(database), use.fingerprint),
+        : isIndexOf(notesOf(database), use.fingerprint) &&
+          (use.app === "messages" || readState(database, "whatsapp-is-behind") === undefined),
     );
-    this.#isCandidate = `${this.isOfThisBackup ? IS_ABSENT : "1"} AND m.sent < ${use.until ?? Number.MAX_SAFE_INTEGER}`;
+    this.#isCandidate = `${this.isOfThisBackup ? IS_ABSENT : "1"} AND m.sent < ${use.until ?? Number.MAX_SAFE_INTEGER}
+      AND ${isOfApp(use.app, "m.guid")}`;
     this.#findFile = this.#explaining(() => keptFileFinder(database, use.path));
+  }
+
+  /** Whether it has anything of an app, chosen or not. */
+  has(app: AppChoice): boolean {
+    return this.#all(`SELECT 1 FROM messages WHERE ${isOfApp(app, "guid")} LIMIT 1`).length > 0;
   }
 
   /** Who and what a search can name. */
   catalogue(withHistory: boolean): Catalogue {
-    if (withHistory) return this.#history;
-    const { chats, people } = presentCatalogue(this.#database);
+    const joined = withHistory ? this.#history : this.#apps;
+    if (joined) return joined;
+    const { chats, people } = presentCatalogue(this.#database, this.#use.app);
     return { chats: () => this.#explaining(chats), people: () => this.#explaining(people) };
   }
 
@@ -69,7 +80,7 @@ export class IndexSource implements MessageSource {
       yield this.#explaining(() =>
         withHistory
           ? this.#complete(rows.map((row) => this.#toMessage(row, (row.block ?? -1) < 0)))
-          : rows.map((row) => unpack(row, this.#use.ownerName)),
+          : rows.map((row) => this.#toPresent(row)),
       );
     }
   }
@@ -125,7 +136,9 @@ export class IndexSource implements MessageSource {
 
   /** Those that were imported. The phone's are in its backup, or part of a message that is gone. */
   reactions(): ReactionEvent[] {
-    return inOrderOfTime(this.#events("rank IS NOT NULL ORDER BY guid"));
+    return inOrderOfTime(
+      this.#events(`rank IS NOT NULL AND ${isOfApp(this.#use.app, "target")} ORDER BY guid`),
+    );
   }
 
   replies(): [guid: string, replyTo: string][] {
@@ -147,16 +160,37 @@ export class IndexSource implements MessageSource {
   }
 
   get #history(): HistoryCatalogue {
-    this.#catalogue ??= this.#explaining(() => new HistoryCatalogue(this.#database));
+    this.#catalogue ??= this.#explaining(() => new HistoryCatalogue(this.#database, this.#use.app));
     return this.#catalogue;
   }
 
-  *#pages(query: IndexQuery): Generator<StoredMessage[]> {
+  /** If the backup has several of the chosen apps, their people are joined as they are in reading it. */
+  get #apps(): HistoryCatalogue | null {
+    const { app } = this.#use;
+    const isOnPhone = (prefix: Prefix): boolean =>
+      this.#all(`SELECT 1 FROM chats WHERE NOT is_gone AND ${isOfAccount(prefix, "id")} LIMIT 1`).length > 0;
+    if (this.#joinedApps === undefined) {
+      const chosen = PREFIXES.filter((prefix) => isChosen(app, prefix));
+      this.#joinedApps =
+        chosen.length > 1 && chosen.filter(isOnPhone).length > 1
+          ? this.#explaining(() => new HistoryCatalogue(this.#database, app, true))
+          : null;
+    }
+    return this.#joinedApps;
+  }
+
+  #toPresent(row: StoredMessage): Message {
+    const message = unpack({ ...row, chat: this.#apps?.idOf(row.chat) ?? row.chat }, this.#use.ownerName);
+    this.#apps?.complete(message, undefined);
+    return message;
+  }
+
+  *#pages(query: Omit<IndexQuery, "app">): Generator<StoredMessage[]> {
     try {
-      if (query.scope === "present") return yield* findStored(this.#database, query);
-      const withPlace = this.#history.hasImports;
-      const chatIds = query.chatIds && this.#history.keysOf(query.chatIds);
-      const pages = findStored(this.#database, { ...query, chatIds, withPlace });
+      const joined = query.scope === "present" ? this.#apps : this.#history;
+      const withPlace = joined?.hasImports;
+      const chatIds = query.chatIds && (joined?.keysOf(query.chatIds) ?? query.chatIds);
+      const pages = findStored(this.#database, { ...query, app: this.#use.app, chatIds, withPlace });
       yield* withPlace ? inSourceOrder(pages, query.newestFirst ?? false) : pages;
     } catch (error) {
       throw explainIndexError(error, this.#use.path);

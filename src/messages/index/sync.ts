@@ -3,21 +3,26 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { throwIfCancelled } from "../../core/errors.js";
 import type { Database } from "../../core/sqlite.js";
 import { packageVersion } from "../../core/version.js";
+import { PREFIXES, type Prefix } from "../model/accounts.js";
 import { attachmentsIn, previewsIn } from "../model/files.js";
 import type { Attachment, Chat } from "../model/index.js";
 import type { Blocks, MessageSource } from "../model/source.js";
 import { linkGroups } from "./import.js";
 import { MessageWriter } from "./message-writer.js";
 import { guidHash, OWNER, STORED_COLUMNS, type StoredMessage, unpack } from "./stored-message.js";
-import { HAS_FILES, IMPORTED, IS_ABSENT, readState, writeState } from "./tables.js";
+import { HAS_FILES, IMPORTED, IS_ABSENT, isOfAccount, readState, writeState } from "./tables.js";
 
 /** The block of a message that has not yet been met again in this update. */
 const UNSEEN = -1;
 const DIGESTS_PER_TURN = 64;
+/** Each account's blocks are numbered around a multiple of this. */
+const BLOCKS_APART = 2 ** 48;
 
 export interface SyncContext {
   index: Database;
+  /** One account's messages. Those of the others are left as they are. */
   source: MessageSource;
+  prefix: Prefix;
   signal: AbortSignal | undefined;
   onProgress: ((messages: number) => void) | undefined;
 }
@@ -27,7 +32,7 @@ export async function syncWithNewest(
   context: SyncContext,
   date: string,
 ): Promise<{ added: number; changed: number; gone: number }> {
-  const { index, source } = context;
+  const { index, source, prefix } = context;
   // Another release may make other messages of the same rows.
   if (readState(index, "version") !== packageVersion()) index.exec("UPDATE blocks SET digest = x''");
   const { differing, vanished } = await compareBlocks(context);
@@ -40,9 +45,9 @@ export async function syncWithNewest(
 
   const writer = new MessageWriter(index);
   const counts = { added: 0, changed: 0 };
-  replaceChats(index, source.chats());
+  replaceChats(context);
   const link = linkGroups(index);
-  for await (const batch of blocksOf(source).read([...differing.keys()])) {
+  for await (const batch of blocksOf(context).read([...differing.keys()])) {
     for (const { message, block, otherChats } of batch) {
       const old = writer.find(message.guid);
       if (old?.block === IMPORTED) link(old.chat, message.chatId);
@@ -62,7 +67,7 @@ export async function syncWithNewest(
 
   pruneChats(index);
   replaceLooseReactions(context);
-  writeState(index, "people", JSON.stringify(source.people()));
+  writeState(index, `${prefix}people`, JSON.stringify(source.people()));
   writeState(index, "contacts", JSON.stringify(source.books().flat()));
   writeState(index, "version", packageVersion());
   return { ...counts, gone };
@@ -77,7 +82,7 @@ export async function addFromOlder(context: SyncContext, date: string): Promise<
   const addChat = index.prepare("INSERT OR IGNORE INTO chats VALUES (?, 1, ?)");
   const writer = new MessageWriter(index);
   let added = 0;
-  for await (const batch of blocksOf(source).read([...differing.keys()])) {
+  for await (const batch of blocksOf(context).read([...differing.keys()])) {
     for (const { message } of batch) {
       if (writer.find(message.guid) || isForgotten.get(guidHash(message.guid))) continue;
       const chat = chats.get(message.chatId) as Chat;
@@ -110,27 +115,45 @@ export function pruneChats(index: Database): void {
   );
 }
 
-/** A source that cannot tell what changed is one block that always has. */
-function blocksOf(source: MessageSource): Blocks {
-  return (
-    source.blocks ?? {
-      digests: () => [[0, randomBytes(16)]],
-      async *read() {
-        for await (const batch of source.read({})) yield batch.map((message) => ({ message, block: 0 }));
-      },
-    }
-  );
+/** Whether any of an account's messages count as being on the phone. */
+export const hasPresent = (index: Database, prefix: Prefix): boolean => knownBlocks(index, prefix).size > 0;
+
+const offsetOf = (prefix: Prefix): number => PREFIXES.indexOf(prefix) * BLOCKS_APART;
+
+function knownBlocks(index: Database, prefix: Prefix): Map<number, Buffer> {
+  const sql = `SELECT block, digest FROM blocks WHERE abs(block - ${offsetOf(prefix)}) < ${BLOCKS_APART / 2}`;
+  return new Map(index.prepare<[], [number, Buffer]>(sql).raw().all());
+}
+
+/** Under their numbers in the index. A source that cannot tell what changed is one block that always has. */
+function blocksOf({ source, prefix }: SyncContext): Blocks {
+  const offset = offsetOf(prefix);
+  const own: Blocks = source.blocks ?? {
+    digests: () => [[0, randomBytes(16)]],
+    async *read() {
+      for await (const batch of source.read({})) yield batch.map((message) => ({ message, block: 0 }));
+    },
+  };
+  return {
+    *digests() {
+      for (const [block, digest] of own.digests()) yield [block + offset, digest];
+    },
+    async *read(blocks) {
+      for await (const batch of own.read(blocks.map((block) => block - offset))) {
+        for (const each of batch) each.block += offset;
+        yield batch;
+      }
+    },
+  };
 }
 
 async function compareBlocks(
   context: SyncContext,
 ): Promise<{ differing: Map<number, Buffer>; vanished: number[] }> {
-  const known = new Map(
-    context.index.prepare<[], [number, Buffer]>("SELECT block, digest FROM blocks").raw().all(),
-  );
+  const known = knownBlocks(context.index, context.prefix);
   const differing = new Map<number, Buffer>();
   let compared = 0;
-  for (const [block, digest] of blocksOf(context.source).digests()) {
+  for (const [block, digest] of blocksOf(context).digests()) {
     if (!known.get(block)?.equals(digest)) differing.set(block, digest);
     known.delete(block);
     if (++compared % DIGESTS_PER_TURN === 0) await pause(context, 0);
@@ -138,15 +161,15 @@ async function compareBlocks(
   return { differing, vanished: [...known.keys()] };
 }
 
-function replaceChats(index: Database, chats: readonly Chat[]): void {
-  index.exec("UPDATE chats SET is_gone = 1");
+function replaceChats({ index, source, prefix }: SyncContext): void {
+  index.exec(`UPDATE chats SET is_gone = 1 WHERE ${isOfAccount(prefix, "id")}`);
   const put = index.prepare("INSERT OR REPLACE INTO chats VALUES (?, 0, ?)");
-  for (const chat of chats) put.run(chat.id, JSON.stringify(chat));
+  for (const chat of source.chats()) put.run(chat.id, JSON.stringify(chat));
 }
 
 /** The phone's other reactions are part of their messages. These matter to those that are gone or imported. */
-function replaceLooseReactions({ index, source }: SyncContext): void {
-  index.exec("DELETE FROM reactions WHERE rank IS NULL");
+function replaceLooseReactions({ index, source, prefix }: SyncContext): void {
+  index.exec(`DELETE FROM reactions WHERE rank IS NULL AND ${isOfAccount(prefix, "target")}`);
   const add = index.prepare("INSERT OR IGNORE INTO reactions VALUES (?, ?, NULL, ?)");
   for (const event of source.reactions("loose")) add.run(event.targetGuid, event.guid, JSON.stringify(event));
 }

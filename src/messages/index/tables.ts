@@ -1,6 +1,8 @@
 // The index holds messages that exist nowhere else, so every later release must open each of its formats.
+
 import { IbackupError } from "../../core/errors.js";
 import type { Database } from "../../core/sqlite.js";
+import { type AppChoice, isChosen, PREFIXES, type Prefix } from "../model/accounts.js";
 import { CORRUPT, damageError } from "./checksum.js";
 
 export const FORMAT_VERSION = 2;
@@ -13,6 +15,16 @@ export const IMPORTED = -2;
 export const IS_ABSENT = `ifnull(block, ${IMPORTED}) = ${IMPORTED}`;
 export const IS_REPLY = `instr(json, '"replyTo":')`;
 export const HAS_FILES = `instr(json, '"storedPath":"')`;
+
+/** The condition that a guid or a chat's id is of this account. "+" keeps SQLite from sorting by it. */
+export const isOfAccount = (prefix: Prefix, column: string): string =>
+  prefix === "" ? `NOT ${isOfApp("whatsapp", column)}` : `+${column} GLOB '${prefix}*'`;
+
+export function isOfApp(choice: AppChoice, column: string): string {
+  if (choice === "all") return "1";
+  const chosen = PREFIXES.filter((prefix) => isChosen(choice, prefix));
+  return `(${chosen.map((prefix) => isOfAccount(prefix, column)).join(" OR ")})`;
+}
 
 /**
  * A message's `id` is its time in milliseconds, or the next free number, so that the search table gives
@@ -89,8 +101,10 @@ type StateName =
   | "fingerprint"
   /** The release that last wrote it. */
   | "version"
-  /** The people and the address book of that backup. */
-  | "people"
+  /** Set if that backup's WhatsApp could not be read, so that the index has an earlier one's. */
+  | "whatsapp-is-behind"
+  /** The people of each account in that backup, and its address book. */
+  | `${Prefix}people`
   | "contacts"
   /** Set once it has a checksum, so that a lost one is not taken for an index of an earlier release. */
   | "has-checksum"

@@ -1,18 +1,27 @@
 import type { Database } from "../../core/sqlite.js";
 import type { Contact } from "../../people/address-book.js";
+import type { Prefix } from "./accounts.js";
 import type { MissingReason } from "./index.js";
 import type { FoundFile, MessageSource } from "./source.js";
 
 /** All that the other folders know of a messaging app. */
 export interface MessageApp {
-  /** Where a backup has its database. */
-  database: { domain: string; path: string };
+  name: string;
+  prefix: Prefix;
+  /** Where a backup has its database, and a table that only such a database has. */
+  database: { domain: string; path: string; table: string };
+  /** The paths, in the same domain, of the databases that name its people, and of others that are kept with it. */
+  beside: { names: readonly string[]; others: readonly string[] };
+  /** What to do if a backup has the app's domain and not its database. */
+  adviceIfWithheld?: string;
   /** What the database is called when it lies by itself. */
   fileNames: readonly string[];
-  /** Where a backup has its attachments: the likeliest domain first, and a path that ends in "/". */
+  /** Where a backup has its attachments: the likeliest domain first, and a path that is empty or ends in "/". */
   media: {
     domains: readonly [string, ...string[]];
     folder: string;
+    /** The paths of all the folders that `inside` can lead to. */
+    folders: readonly string[];
     /** The part of an attachment's `storedPath` that lies inside that folder. */
     inside(storedPath: string): string | undefined;
   };
@@ -32,6 +41,8 @@ export interface AppContext {
   contacts: readonly Contact[];
   ownerName: string;
   place: Place;
+  /** Opens one of the databases `beside` the app's own, if it is there. The app closes it. */
+  openBeside(path: string): Promise<Database | undefined>;
   /** The error for a database that is too damaged to list its conversations. */
   explain(error: unknown): Error;
 }

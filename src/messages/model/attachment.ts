@@ -3,6 +3,8 @@ export type AttachmentKind = "image" | "video" | "audio" | "contact" | "location
 export type MissingReason =
   /** The phone never fetched the file, or moved it to iCloud. */
   | "not-downloaded"
+  /** WhatsApp never fetched the file, or it was removed to free space. */
+  | "not-on-phone"
   /** A voice message that nobody kept. */
   | "expired"
   /** It lay in a temporary folder, which backups leave out. */

@@ -8,6 +8,7 @@ import type {
   MessagePart,
   MissingReason,
   PollPart,
+  Quote,
   Reaction,
   TextPart,
 } from "./index.js";
@@ -15,6 +16,7 @@ import type {
 /** Each completes "The file is missing: …". */
 export const MISSING_REASONS: Readonly<Record<MissingReason, string>> = {
   "not-downloaded": "never downloaded, or moved to iCloud",
+  "not-on-phone": "never downloaded, or since removed from the phone",
   expired: "the voice message expired",
   temporary: "kept in a temporary folder, which is not backed up",
   "not-found": "not among the files, probably only in iCloud",
@@ -32,6 +34,9 @@ export const FLAG_LABELS: Readonly<Record<MessageFlag, string>> = {
   failed: "Not delivered",
   downgraded: "Sent as a text message",
   scheduled: "Scheduled with Send Later",
+  forwarded: "Forwarded",
+  starred: "Starred",
+  "unknown-type": "Of an unknown kind",
 };
 
 const ATTACHMENT_LABELS: Readonly<Record<Attachment["kind"], string>> = {
@@ -76,6 +81,11 @@ export function describeAttachment(attachment: Attachment | undefined): string {
 
 export function labelOf({ isSticker, isVoiceMessage, kind }: Attachment): string {
   return isSticker ? "Sticker" : isVoiceMessage ? "Voice message" : ATTACHMENT_LABELS[kind];
+}
+
+/** Such as "Mum: See you at six". */
+export function describeQuote({ senderName, text }: Quote): string {
+  return `${senderName}: ${text ?? "an earlier message"}`;
 }
 
 /** Such as "❤️ Mum". */

@@ -2,6 +2,7 @@ import { addTo, groupBySharedKeys } from "../../core/grouping.js";
 import type { Contact } from "../../people/address-book.js";
 import { Directory } from "../../people/directory.js";
 import { isNamed, joinPeople } from "../../people/person.js";
+import { prefixOf } from "./accounts.js";
 import type { Chat, Message, Person, Reaction } from "./index.js";
 import { eventOf, inOrderOfTime, type ReactionEvent, replay, withoutTarget } from "./reactions.js";
 import type { Catalogue } from "./source.js";
@@ -107,8 +108,13 @@ export class Joined implements Catalogue {
         .sort();
     const everyoneIn = (one: Chat): string[] => listOf([...one.participants, ...one.formerParticipants]);
     const members = listOf(chat.participants);
+    const prefix = prefixOf(chat.id);
     if (!chat.isGroup)
-      return members.length > 0 ? members.map((address) => `with ${address}`) : [`direct ${chat.id}`];
+      return members.length > 0
+        ? members.map((address) => `${prefix}with ${address}`)
+        : [`direct ${chat.id}`];
+    // A WhatsApp group has one id for life, on every phone.
+    if (prefix) return [`group ${chat.id}`];
     const everyone = everyoneIn(chat);
     const continued = (byId.get(chat.id) ?? [])
       .map(everyoneIn)

@@ -11,7 +11,7 @@ export interface Message {
   sender: string | null;
   /** The contact's name, else the address, else "Unknown". */
   senderName: string;
-  /** "iMessage", "SMS" (MMS too), "RCS", "Satellite", or another name as stored. */
+  /** "iMessage", "SMS" (MMS too), "RCS", "Satellite", "WhatsApp", "WhatsApp Business", or another name as stored. */
   service: string | null;
   subject: string | null;
   /** The stored string, unchanged: U+FFFC stands for an attachment and U+FFFD for an app's bubble. */
@@ -23,10 +23,12 @@ export interface Message {
   reactions: Reaction[];
   /** Every version of each edited part, oldest first; a part's last one is its current text. */
   edits: MessageEdit[];
-  /** The guid of the first message of the thread that this one replies in. */
+  /** The guid of the first message of the thread that this one replies in; in WhatsApp, of the one that it quotes. */
   replyTo: string | null;
   /** The `index` of the part replied to. */
   replyToPart: number | null;
+  /** Only on a WhatsApp reply: its own copy of what it answers, which outlasts the original. */
+  quote?: Quote;
   /** How many replies this message has. */
   replyCount: number;
   event: ChatEvent | null;
@@ -39,6 +41,11 @@ export interface Message {
   /** For a message that only history has: the date of the first backup that lacked it. */
   goneAt: string | null;
   flags: MessageFlag[];
+}
+
+export interface Quote {
+  senderName: string;
+  text: string | null;
 }
 
 export type MessageFlag =
@@ -55,7 +62,11 @@ export type MessageFlag =
   /** Sent as a text message after iMessage failed. */
   | "downgraded"
   /** Sent with Send Later, or waiting to be. */
-  | "scheduled";
+  | "scheduled"
+  /** These three are WhatsApp's. A message of an unknown type has a card as its placeholder. */
+  | "forwarded"
+  | "starred"
+  | "unknown-type";
 
 export type ReactionKind =
   "love" | "like" | "dislike" | "laugh" | "emphasis" | "question" | "emoji" | "sticker";

@@ -44,7 +44,17 @@ export interface AttachmentPart {
 }
 
 export type CardKind =
-  "link" | "music" | "map" | "app-store" | "document" | "payment" | "check-in" | "location" | "app";
+  | "link"
+  | "music"
+  | "map"
+  | "app-store"
+  | "document"
+  | "payment"
+  | "check-in"
+  | "location"
+  | "app"
+  /** The small picture that is left of a photo or video whose file is missing. */
+  | "preview";
 
 /** A link preview, or a message from an app. */
 export interface CardPart {

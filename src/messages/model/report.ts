@@ -8,6 +8,7 @@ export interface MessageWarning {
     | "damaged-database"
     | "damaged-contacts"
     | "damaged-attachment"
+    | "missing-app"
     | "unusable-index"
     | "unusable-checksums"
     | "unfinished-backup";
@@ -39,6 +40,8 @@ export interface MessageStats {
   orphanedMessages: number;
   orphanedReactions: number;
   damagedMessages: number;
+  /** Messages of a type that is not known, which are shown as placeholders. */
+  unknownMessages: number;
   attachments: number;
   /** The size of the attachments that are there. */
   attachmentBytes: number;

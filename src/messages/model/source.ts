@@ -1,5 +1,6 @@
 import type { Readable } from "node:stream";
 import type { Contact } from "../../people/address-book.js";
+import { prefixOf } from "./accounts.js";
 import type {
   Attachment,
   Chat,
@@ -96,7 +97,17 @@ export function addLostVersions(message: Message, lost: readonly MessageEdit[] |
   const missing = lost?.filter(
     ({ text }) => !message.text?.includes(text) && !message.edits.some((edit) => edit.text === text),
   );
-  if (missing?.length) message.edits = [...missing, ...message.edits].sort((a, b) => a.part - b.part);
+  if (!missing?.length) return;
+  // WhatsApp overwrites a text without a record of the edit, and a part's last version must be its present one.
+  const present = message.parts.flatMap((part) =>
+    part.type === "text" &&
+    prefixOf(message.guid) !== "" &&
+    missing.some((edit) => edit.part === part.index) &&
+    !message.edits.some((edit) => edit.part === part.index)
+      ? { part: part.index, editedAt: null, text: part.text, runs: part.runs }
+      : [],
+  );
+  message.edits = [...missing, ...message.edits, ...present].sort((a, b) => a.part - b.part);
 }
 
 export function latestFirst(chats: Chat[]): Chat[] {

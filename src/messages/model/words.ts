@@ -45,7 +45,8 @@ function addTextsOf(part: MessagePart, texts: (string | null | undefined)[]): vo
   if (part.type === "text") {
     texts.push(part.text, part.translation?.text);
     for (const { text, link } of part.runs) if (link && link !== text) texts.push(link);
-  } else if (part.type === "card") texts.push(part.title, ...part.details, part.source, part.url);
+  } else if (part.type === "card" && part.kind !== "preview")
+    texts.push(part.title, ...part.details, part.source, part.url);
   else if (part.type === "poll") texts.push(part.title, ...part.options.map(({ text }) => text));
 }
 

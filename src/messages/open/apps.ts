@@ -1,21 +1,31 @@
 import { statSync } from "node:fs";
+import type { FileName } from "../../backup/entry.js";
 import { payloadPaths } from "../../backup/entry.js";
 import { ifPresent } from "../../core/files.js";
 import { ADDRESS_BOOK } from "../../people/address-book.js";
 import { IMESSAGE } from "../imessage/app.js";
+import { type AppChoice, isChosen } from "../model/accounts.js";
 import type { MessageApp } from "../model/app.js";
+import { WHATSAPP } from "../whatsapp/app.js";
 
 /** The apps whose conversations are read. The first is the default. */
-export const APPS: readonly [MessageApp, ...MessageApp[]] = [IMESSAGE];
+export const APPS: readonly [MessageApp, ...MessageApp[]] = [IMESSAGE, ...WHATSAPP];
+
+export const appsOf = (choice: AppChoice): MessageApp[] =>
+  APPS.filter(({ prefix }) => isChosen(choice, prefix));
+
+/** The databases beside an app's own that name its people. */
+export const namingDatabases = ({ database: { domain }, beside }: MessageApp): FileName[] =>
+  beside.names.map((path) => ({ domain, path }));
 
 /** Whether a backup has a database of messages. Needs no password. */
-export function hasMessages(folder: string): boolean {
-  return APPS.some(({ database }) => stampOf(folder, database.domain, database.path) !== undefined);
+export function hasMessages(folder: string, choice: AppChoice = "all"): boolean {
+  return appsOf(choice).some(({ database }) => stampOf(folder, database.domain, database.path) !== undefined);
 }
 
 /** Differs whenever a backup's messages or contacts do. Needs no password, and reads no file. */
 export function messagesFingerprint(folder: string): string {
-  return [...APPS.map(({ database }) => database), ADDRESS_BOOK]
+  return [...APPS.flatMap((app) => [app.database, ...namingDatabases(app)]), ADDRESS_BOOK]
     .flatMap(({ domain, path }) =>
       ["", "-wal", "-journal"].map((suffix) => stampOf(folder, domain, path + suffix)),
     )

@@ -3,18 +3,15 @@ import { COMPANION_SUFFIXES } from "../../backup/sqlite-file.js";
 import { ADDRESS_BOOK } from "../../people/address-book.js";
 import { payloadChecksums, recordedAt } from "../../store/checksums.js";
 import type { ResolvedBackup } from "../../store/resolve.js";
+import type { MessageApp } from "../model/app.js";
 import type { MessageWarning } from "../model/index.js";
-import { APPS } from "./apps.js";
-
-const DATABASES = [
-  ...APPS.map(({ database }) => [database, "damaged-database", "Messages"] as const),
-  [ADDRESS_BOOK, "damaged-contacts", "Names"],
-] as const;
+import { namingDatabases } from "./apps.js";
 
 /** SQLite notices neither a changed letter nor an emptied file; the phone's digest and the store's checksum do. */
 export async function checkDatabases(
   reader: BackupReader,
   inStore: ResolvedBackup["inStore"],
+  apps: readonly MessageApp[],
 ): Promise<MessageWarning[]> {
   const warnings: MessageWarning[] = [];
   const recorded = inStore && recordedAt(inStore.layout, inStore.snapshot);
@@ -23,7 +20,16 @@ export async function checkDatabases(
     const reason = "The store's checksums are damaged, so the messages were not compared with them.";
     warnings.push({ kind: "unusable-checksums", messageGuid: null, reason });
   }
-  for (const [{ domain, path }, kind, what] of DATABASES) {
+  const databases = [
+    ...apps.map(
+      ({ database, name, prefix }) =>
+        [database, "damaged-database", prefix ? `${name} messages` : name] as const,
+    ),
+    ...[ADDRESS_BOOK, ...apps.flatMap(namingDatabases)].map(
+      (file) => [file, "damaged-contacts", "Names"] as const,
+    ),
+  ];
+  for (const [{ domain, path }, kind, what] of databases) {
     for (const suffix of ["", ...COMPANION_SUFFIXES]) {
       const entry = reader.find(domain, path + suffix);
       if (!entry) continue;

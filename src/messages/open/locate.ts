@@ -11,7 +11,8 @@ import { type ResolvedBackup, type ResolveOptions, resolveBackup } from "../../s
 import { APPS } from "./apps.js";
 import { type OnlyIndex, resolveName } from "./only-index.js";
 
-export type Location = { database: string } | OnlyIndex | ResolvedBackup;
+/** `others` are the databases of further apps in a folder that was named. */
+export type Location = { database: string; others?: string[] } | OnlyIndex | ResolvedBackup;
 
 /** What to call a location among others. */
 export const nameOf = (location: Location): string =>
@@ -33,10 +34,10 @@ export function locateMessages(
   if (around || options.snapshot !== undefined || isBackupFolder(path))
     return resolveBackup(around ?? text, options);
   if (!ifPresent(() => statSync(path))?.isFile()) {
-    const database = APPS.flatMap(({ fileNames }) => fileNames)
-      .map((name) => join(path, name))
-      .find(existsSync);
-    return database ? { database } : resolveName(text, options);
+    const [database, ...others] = APPS.flatMap(
+      ({ fileNames }) => fileNames.map((name) => join(path, name)).find(existsSync) ?? [],
+    );
+    return database ? { database, ...(others.length > 0 && { others }) } : resolveName(text, options);
   }
   try {
     // Any other file must not hide a phone of its name.

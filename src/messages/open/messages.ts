@@ -10,6 +10,7 @@ import { parsePeriod } from "../../core/time/typed-date.js";
 import { locateContacts } from "../../people/find-books.js";
 import { chosenStore } from "../../store/layout.js";
 import type { ExportOptions, ExportResult } from "../export/types.js";
+import { toAppChoice } from "../model/accounts.js";
 import type {
   Attachment,
   Chat,
@@ -36,14 +37,15 @@ import type {
 } from "./options.js";
 
 /**
- * Opens the messages of a backup, a phone's sms.db or a Mac's chat.db. The backup is an open one, or named as
- * the commands take it: a folder, a phone's name or UDID, or "latest". Nothing is written.
+ * Opens the messages of a backup, a phone's sms.db or ChatStorage.sqlite, or a Mac's chat.db. The backup is an
+ * open one, or named as the commands take it: a folder, a phone's name or UDID, or "latest". Nothing is written.
  */
 export async function openMessages(
   from: string | Backup,
   options: OpenMessagesOptions = {},
 ): Promise<Messages> {
   const zone = new TimeZone(options.timeZone);
+  const app = toAppChoice(options.app, 'The option "app"');
   const locate = (name: string, snapshot?: string): Location => {
     try {
       return locateMessages(name, { store: chosenStore(options.dir), snapshot });
@@ -60,7 +62,7 @@ export async function openMessages(
       ? undefined
       : locateContacts(options.contacts, chosenStore(options.dir)).path;
   return new Messages(
-    await openView(locate(name, options.snapshot), { ...options, password, backup, merge, contacts }),
+    await openView(locate(name, options.snapshot), { ...options, app, password, backup, merge, contacts }),
     zone,
   );
 }

@@ -9,16 +9,19 @@ import type { ResolvedBackup } from "../../store/resolve.js";
 import { LONG_WAIT_MS, openIndex } from "../index/index-file.js";
 import { isSealed } from "../index/sealed.js";
 import { IndexSource } from "../index/source.js";
+import { type AppChoice, isChosen } from "../model/accounts.js";
+import type { MessageApp } from "../model/app.js";
 import type { MessageWarning } from "../model/index.js";
 import type { MessageSource } from "../model/source.js";
 import { IndexAid } from "../query/index-aid.js";
 import { about, MergedSource } from "../query/merged.js";
 import { MessageView, type ViewParts } from "../query/view.js";
+import { APPS, appsOf } from "./apps.js";
 import { checkDatabases } from "./check-databases.js";
 import { type Location, nameOf } from "./locate.js";
 import { originOf } from "./origin.js";
 import { otherSnapshots } from "./other-snapshots.js";
-import { Opening } from "./sources.js";
+import { calledLike, describeWithheld, Opening } from "./sources.js";
 
 /** Reading the backup itself is quicker than waiting for an update to end. */
 const SHORT_WAIT_MS = 200;
@@ -30,6 +33,8 @@ const NO_HISTORY: MessageWarning = {
 };
 
 export interface ViewOptions {
+  /** Default: Messages, or for a bare database whichever app's it is. */
+  app?: AppChoice | undefined;
   password?: PasswordSource | Unlocker | undefined;
   me?: string | undefined;
   /** A path from `locateContacts`. */
@@ -51,10 +56,13 @@ interface Place {
   /** What to call it, if there are several. */
   name: string | undefined;
   source: MessageSource;
-  hasDatabase: boolean;
+  /** Those whose databases are read, those that are there and were not chosen, and those that keep theirs away. */
+  apps: MessageApp[];
+  unchosen?: MessageApp[];
+  withheld?: MessageApp[];
   backup?: ResolvedBackup & { reader: BackupReader };
   /** Null for a phone that has only an index. */
-  fingerprint?: string | null;
+  fingerprint?: string | null | undefined;
   indexPath?: string | undefined;
 }
 
@@ -70,8 +78,15 @@ export async function openView(location: Location, options: ViewOptions = {}): P
   }
 }
 
-export async function openParts(location: Location, options: ViewOptions): Promise<ViewParts> {
-  const { merge = [], password } = options;
+export interface OpenedParts extends ViewParts {
+  /** The apps of which it may have messages. */
+  apps: MessageApp[];
+  /** Whether it also has WhatsApp, which was not chosen. */
+  leavesWhatsApp(): boolean;
+}
+
+export async function openParts(location: Location, options: ViewOptions): Promise<OpenedParts> {
+  const { merge = [], password, app = "messages" } = options;
   const ownerName = options.me?.trim() || "Me";
   const opening = new Opening(ownerName);
   const unlocker = password instanceof Unlocker ? password : new Unlocker(password);
@@ -91,13 +106,16 @@ export async function openParts(location: Location, options: ViewOptions): Promi
     for (const [i, each] of locations.entries()) {
       const name = merge.length > 0 || options.into ? nameOf(each) : undefined;
       const given = i === 0 ? options.backup : undefined;
-      const opened = openPlace(each, opening, unlocker.asking(name), given, watches[i]);
+      const opened = openPlace(each, options.app, opening, unlocker.asking(name), given, watches[i]);
       places.push({ ...(await opened.catch((error: unknown) => throwNaming(name, error))), name });
-      warnings.push(...opening.warnings.splice(0).map((warning) => about(name, warning)));
+      const missing = (places[i]?.withheld ?? []).map(
+        (one): MessageWarning => ({ kind: "missing-app", messageGuid: null, reason: describeWithheld(one) }),
+      );
+      warnings.push(...[...opening.warnings.splice(0), ...missing].map((warning) => about(name, warning)));
     }
 
     const indexes: ViewParts["indexes"] = [];
-    const pasts: MessageSource[] = [];
+    const pasts: IndexSource[] = [];
     for (const place of places) {
       const path = place.indexPath;
       if (!path || path === options.into || indexes.some((known) => known.path === path)) continue;
@@ -107,16 +125,8 @@ export async function openParts(location: Location, options: ViewOptions): Promi
       if (history && index instanceof IndexSource) pasts.push(index);
     }
     const history = options.history === true || pasts.length > 0;
-    if (pasts.length === 0 && !places.some(({ hasDatabase }) => hasDatabase)) {
-      const [{ name, indexPath }] = places as [Place];
-      throw new IbackupError(
-        "NOT_FOUND",
-        `${name ?? "The backup"} has no messages (it has no Library/SMS/sms.db).`,
-        {
-          hint: indexPath && !history ? "Try an older snapshot, or the history." : "Try another backup.",
-        },
-      );
-    }
+    if (pasts.length === 0 && places.every(({ apps }) => apps.length === 0))
+      throw nothingToRead(places[0] as Place, app, history);
     if (history && pasts.length === 0 && !options.into) warnings.push(NO_HISTORY);
 
     const sources = [...places.map(({ source }) => source), ...pasts];
@@ -126,13 +136,14 @@ export async function openParts(location: Location, options: ViewOptions): Promi
     return {
       origins: () => locations.map((each, i) => originOf(each, places[i]?.backup?.reader)),
       ownerName,
-      source:
-        sources.length > 1
-          ? new MergedSource(
-              sources,
-              places.flatMap(({ name }) => name ?? []),
-            )
-          : (sources[0] as MessageSource),
+      source: asOne(
+        sources,
+        places.flatMap(({ name }) => name ?? []),
+      ),
+      apps: [...new Set([...places.flatMap(({ apps }) => apps), ...(pasts.length > 0 ? appsOf(app) : [])])],
+      leavesWhatsApp: () =>
+        app === "messages" &&
+        (places.some(({ unchosen }) => unchosen?.length) || pasts.some((past) => past.has("whatsapp"))),
       async *spares(attachment) {
         if (places.length > 1) yield* places.map(({ source }) => source);
         yield* indexes.flatMap(({ aid }) => aid ?? []);
@@ -149,10 +160,10 @@ export async function openParts(location: Location, options: ViewOptions): Promi
       watches: backups.map(({ reader }) => reader.watch),
       async check() {
         const found: MessageWarning[] = [];
-        for (const { backup, name } of places)
+        for (const { backup, name, apps } of places)
           if (backup)
             found.push(
-              ...(await checkDatabases(backup.reader, backup.inStore)).map((each) => about(name, each)),
+              ...(await checkDatabases(backup.reader, backup.inStore, apps)).map((each) => about(name, each)),
             );
         return found;
       },
@@ -164,24 +175,72 @@ export async function openParts(location: Location, options: ViewOptions): Promi
   }
 }
 
+const asOne = (sources: MessageSource[], names?: string[]): MessageSource =>
+  sources.length > 1 ? new MergedSource(sources, names) : (sources[0] as MessageSource);
+
 async function openPlace(
   location: Location,
+  choice: AppChoice | undefined,
   opening: Opening,
   unlocker: Unlocker,
   given: Backup | undefined,
   watch: BackupWatch | undefined,
 ): Promise<Omit<Place, "name">> {
-  if ("database" in location) return { source: await opening.database(location.database), hasDatabase: true };
+  const chosen = appsOf(choice ?? "messages");
+  if ("database" in location) {
+    const { database, others } = location;
+    const all = [database, ...(others ?? [])];
+    const paths = others ? all.filter((path) => chosen.some((app) => app === calledLike(path))) : all;
+    const opened: [MessageApp, MessageSource][] = [];
+    for (const path of paths) opened.push(await opening.database(path, choice));
+    return {
+      source: asOne(opened.map(([, source]) => source)),
+      apps: opened.map(([app]) => app),
+      unchosen: all.flatMap((path) => (paths.includes(path) ? [] : (calledLike(path) ?? []))),
+    };
+  }
   if ("onlyIndex" in location)
     return {
       source: await opening.nothing(),
-      hasDatabase: false,
+      apps: [],
       fingerprint: null,
       indexPath: location.onlyIndex.messageIndex,
     };
   const { path, inStore } = location;
-  const { reader, ...opened } = await opening.backup(given ?? path, unlocker, { watch, inStore });
-  return { ...opened, backup: { ...location, reader }, indexPath: inStore?.layout.messageIndex };
+  const backup = await opening.backup(given ?? path, unlocker, { watch, inStore });
+  const { reader } = backup;
+  const apps = chosen.filter(backup.has);
+  if (apps.length === 0 && reader.noManifest) throw reader.noManifest;
+  const sources: MessageSource[] = [];
+  for (const app of apps.length > 0 ? apps : chosen.slice(0, 1)) sources.push(await backup.read(app));
+  return {
+    source: asOne(sources),
+    apps,
+    unchosen: APPS.filter((app) => !chosen.includes(app) && backup.has(app)),
+    withheld: backup.withheld(chosen),
+    fingerprint: backup.fingerprint(),
+    backup: { ...location, reader },
+    indexPath: inStore?.layout.messageIndex,
+  };
+}
+
+function nothingToRead(
+  { name, indexPath, unchosen, withheld }: Place,
+  choice: AppChoice,
+  history: boolean,
+): IbackupError {
+  const files = [...new Set(appsOf(choice).map(({ database }) => database.path))].join(" and no ");
+  const what = choice === "whatsapp" ? "WhatsApp chats" : "messages";
+  const hint =
+    withheld?.[0]?.adviceIfWithheld ??
+    (unchosen?.some(({ prefix }) => isChosen("whatsapp", prefix))
+      ? "It has WhatsApp chats, which --app whatsapp reads."
+      : indexPath && !history
+        ? "Try an older snapshot, or the history."
+        : "Try another backup.");
+  return new IbackupError("NOT_FOUND", `${name ?? "The backup"} has no ${what} (it has no ${files}).`, {
+    hint,
+  });
 }
 
 /** Without `history` the index is only a help, so nobody is asked for its password, and a failure is given back. */
@@ -191,7 +250,7 @@ async function openIndexOf(
   history: boolean,
   opening: Opening,
   unlocker: Unlocker,
-  { ownerName, onEarlierPassword }: ViewOptions & { ownerName: string },
+  { ownerName, onEarlierPassword, app = "messages" }: ViewOptions & { ownerName: string },
 ): Promise<IndexSource | IbackupError | undefined> {
   try {
     if (!history && backup?.reader.protection !== "encrypted" && isSealed(path)) return undefined;
@@ -204,7 +263,7 @@ async function openIndexOf(
     const until = snapshot?.path === layout?.published ? undefined : snapshot?.date.getTime();
     const keys = index.keys && until === undefined ? await backup?.reader.unlock() : undefined;
     if (backup && keys && keys.password() !== index.keys?.password()) onEarlierPassword?.(backup);
-    return new IndexSource(index.database, { path, ownerName, fingerprint, until });
+    return new IndexSource(index.database, { path, app, ownerName, fingerprint, until });
   } catch (error) {
     if (history) throw error;
     return toIbackupError(error);

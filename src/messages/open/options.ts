@@ -1,8 +1,11 @@
+import type { AppChoice } from "../model/accounts.js";
 import type { AttachmentKind, Chat, Message, MessageWarning, OrphanedReaction } from "../model/index.js";
 import type { Paging } from "../query/paging.js";
 import type { MessageFilter } from "../query/selection.js";
 
 export interface OpenMessagesOptions {
+  /** Whose conversations to read. The default is "messages", or for a bare database whichever app's it is. */
+  app?: AppChoice | undefined;
   /** The store in which names are looked up. Default: IBACKUP_DIR, else the platform's data folder. */
   dir?: string | undefined;
   /** An older snapshot, by its id. */

@@ -6,6 +6,8 @@ import { ifReadable } from "../../core/files.js";
 import { backupLayout, copyLayout } from "../../store/layout.js";
 import type { ResolvedBackup } from "../../store/resolve.js";
 import { listSnapshots } from "../../store/snapshots.js";
+import { prefixOf } from "../model/accounts.js";
+import type { MessageApp } from "../model/app.js";
 import type { MissingReason } from "../model/index.js";
 import type { MessageSource } from "../model/source.js";
 import type { Spares } from "../query/attachments.js";
@@ -13,8 +15,6 @@ import { APPS } from "./apps.js";
 import type { Opening } from "./sources.js";
 
 type InStore = NonNullable<ResolvedBackup["inStore"]>;
-
-const [{ media }] = APPS;
 
 /**
  * The other snapshots of these backups' phones and their messages-only copies. The oldest come first, since they
@@ -35,19 +35,24 @@ export function otherSnapshots(
       .flatMap((layout) => listSnapshots(layout).map((snapshot) => ({ layout, snapshot })))
       .filter(({ snapshot }) => !backups.some(({ path }) => path === snapshot.path))
       .reverse();
-  const opened = new Map<InStore, Promise<MessageSource | MissingReason>>();
-  const open = (inStore: InStore): Promise<MessageSource | MissingReason> => {
+  const opened = new Map<string, Promise<MessageSource | MissingReason>>();
+  const openFor = (app: MessageApp, inStore: InStore): Promise<MessageSource | MissingReason> => {
+    const { path } = inStore.snapshot;
     const source =
-      opened.get(inStore) ??
-      opening.backup(inStore.snapshot.path, unlocker, { inStore }).then(
-        (backup) => backup.source,
-        (error: unknown) => (hasCode(error, "WRONG_PASSWORD", "PASSWORD_REQUIRED") ? "locked" : "unreadable"),
-      );
-    opened.set(inStore, source);
+      opened.get(app.prefix + path) ??
+      opening
+        .backup(path, unlocker, { inStore })
+        .then((backup) => backup.read(app))
+        .catch((error: unknown) =>
+          hasCode(error, "WRONG_PASSWORD", "PASSWORD_REQUIRED") ? "locked" : "unreadable",
+        );
+    opened.set(app.prefix + path, source);
     return source;
   };
 
-  return async function* ({ guid, storedPath, createdAt }) {
+  return async function* ({ guid, messageGuid, storedPath, createdAt }) {
+    const app = APPS.find(({ prefix }) => prefix === prefixOf(messageGuid)) ?? APPS[0];
+    const { media } = app;
     others ??= list();
     const inside = storedPath === null ? undefined : media.inside(storedPath);
     if (inside !== undefined) {
@@ -57,7 +62,7 @@ export function otherSnapshots(
       for (const other of others) {
         if (!names.some((name) => ifReadable(() => regularFileStats(`${other.snapshot.path}/${name}`))))
           continue;
-        const source = await open(other);
+        const source = await openFor(app, other);
         yield typeof source === "string" ? { file: () => undefined, absence: () => source } : source;
       }
       // A path from a Mac or from another phone says nothing of where this phone kept the file.
@@ -67,7 +72,7 @@ export function otherSnapshots(
     for (const other of others) {
       const { date, encrypted } = other.snapshot;
       if ((encrypted && !decrypts) || (createdAt !== null && date < new Date(createdAt))) continue;
-      const source = await open(other);
+      const source = await openFor(app, other);
       if (typeof source === "string") continue;
       yield source;
       // The first to know the attachment is the likeliest to have it, and most were never downloaded.

@@ -1,10 +1,12 @@
 // Turns a backup or a bare database into a source.
-import { dirname } from "node:path";
+import { existsSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
 import { Backup } from "../../backup/backup.js";
 import type { Unlocker } from "../../backup/keys/unlocker.js";
 import { BackupReader } from "../../backup/reader.js";
 import { isCorruption, isSqliteFile } from "../../backup/sqlite-file.js";
 import { openLiveFile } from "../../backup/sqlite-live.js";
+import { Schema } from "../../backup/sqlite-schema.js";
 import type { BackupWatch } from "../../backup/watch.js";
 import { IbackupError, messageOf } from "../../core/errors.js";
 import { type Database, openDatabase } from "../../core/sqlite.js";
@@ -12,13 +14,23 @@ import { toIbackupError } from "../../core/system-errors.js";
 import type { Contact } from "../../people/address-book.js";
 import { contactsInBackup, contactsNear } from "../../people/find-books.js";
 import type { ResolvedBackup } from "../../store/resolve.js";
-import type { Place } from "../model/app.js";
+import { type AppChoice, isChosen } from "../model/accounts.js";
+import type { AppContext, MessageApp } from "../model/app.js";
 import type { MessageWarning } from "../model/index.js";
 import type { MessageSource } from "../model/source.js";
 import { inBackup, inFolder } from "../query/places.js";
-import { APPS, messagesFingerprint } from "./apps.js";
+import { APPS, appsOf, messagesFingerprint } from "./apps.js";
 
-const [APP] = APPS;
+export interface OpenedBackup {
+  reader: BackupReader;
+  has(app: MessageApp): boolean;
+  /** An app without a database reads as empty. */
+  read(app: MessageApp): Promise<MessageSource>;
+  /** Those of these apps that seem to be on the phone, and to have kept their messages out of the backup. */
+  withheld(apps: readonly MessageApp[]): MessageApp[];
+  /** To be asked after reading. There is none if a pull replaced the backup meanwhile. */
+  fingerprint(): string | undefined;
+}
 
 /** What has been opened for some sources, and what was noticed on the way. */
 export class Opening {
@@ -43,15 +55,12 @@ export class Opening {
     for (const resource of this.#resources.splice(0).reverse()) resource.close();
   }
 
-  /**
-   * A backup that is passed in open stays open. One without a database reads as empty.
-   * There is no fingerprint if a pull replaced it meanwhile.
-   */
+  /** A backup that is passed in open stays open. */
   async backup(
     given: string | Backup,
     unlocker: Unlocker,
     { watch, inStore }: { watch?: BackupWatch | undefined; inStore?: ResolvedBackup["inStore"] } = {},
-  ): Promise<{ source: MessageSource; reader: BackupReader; hasDatabase: boolean; fingerprint?: string }> {
+  ): Promise<OpenedBackup> {
     const folder = typeof given === "string" ? given : given.path;
     const fingerprint = messagesFingerprint(folder);
     const backup =
@@ -59,28 +68,47 @@ export class Opening {
         ? this.own(new Backup(await BackupReader.open(given, unlocker, { byName: true, watch })))
         : given;
     const { reader } = backup;
-    const file = backup.findFile(APP.database.domain, APP.database.path);
-    if (!file && reader.noManifest) throw reader.noManifest;
-    const database = this.own(file ? await backup.openDatabase(file) : openDatabase(":memory:"));
-    const source = await this.#read(
-      database,
-      contactsInBackup(backup),
-      inBackup(backup, APP.media, inStore),
-      (cause) =>
+    const has = ({ database }: MessageApp): boolean =>
+      reader.find(database.domain, database.path) !== undefined;
+    if (reader.noManifest && !APPS.some(has)) throw reader.noManifest;
+    let book: Promise<readonly Contact[]> | undefined;
+    const read = async (app: MessageApp): Promise<MessageSource> => {
+      const openBeside = async (path: string): Promise<Database | undefined> => {
+        const file = backup.findFile(app.database.domain, path);
+        return file && backup.openDatabase(file);
+      };
+      const whose = app.prefix ? `${app.name} messages` : "messages";
+      const explain = (cause: unknown): IbackupError =>
         isCorruption(cause)
-          ? new IbackupError("BACKUP_DAMAGED", `The database of messages in ${folder} is damaged.`, {
+          ? new IbackupError("BACKUP_DAMAGED", `The database of ${whose} in ${folder} is damaged.`, {
               hint: "Try an older snapshot, or make a new backup with `ibackup pull --full`.",
               cause,
             })
-          : toIbackupError(cause),
-    );
-    // An address book that a pull took away is not a damaged one.
-    reader.watch.throwIfNoticed();
-    const opened = { source, reader, hasDatabase: file !== undefined };
-    return fingerprint === messagesFingerprint(folder) ? { ...opened, fingerprint } : opened;
+          : toIbackupError(cause);
+      const database = this.own((await openBeside(app.database.path)) ?? openDatabase(":memory:"));
+      book ??= this.#contacts(contactsInBackup(backup));
+      const place = inBackup(backup, app.media, inStore);
+      const source = await this.#read(app, database, { contacts: await book, place, openBeside, explain });
+      // An address book that a pull took away is not a damaged one.
+      reader.watch.throwIfNoticed();
+      return source;
+    };
+    return {
+      reader,
+      has,
+      read,
+      withheld: (apps) =>
+        withheldFrom(
+          backup,
+          apps.filter((app) => app.adviceIfWithheld),
+          has,
+        ),
+      fingerprint: () => (fingerprint === messagesFingerprint(folder) ? fingerprint : undefined),
+    };
   }
 
-  async database(path: string): Promise<MessageSource> {
+  /** Unless an app was chosen, a database is read as whichever app's it is. */
+  async database(path: string, choice: AppChoice | undefined): Promise<[MessageApp, MessageSource]> {
     const explain = (cause: unknown): IbackupError =>
       isCorruption(cause)
         ? new IbackupError("MALFORMED_DATA", `The database ${path} is damaged.`, {
@@ -88,14 +116,32 @@ export class Opening {
             cause,
           })
         : toIbackupError(cause, path);
+    const openBeside = async (name: string): Promise<Database | undefined> => {
+      const beside = join(dirname(path), name);
+      return existsSync(beside) ? openLiveFile(beside) : undefined;
+    };
     try {
       if (!isSqliteFile(path)) {
         throw new IbackupError("MALFORMED_DATA", `${path} is not a SQLite database.`, {
-          hint: "Name a backup's folder, a phone's sms.db or a Mac's chat.db. A file from an encrypted backup needs the whole backup.",
+          hint: "Name a backup's folder, a phone's sms.db or ChatStorage.sqlite, or a Mac's chat.db. A file from an encrypted backup needs the whole backup.",
         });
       }
       const database = this.own(await openLiveFile(path));
-      return await this.#read(database, contactsNear(path), inFolder(dirname(path)), explain);
+      const app = ownerOf(database) ?? calledLike(path) ?? (appsOf(choice ?? "all")[0] as MessageApp);
+      if (choice && !isChosen(choice, app.prefix)) {
+        throw new IbackupError(
+          "NOT_FOUND",
+          `The database ${path} is ${app.prefix ? "WhatsApp's" : "that of Messages"}, and another app was chosen.`,
+          {
+            hint: "Leave out --app.",
+          },
+        );
+      }
+      const contacts = await this.#contacts(contactsNear(path));
+      return [
+        app,
+        await this.#read(app, database, { contacts, place: inFolder(dirname(path)), openBeside, explain }),
+      ];
     } catch (error) {
       throw explain(error);
     }
@@ -103,21 +149,20 @@ export class Opening {
 
   /** In place of the backup of a phone that has none. */
   nothing(): Promise<MessageSource> {
-    return this.#read(
-      this.own(openDatabase(":memory:")),
-      Promise.resolve([]),
-      () => undefined,
-      toIbackupError,
-    );
+    return this.#read(APPS[0], this.own(openDatabase(":memory:")), {
+      contacts: this.contacts,
+      place: () => undefined,
+      openBeside: async () => undefined,
+      explain: toIbackupError,
+    });
+  }
+
+  #read(app: MessageApp, database: Database, context: Omit<AppContext, "ownerName">): Promise<MessageSource> {
+    return app.read(database, { ...context, ownerName: this.#ownerName });
   }
 
   /** Messages without names are better than none, so an unreadable address book is only a warning. */
-  async #read(
-    database: Database,
-    book: Promise<Contact[]>,
-    place: Place,
-    explain: (error: unknown) => Error,
-  ): Promise<MessageSource> {
+  async #contacts(book: Promise<Contact[]>): Promise<readonly Contact[]> {
     const own = await book.catch((error: unknown) => {
       this.warnings.push({
         kind: "damaged-contacts",
@@ -126,7 +171,35 @@ export class Opening {
       });
       return [];
     });
-    const contacts = this.contacts.length > 0 ? this.contacts : own;
-    return APP.read(database, { contacts, ownerName: this.#ownerName, place, explain });
+    return this.contacts.length > 0 ? this.contacts : own;
   }
+}
+
+/** A sentence with its advice, for an app that `withheld` gave. */
+export const describeWithheld = ({ name, adviceIfWithheld }: MessageApp): string =>
+  `The backup has the folder of ${name}, but not its chats. ${adviceIfWithheld}`;
+
+export const calledLike = (path: string): MessageApp | undefined =>
+  APPS.find(({ fileNames }) => fileNames.includes(basename(path)));
+
+function ownerOf(database: Database): MessageApp | undefined {
+  try {
+    const schema = new Schema(database);
+    return APPS.find((app) => schema.has(app.database.table));
+  } catch (error) {
+    // The app may still save some of it.
+    if (isCorruption(error)) return undefined;
+    throw error;
+  }
+}
+
+/** One WhatsApp makes the other's folder too, so one without files counts only if nothing else explains it. */
+function withheldFrom(backup: Backup, apps: MessageApp[], has: (app: MessageApp) => boolean): MessageApp[] {
+  const inDomain = ({ database: { domain } }: MessageApp, onlyFiles: boolean): boolean => {
+    for (const { type } of backup.files({ domain, onProblem: () => {} }))
+      if (type === "file" || !onlyFiles) return true;
+    return false;
+  };
+  const inUse = apps.filter((app) => !has(app) && inDomain(app, true));
+  return inUse.length > 0 || apps.some(has) ? inUse : apps.filter((app) => inDomain(app, false)).slice(0, 1);
 }

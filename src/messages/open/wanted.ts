@@ -4,10 +4,16 @@ import { ADDRESS_BOOK } from "../../people/address-book.js";
 import { CONTACT_PHOTOS } from "../../people/photos.js";
 import { APPS } from "./apps.js";
 
+const DATABASES = APPS.flatMap(({ database: { domain, path }, beside }) =>
+  [path, ...beside.names, ...beside.others].map((each) => ({ domain, path: each })),
+);
+
 /** All that reading the conversations takes from a backup, which is what `pull --only messages` keeps. */
 export const MESSAGE_FILES: Wanted = {
-  files: [...APPS.map(({ database }) => database), ADDRESS_BOOK, CONTACT_PHOTOS].flatMap(({ domain, path }) =>
+  files: [...DATABASES, ADDRESS_BOOK, CONTACT_PHOTOS].flatMap(({ domain, path }) =>
     ["", ...COMPANION_SUFFIXES].map((suffix) => ({ domain, path: path + suffix })),
   ),
-  folders: APPS.flatMap(({ media }) => media.domains.map((domain) => ({ domain, path: media.folder }))),
+  folders: APPS.flatMap(({ media }) =>
+    media.domains.flatMap((domain) => media.folders.map((path) => ({ domain, path }))),
+  ),
 };

@@ -37,13 +37,17 @@ export class AttachmentChecker {
 
   /** Fills in what only the files can tell about these messages' attachments. */
   async check(messages: readonly Message[]): Promise<void> {
-    for (const { attachments, reactions, parts } of messages) {
+    for (const message of messages) {
+      const { attachments, reactions, parts } = message;
       for (const attachment of attachments) await this.#check(attachment);
       for (const { sticker } of reactions) if (sticker) await this.#check(sticker);
       for (const part of parts) {
         if (part.type !== "card" || !part.image) continue;
         await this.#check(part.image);
         if (part.image.missing) part.image = null;
+        // It stands in for a file that its own backup lacks, and another may have that.
+        if (part.kind === "preview" && !(part.image && attachments[0]?.missing))
+          message.parts = parts.filter((other) => other !== part);
       }
     }
   }

@@ -12,7 +12,7 @@ import type { FoundFile, OnDoubt } from "../model/source.js";
 /** A file's stream fails at its end if the phone's digest or the store's checksum shows it to have changed. */
 export function inBackup(
   backup: Backup,
-  { domains, folder }: MessageApp["media"],
+  { domains, folder, folders }: MessageApp["media"],
   inStore?: ResolvedBackup["inStore"],
 ): Place {
   let checksums: { of: ReturnType<typeof payloadChecksums> } | undefined;
@@ -50,7 +50,11 @@ export function inBackup(
   const ignoringCase = (path: string): string | undefined => {
     if (!spellings) {
       spellings = new Map();
-      for (const file of backup.files({ domain: domains, glob: `${folder}**`, onProblem: () => {} }))
+      for (const file of backup.files({
+        domain: domains,
+        glob: folders.map((each) => `${each}**`),
+        onProblem: () => {},
+      }))
         if (file.type === "file") spellings.set(keyOf(file.path), file.path);
     }
     return spellings.get(keyOf(path));

@@ -2,6 +2,7 @@ import { IbackupError } from "../../core/errors.js";
 import { fold } from "../../core/fold.js";
 import { cleanAddress, dialledDigits, endAlike } from "../../people/address.js";
 import { nameKey, OR } from "../../people/person.js";
+import { prefixOf } from "../model/accounts.js";
 import type { Chat, Person } from "../model/index.js";
 import type { Catalogue, Selection } from "../model/source.js";
 
@@ -28,7 +29,7 @@ export function select(filter: MessageFilter, catalogue: Catalogue, ownerName: s
   const each = <Item>(texts: string | readonly string[], find: (text: string) => Item[]): Item[] => [
     ...new Set([texts].flat().flatMap(find)),
   ];
-  let chats = chat === undefined ? undefined : each(chat, (text) => [findChat(catalogue.chats(), text)]);
+  let chats = chat === undefined ? undefined : each(chat, (text) => findChats(catalogue.chats(), text));
   if (person !== undefined) {
     const wanted = each(person, (text) => addressesOf(catalogue.people(), text));
     chats = (chats ?? catalogue.chats()).filter(({ participants, formerParticipants }) =>
@@ -61,7 +62,8 @@ export function searchChats(chats: readonly Chat[], text: string): Chat[] {
   );
 }
 
-function findChat(chats: readonly Chat[], text: string): Chat {
+/** One conversation, or its namesake in each app. */
+function findChats(chats: readonly Chat[], text: string): Chat[] {
   const wanted = foldedName(text);
   const isAddress = addressMatcher(text);
   const hasInName = ({ name }: Chat): boolean => fold(name).includes(wanted);
@@ -75,14 +77,15 @@ function findChat(chats: readonly Chat[], text: string): Chat {
       hasInName(chat) && !(chat.isGroup && chat.participants.some(({ name }) => fold(name).includes(wanted))),
     hasInName,
   ]);
-  if (found.length > 1)
+  const countOf = (keyOf: (chat: Chat) => string): number => new Set(found.map(keyOf)).size;
+  if (countOf(({ name }) => name) > 1 || countOf(({ id }) => prefixOf(id)) < found.length)
     throw ambiguous(
       text,
       "conversations",
       found.map(({ name, id }) => `${name} (${id})`),
       "its id",
     );
-  if (found[0]) return found[0];
+  if (found.length > 0) return found;
   throw new IbackupError("NOT_FOUND", `No conversation fits "${text}".`, {
     hint: "`ibackup messages chats` lists them.",
   });

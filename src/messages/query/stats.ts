@@ -21,6 +21,7 @@ export async function collectStats(source: MessageView, filter: MessageFilter = 
     orphanedMessages: 0,
     orphanedReactions: isFiltered ? 0 : source.orphanedReactions().length,
     damagedMessages: 0,
+    unknownMessages: 0,
     attachments: 0,
     attachmentBytes: 0,
     kept: source.kept(),
@@ -60,6 +61,7 @@ function count(
   if (flags.includes("gone")) stats.gone++;
   if (flags.includes("orphaned")) stats.orphanedMessages++;
   if (flags.includes("damaged")) stats.damagedMessages++;
+  if (flags.includes("unknown-type")) stats.unknownMessages++;
   for (const attachment of attachments) {
     stats.attachments++;
     if (attachment.missing) stats.missingAttachments.push(attachment);

@@ -27,6 +27,7 @@ export default defineCommand({
   details: "The latest conversation comes first. One person's SMS and iMessage threads are one conversation.",
   examples: [
     ["ibackup messages chats", "List the conversations in the newest backup"],
+    ["ibackup messages chats --app whatsapp", "List those in WhatsApp"],
     [
       "ibackup messages chats ~/Library/Messages/chat.db --person Mum",
       "List a Mac's conversations with one person",

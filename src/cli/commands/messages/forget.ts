@@ -1,4 +1,4 @@
-import { IbackupError } from "../../../core/errors.js";
+import { hasCode, IbackupError } from "../../../core/errors.js";
 import { formatCount } from "../../../core/units.js";
 import { hasIndex } from "../../../messages/index/checksum.js";
 import { countForgettable, type Forgotten, forget, removeIndex } from "../../../messages/index/forget.js";
@@ -8,7 +8,13 @@ import { select } from "../../../messages/query/selection.js";
 import { defineCommand } from "../../command.js";
 import { BACKUP_OPTIONS, BACKUP_POSITIONAL, isGuess } from "../../options/backup.js";
 import { JSON_OPTION, PASSWORDS_OPTION, TIME_ZONE_OPTION } from "../../options/common.js";
-import { FILTER_OPTIONS, indexedPhone, messageFilter } from "../../options/messages.js";
+import {
+  APP_OPTION,
+  chosenApp,
+  FILTER_OPTIONS,
+  indexedPhone,
+  messageFilter,
+} from "../../options/messages.js";
 import { STORE_OPTION } from "../../options/store.js";
 import { note, oneLine, print, printJson, warn } from "../../terminal/output.js";
 import { passwordsFor } from "../../terminal/passwords.js";
@@ -29,6 +35,7 @@ export default defineCommand({
   options: {
     all: { type: "boolean", describe: "Remove the whole index" },
     phrase: { type: "boolean", describe: "The words must stand together and in order" },
+    ...APP_OPTION,
     ...FILTER_OPTIONS,
     "dry-run": { type: "boolean", alias: "n", describe: "Only count what would be erased" },
     yes: { type: "boolean", alias: "y", describe: "Do not ask" },
@@ -49,16 +56,17 @@ export default defineCommand({
     ["ibackup messages forget 'My iPhone' --all --yes", "Remove the index"],
   ],
   async run(args) {
+    const app = chosenApp(args);
     const filter = messageFilter(args);
     const terms = args.query && searchTerms(args.query.join(" "), args.phrase ?? false);
     const request =
       terms || Object.values(filter).some((condition) => condition !== undefined)
         ? { select: (catalogue: Catalogue) => select(filter, catalogue, "me"), terms }
         : undefined;
-    if (args.all && request) {
+    if (args.all && (request || (app && app !== "all"))) {
       throw new IbackupError(
         "INVALID_ARGUMENT",
-        "--all removes the whole index, so it takes no words or filters.",
+        "--all removes the whole index, so it takes no words or filters, and no single app.",
         { hint: "Leave out one or the other." },
       );
     }
@@ -101,11 +109,19 @@ export default defineCommand({
       );
     }
     const unlocker = await passwordsFor(args);
-    let forgotten = (await countForgettable(path, request, unlocker)) ?? NOTHING;
+    if (app === undefined) {
+      // Whoever erases a conversation must not be left to believe that WhatsApp's went with it.
+      const spared = await countForgettable(path, request, unlocker, "whatsapp").catch((error: unknown) => {
+        if (!hasCode(error, "NOT_FOUND", "INVALID_ARGUMENT")) throw error;
+      });
+      if (spared && summarise(spared))
+        note(`This spares WhatsApp's ${summarise(spared)}. --app all takes those too.`);
+    }
+    let forgotten = (await countForgettable(path, request, unlocker, app)) ?? NOTHING;
     if (summarise(forgotten) === "") return report(forgotten, "There is nothing to forget.");
     if (dryRun) return report(forgotten, `Would erase ${summarise(forgotten)}.`);
     await approve(args.yes, `Erase ${summarise(forgotten)} from ${index}?`);
-    forgotten = await forget(layout, request, { unlocker, onWarning: warn });
+    forgotten = await forget(layout, request, { app, unlocker, onWarning: warn });
     report(forgotten, `Erased ${summarise(forgotten)}.`);
     if (forgotten.present > 0)
       note("What is still on the phone returns to the index with the next pull. Delete it there first.");

@@ -8,7 +8,7 @@ import { OUTCOME } from "../../exit-codes.js";
 import { announced } from "../../options/backup.js";
 import { JSON_OPTION, PASSWORDS_OPTION } from "../../options/common.js";
 import { contactsPath } from "../../options/contacts.js";
-import { SOURCE_OPTIONS } from "../../options/messages.js";
+import { APP_OPTION, chosenApp, SOURCE_OPTIONS } from "../../options/messages.js";
 import { STORE_OPTION, storeFolder } from "../../options/store.js";
 import { interruptSignal } from "../../terminal/interrupt.js";
 import { oneLine, print, printJson, warn } from "../../terminal/output.js";
@@ -23,7 +23,7 @@ export default defineCommand({
       type: "string",
       array: true,
       demandOption: true,
-      describe: "Backups, by folder or name, a phone's sms.db, or a Mac's chat.db",
+      describe: "Backups, by folder or name, a phone's sms.db or ChatStorage.sqlite, or a Mac's chat.db",
     },
   },
   options: {
@@ -36,6 +36,7 @@ export default defineCommand({
       default: true,
       describe: "Copy the attachments; --no-attachments skips them",
     },
+    ...APP_OPTION,
     contacts: SOURCE_OPTIONS.contacts,
     "new-store": {
       type: "boolean",
@@ -55,6 +56,7 @@ export default defineCommand({
     ['ibackup messages import ~/old-backups/2016 --into "My iPhone"', "With several phones in the store"],
   ],
   async run(args) {
+    const app = chosenApp(args);
     const config = await loadConfig(args.config);
     const store = await storeFolder(args, config);
     const locations = args.source.map((name) =>
@@ -63,6 +65,7 @@ export default defineCommand({
     const progress = new Progress("Importing");
     const result = await importMessages(locations, {
       store,
+      app,
       into: args.into,
       unlocker: await passwordsFor(args, config.allPhones.passwordFile),
       contacts: contactsPath(args, store),
@@ -83,7 +86,8 @@ export default defineCommand({
           `The ${sealed ? "sealed " : ""}history of ${deviceName ?? udid} has ${formatCount(messages, "message")}.`,
         ),
       );
-      print("Read it with --history, as in `ibackup messages chats --history`.");
+      const more = result.app === "messages" ? "" : ` --app ${result.app}`;
+      print(`Read it with --history, as in \`ibackup messages chats --history${more}\`.`);
     }
     return sources.some(({ warnings }) => warnings.length > 0) ? OUTCOME.partial : undefined;
   },

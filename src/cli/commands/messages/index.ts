@@ -11,7 +11,7 @@ import { defineCommand } from "../../command.js";
 import { OUTCOME } from "../../exit-codes.js";
 import { BACKUP_OPTIONS, BACKUP_POSITIONAL } from "../../options/backup.js";
 import { JSON_OPTION, PASSWORDS_OPTION } from "../../options/common.js";
-import { indexedPhone } from "../../options/messages.js";
+import { APP_OPTION, chosenApp, indexedPhone } from "../../options/messages.js";
 import { interruptSignal } from "../../terminal/interrupt.js";
 import { print, printJson, warn } from "../../terminal/output.js";
 import { passwordsFor } from "../../terminal/passwords.js";
@@ -25,6 +25,10 @@ export default defineCommand({
       describe: "Also take in the messages that only older snapshots have",
     },
     seal: { type: "boolean", describe: "Encrypt a plain index with the backup password" },
+    app: {
+      ...APP_OPTION.app,
+      describe: "Count messages (the default), whatsapp or all. The index always keeps both",
+    },
     ...BACKUP_OPTIONS,
     ...PASSWORDS_OPTION,
     ...JSON_OPTION,
@@ -36,6 +40,7 @@ export default defineCommand({
     ["ibackup messages index 'My iPhone' --all-snapshots", "Take in the messages of old snapshots too"],
   ],
   async run(args) {
+    const app = chosenApp(args) ?? "messages";
     const { layout, snapshot } = await indexedPhone(args);
     const newest = newestMessages(layout);
     const wanted = listSnapshots(layout).filter(
@@ -51,7 +56,8 @@ export default defineCommand({
     }
     const { passwordFile, indexAttachments } = settingsFor(await loadConfig(args.config), layout.udid);
     const progress = new Progress("Indexing");
-    const result = await updateIndex(layout, {
+    const { whatsapp, ...result } = await updateIndex(layout, {
+      app,
       password: await passwordsFor(args, passwordFile),
       snapshotIds: wanted.map(({ id }) => id),
       seal: args.seal,
@@ -70,6 +76,8 @@ export default defineCommand({
       print(
         `The ${result.sealed ? "sealed " : ""}index has ${formatCount(messages, "message")}, ${number(history)} of them no longer on the phone.`,
       );
+      if (app === "messages" && whatsapp.messages > 0)
+        print(`It also has ${formatCount(whatsapp.messages, "WhatsApp message")}.`);
     }
     if (
       !result.sealed &&
@@ -81,6 +89,8 @@ export default defineCommand({
       warn(`The index holds the text of messages unencrypted, in ${layout.messageIndex}. ${cure}.`);
     }
     for (const { id, reason } of skippedSnapshots) warn(`Snapshot ${id} was left out. ${reason}`);
-    return skippedSnapshots.length + result.skippedAttachments > 0 ? OUTCOME.partial : undefined;
+    return skippedSnapshots.length + result.skippedAttachments > 0 || whatsapp.isBehind
+      ? OUTCOME.partial
+      : undefined;
   },
 });

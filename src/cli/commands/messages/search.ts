@@ -17,7 +17,7 @@ import {
   withMessages,
 } from "../../options/messages.js";
 import { note, oneLine, printLines } from "../../terminal/output.js";
-import { messageLines, minuteOf, printJsonArray } from "../../views/messages.js";
+import { appNote, messageLines, minuteOf, printJsonArray } from "../../views/messages.js";
 
 export default defineCommand({
   positionals: {
@@ -93,7 +93,11 @@ async function printFound(
       const { sentAt, senderName, chatId, isFromMe } = message;
       const chatName = source.chatName(chatId);
       const where = chatName === senderName && !isFromMe ? "" : ` to ${chatName}`;
-      yield* messageLines(message, `${minuteOf(sentAt, zone)}  ${senderName}${where}`, zone);
+      yield* messageLines(
+        message,
+        `${minuteOf(sentAt, zone)}  ${senderName}${where}${appNote(message)}`,
+        zone,
+      );
       yield "";
     }
   }

@@ -19,7 +19,7 @@ import {
 } from "../../options/messages.js";
 import type { StoreArguments } from "../../options/store.js";
 import { oneLine, printLines } from "../../terminal/output.js";
-import { messageLines, minuteOf, printJsonArray } from "../../views/messages.js";
+import { appNote, messageLines, minuteOf, printJsonArray } from "../../views/messages.js";
 
 export default defineCommand({
   positionals: {
@@ -84,7 +84,7 @@ async function isConversation(
 ): Promise<boolean> {
   const { backup: word, conversation, chat, person, from } = args;
   if (!word?.trim() || (conversation ?? chat ?? person ?? from) !== undefined) return false;
-  return !/[/\\]|\.db$|^latest$/i.test(word) && !(await namesBackup(word, args, locateMessages));
+  return !/[/\\]|\.(db|sqlite)$|^latest$/i.test(word) && !(await namesBackup(word, args, locateMessages));
 }
 
 async function* transcript(
@@ -101,7 +101,7 @@ async function* transcript(
   yield oneLine(`${title}, times in ${zone.name}`);
   for await (const message of messages) {
     const { sentAt, senderName, chatId, replyTo } = message;
-    const heading = `${minuteOf(sentAt, zone)}  ${senderName}${only ? "" : ` in ${names.get(chatId)}`}`;
+    const heading = `${minuteOf(sentAt, zone)}  ${senderName}${only ? "" : ` in ${names.get(chatId)}${appNote(message)}`}`;
     yield "";
     yield* messageLines(message, heading, zone, replyTo ? await source.message(replyTo) : undefined);
   }

@@ -87,6 +87,7 @@ function printCounts(stats: MessageStats, zone: TimeZone): void {
     ["Orphaned messages", number(stats.orphanedMessages)],
     ["Orphaned reactions", number(stats.orphanedReactions)],
     ["Undecodable messages", number(stats.damagedMessages)],
+    ["Of an unknown kind", stats.unknownMessages > 0 ? number(stats.unknownMessages) : null],
     ["Attachments", `${number(stats.attachments)} (${formatBytes(stats.attachmentBytes)})`],
     [
       "Kept by the index",

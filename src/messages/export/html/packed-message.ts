@@ -45,6 +45,7 @@ function isPlain(message: Message): message is Message & { text: string } {
   return (
     attachments.length + reactions.length + edits.length + flags.length + replyCount === 0 &&
     (subject ?? replyTo ?? replyToPart ?? event ?? effect ?? deletedAt ?? goneAt) === null &&
+    !message.quote &&
     isOnePlainRun(message)
   );
 }

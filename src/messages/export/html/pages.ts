@@ -1,4 +1,5 @@
 import { formatCount } from "../../../core/units.js";
+import { appLabel } from "../../model/accounts.js";
 import type { Chat } from "../../model/index.js";
 import type { ExportJob } from "../job.js";
 import { describeMembers, FILTERED } from "../notes.js";
@@ -90,7 +91,7 @@ ${gaps.length > 0 ? `<p><a href="${REPORT_NAME}">${gaps.join(" and ")}</a>.</p>`
 export function conversationList(entries: readonly ChatEntry[], root: string): string {
   const row = ({ chat, url, photo, pages, lastDay, preview }: ChatEntry): string =>
     `<a class="row" href="${root}${url}/${pages}.html#end">${avatar(chat.name, root, photo)}<span class="row-text">` +
-    `<bdi class="row-name">${escapeHtml(chat.name)}</bdi><span class="row-date">${lastDay && shortDay(lastDay)}</span>` +
+    `<bdi class="row-name">${escapeHtml(chat.name)}</bdi><span class="row-date">${[appLabel(chat.id), lastDay && shortDay(lastDay)].filter(Boolean).join(" · ")}</span>` +
     `<span class="row-preview" dir="auto">${escapeHtml(preview)}</span></span></a>\n`;
   const main = entries
     .filter(({ chat }) => !chat.isFiltered)

@@ -1,4 +1,5 @@
 import { formatCount } from "../../../core/units.js";
+import { describeQuote } from "../../model/describe.js";
 import type { Chat, Message } from "../../model/index.js";
 import { excerpt } from "../notes.js";
 import type { RenderContext } from "./context.js";
@@ -111,8 +112,10 @@ export class Transcript {
   }
 
   #quote(message: Message): string {
+    const root = message.replyTo ? this.#roots.get(message.replyTo) : undefined;
+    if (!root && message.quote)
+      return `<span class="quote">${escapeHtml(describeQuote(message.quote))}</span>`;
     if (!message.replyTo) return "";
-    const root = this.#roots.get(message.replyTo);
     if (!root) return '<span class="quote">Reply to a message that is not in this export</span>';
     root.replies.push([this.href, quote(message)]);
     return `<a class="quote" href="${root.href}">${escapeHtml(root.quote)}</a>`;

@@ -1,0 +1,216 @@
+import type { Statement } from "better-sqlite3";
+import { runAroundDamage } from "../../backup/sqlite-damage.js";
+import { isCorruption } from "../../backup/sqlite-file.js";
+import type { Schema } from "../../backup/sqlite-schema.js";
+import { hasCode } from "../../core/errors.js";
+import type { Database } from "../../core/sqlite.js";
+import { BATCH_SIZE, type Selection } from "../model/source.js";
+import { quotedId } from "./blobs.js";
+import { FEEDS, type Roster } from "./roster.js";
+import { messageSql, TYPE } from "./tables.js";
+
+/** A row's place. One that was sent to a broadcast list is in several conversations under one key. */
+export interface Filed {
+  id: number;
+  key: string;
+  /** The number of its conversation. */
+  chat: number;
+  sent: number;
+  sort: number;
+  block: number;
+  isOrphaned: number;
+}
+
+const LEFT_OUT = -1;
+/** The index compares messages in blocks of 64 row ids. */
+const BLOCK = "f.id >> 6";
+const FILED = `f.id, f.key, f.chat, f.sent, f.sort, ${BLOCK} AS block, f.is_orphaned AS isOrphaned`;
+
+/** Every message's conversation, time and key, in a table in memory. */
+export class FiledRows {
+  /** False if damaged pages were passed over. */
+  isWhole = true;
+  readonly #database: Database;
+  readonly #schema: Schema;
+  readonly #statements = new Map<string, Statement>();
+  #hasReplies = false;
+
+  constructor(database: Database, schema: Schema, roster: Roster) {
+    this.#database = database;
+    this.#schema = schema;
+    database.exec(`
+      CREATE TEMP TABLE session (id INTEGER PRIMARY KEY, jid TEXT, chat INT);
+      CREATE INDEX temp.session_by_jid ON session (jid);
+      CREATE TEMP TABLE filed (
+        id INTEGER PRIMARY KEY, key TEXT, chat INT, sent INT, sort INT, is_orphaned INT, is_copy INT DEFAULT 0)`);
+    const add = database.prepare("INSERT OR IGNORE INTO session VALUES (CAST(? AS INT), ?, ?)");
+    for (const [chat, { sessions }] of roster.conversations.entries())
+      for (const { id, jid } of sessions) add.run(id, jid, chat);
+    for (const { id, jid } of roster.feeds) add.run(id, jid, LEFT_OUT);
+
+    const { text, integer, raw } = schema.columns("ZWAMESSAGE", "m");
+    const { isFromMe, sent, key } = messageSql(schema);
+    const jid = `iif(${isFromMe}, ${text("ZTOJID")}, ${text("ZFROMJID")})`;
+    const chat = `coalesce(s.chat, (SELECT chat FROM session WHERE jid = ${jid}),
+      iif(${FEEDS.map((feed) => `${jid} GLOB '${feed}'`).join(" OR ")}, ${LEFT_OUT}, 0))`;
+    this.#run(
+      (inRange) => `INSERT OR IGNORE INTO filed
+        SELECT m.ROWID, ${key}, ${chat}, ${sent}, ifnull(${integer("ZSORT")}, 0) % 1000000000000, s.id IS NULL, 0
+        FROM ZWAMESSAGE m LEFT JOIN session s ON s.id = ${raw("ZCHATSESSION")}
+        WHERE ${inRange("m")} AND ${chat} <> ${LEFT_OUT}
+          AND NOT (${integer("ZMESSAGETYPE")} IS ${TYPE.association} AND ifnull(${text("ZTEXT")}, '') = '')`,
+    );
+    database.exec("CREATE INDEX temp.filed_by_key ON filed (key)");
+    this.#settleRepeats();
+  }
+
+  totals(): { chat: number; count: number; first: number | null; last: number }[] {
+    this.#sortBy("chat, sent, sort");
+    return this.#all(
+      "SELECT chat, count(*) AS count, min(nullif(sent, 0)) AS first, max(sent) AS last FROM filed GROUP BY chat",
+    );
+  }
+
+  /** Each message once. Each page is a query of its own, so the connection is free in between. */
+  *pages(chats: readonly number[] | undefined, { since, until, newestFirst }: Selection): Generator<Filed[]> {
+    const conditions = [
+      chats?.length === 1 ? "f.chat = @chat" : chats && `+f.chat IN (${chats.join()})`,
+      `NOT (f.is_copy AND EXISTS (SELECT 1 FROM filed o WHERE o.key = f.key AND o.id < f.id
+        AND ${chats && chats.length !== 1 ? `+o.chat IN (${chats.join()})` : Number(!chats)}))`,
+      newestFirst
+        ? "(f.sent, f.sort, f.id) < (@sent, @sort, @id) AND f.sent >= @first"
+        : "(f.sent, f.sort, f.id) > (@sent, @sort, @id) AND f.sent <= @last",
+    ];
+    const order = newestFirst ? "DESC" : "ASC";
+    const sql = `SELECT ${FILED} FROM filed f WHERE ${conditions.filter(Boolean).join(" AND ")}
+      ORDER BY f.sent ${order}, f.sort ${order}, f.id ${order} LIMIT ${BATCH_SIZE}`;
+    this.#sortBy(chats?.length === 1 ? "chat, sent, sort" : "sent, sort");
+    // A message of unknown date has 0, and lies in no range.
+    const first = since === undefined && until === undefined ? 0 : Math.max(since ?? 1, 1);
+    const last = (until ?? Number.MAX_SAFE_INTEGER) - 1;
+    let after = { sent: newestFirst ? last + 1 : first, sort: Number.MIN_SAFE_INTEGER, id: 0 };
+    for (;;) {
+      const page = this.#all<Filed>(sql, { ...after, first, last, chat: chats?.[0] });
+      const end = page.at(-1);
+      if (end) yield page;
+      if (!end || page.length < BATCH_SIZE) return;
+      after = end;
+    }
+  }
+
+  find(key: string): Filed | undefined {
+    return this.#all<Filed>(`SELECT ${FILED} FROM filed f WHERE key = @key ORDER BY id LIMIT 1`, { key })[0];
+  }
+
+  keys(): Iterable<[key: string, chat: number, sent: number]> {
+    return this.#database
+      .prepare<[], [string, number, number]>("SELECT key, chat, sent FROM filed")
+      .raw()
+      .iterate();
+  }
+
+  blocks(): number[] {
+    return this.#database
+      .prepare<[], number>(
+        `SELECT DISTINCT ${BLOCK} FROM filed f WHERE NOT is_copy AND id BETWEEN -4e15 AND 4e15`,
+      )
+      .pluck()
+      .all();
+  }
+
+  /** In order of time. */
+  inBlocks(blocks: readonly number[]): Filed[] {
+    return this.#all(
+      `SELECT ${FILED} FROM json_each(@blocks) CROSS JOIN filed f ON f.id >= value << 6 AND f.id < (value + 1) << 6
+      WHERE NOT is_copy ORDER BY f.sent, f.sort, f.id`,
+      { blocks: JSON.stringify(blocks) },
+    );
+  }
+
+  /** For the few of these messages that are in further conversations. */
+  copiesOf(page: readonly Filed[]): { key: string; chat: number }[] {
+    return this.#forKeys(
+      "SELECT f.key, chat FROM json_each(@keys) CROSS JOIN filed f ON f.key = value WHERE is_copy",
+      page,
+    );
+  }
+
+  /** Every reply whose original is in its conversation, or those that are in a page or answer one in it. */
+  replies(page?: readonly Filed[]): { key: string; parent: string }[] {
+    if (!this.#hasReplies) this.#findReplies();
+    const inPage = "IN (SELECT value FROM json_each(@keys))";
+    return this.#forKeys(
+      `SELECT * FROM reply ${page ? `WHERE key ${inPage} OR parent ${inPage}` : ""}`,
+      page,
+    );
+  }
+
+  /** A key that comes again is a doubled row, a copy in another conversation, or another message after all. */
+  #settleRepeats(): void {
+    const { text, integer } = this.#schema.columns("ZWAMESSAGE", "m");
+    const contentOf = (id: string): string =>
+      `(SELECT json_array(${integer("ZMESSAGETYPE")}, ${text("ZTEXT")}) FROM ZWAMESSAGE m WHERE m.ROWID = ${id})`;
+    const first = "(SELECT min(id) FROM filed o WHERE o.key = filed.key)";
+    const repeats = this.#all<{ id: number }>(
+      "SELECT id FROM filed WHERE key IN (SELECT key FROM filed GROUP BY key HAVING count(*) > 1)",
+    );
+    if (repeats.length === 0) return;
+    const isRepeat = `id IN (${repeats.map(({ id }) => id).join()}) AND id > ${first}`;
+    try {
+      this.#database.exec(
+        `UPDATE filed SET key = key || '#' || id WHERE ${isRepeat} AND ${contentOf("filed.id")} <> ${contentOf(first)}`,
+      );
+    } catch (error) {
+      if (!isCorruption(error)) throw error;
+      this.isWhole = false;
+    }
+    this.#database.exec(`
+      DELETE FROM filed WHERE ${isRepeat}
+        AND EXISTS (SELECT 1 FROM filed o WHERE o.key = filed.key AND o.id < filed.id AND +o.chat = filed.chat);
+      UPDATE filed SET is_copy = 1 WHERE ${isRepeat}`);
+  }
+
+  #findReplies(): void {
+    this.#hasReplies = true;
+    this.#database.function("quoted_id", (metadata) => {
+      try {
+        return quotedId(metadata as Buffer) || null;
+      } catch (error) {
+        // Building the message reports it.
+        if (hasCode(error, "MALFORMED_DATA")) return null;
+        throw error;
+      }
+    });
+    const metadata = this.#schema.columns("ZWAMEDIAITEM", "i").blob("ZMETADATA");
+    this.#database.exec(`
+      CREATE TEMP TABLE quoting (id INTEGER PRIMARY KEY, stanza TEXT NOT NULL);
+      CREATE TEMP TABLE reply (key TEXT PRIMARY KEY, parent TEXT NOT NULL) WITHOUT ROWID;
+      CREATE INDEX temp.reply_by_parent ON reply (parent)`);
+    this.#run(
+      (inRange) => `INSERT OR IGNORE INTO quoting SELECT m.ROWID, quoted_id(${metadata}) FROM ZWAMESSAGE m
+        CROSS JOIN ZWAMEDIAITEM i ON i.ROWID = ${this.#schema.columns("ZWAMESSAGE", "m").raw("ZMEDIAITEM")}
+        WHERE ${inRange("m")} AND ${metadata} IS NOT NULL`,
+    );
+    // A key begins with the stanza id and ":", and ";" is the next character.
+    this.#database.exec(`INSERT OR IGNORE INTO reply SELECT f.key, p.key FROM quoting q CROSS JOIN filed f ON f.id = q.id
+      CROSS JOIN filed p ON p.key > stanza || ':' AND p.key < stanza || ';' AND +p.chat = f.chat AND p.key <> f.key`);
+  }
+
+  #run(step: Parameters<typeof runAroundDamage>[2]): void {
+    if (!runAroundDamage(this.#database, "ZWAMESSAGE", step)) this.isWhole = false;
+  }
+
+  #sortBy(columns: string): void {
+    this.#database.exec(`CREATE INDEX IF NOT EXISTS temp."filed by ${columns}" ON filed (${columns})`);
+  }
+
+  #forKeys<Found>(sql: string, page: readonly Filed[] = []): Found[] {
+    return this.#all(sql, { keys: JSON.stringify(page.map(({ key }) => key)) });
+  }
+
+  #all<Found>(sql: string, parameters: object = {}): Found[] {
+    const statement = this.#statements.get(sql) ?? this.#database.prepare(sql);
+    this.#statements.set(sql, statement);
+    return statement.all(parameters) as Found[];
+  }
+}
