@@ -96,6 +96,7 @@ async function readVcardFile(path: string, { warn }: BookContext): Promise<Conta
     });
   }
   const bytes = readFileSync(path);
+  if (bytes.length === 0) throw new IbackupError("MALFORMED_DATA", `${path} is empty.`, { hint });
   if (!looksLikeVcards(bytes)) throw notABook(path);
   const { contacts, isWhole } = readVcards(bytes);
   if (!isWhole) warn(`${path} has a card without an end, so it may be cut short and lack some names.`);

@@ -49,7 +49,9 @@ function asBytes(file: Buffer): string {
 
 function propertiesIn(text: string): Property[] {
   const properties: Property[] = [];
-  const lines = text.split(/\r{0,2}\n|\r/);
+  // Blanks that were added to every line, as in a copy from a terminal, would end up inside folded values.
+  const isPadded = /BEGIN:VCARD[ \t]/i.test(text.slice(0, 1000));
+  const lines = text.split(/\r{0,2}\n|\r/).map((line) => (isPadded ? line.trimEnd() : line));
   const isEdge = (line: string): boolean => /^\s*(?:BEGIN|END)\s*:\s*VCARD/i.test(line);
   // Where the cards themselves are indented, only a further blank is a fold.
   let indent = "";

@@ -181,8 +181,16 @@ function tablesOf(database: Database, complain: Tables["complain"]): Tables {
   database.unsafeMode(true).pragma("writable_schema = ON");
   database.pragma("temp_store = MEMORY");
   const schema = new Schema(database);
+  // That setting also hides a table whose definition is damaged.
+  const tables = database
+    .prepare<[], string>("SELECT name FROM sqlite_master WHERE type = 'table'")
+    .pluck()
+    .all();
   const rows: Tables["rows"] = (table, fields, where = "1") => {
-    if (!schema.has(table)) return [];
+    if (!schema.has(table)) {
+      if (tables.includes(table)) complain(`its table ${table} is damaged`);
+      return [];
+    }
     const columns = Object.entries(fields(schema.columns(table, "t"))).map(
       ([name, sql]) => `${sql} AS "${name}"`,
     );

@@ -172,6 +172,16 @@ describe("exporting contacts", () => {
     ]);
   });
 
+  it("says so if the numbers are lost with the definition of their table", async () => {
+    const bytes = buildAddressBook(cards);
+    bytes.write(")", bytes.indexOf("UID INTEGER"));
+    const { contacts, problems } = await exported([book(bytes)]);
+    expect([contacts, ...messagesOf(problems)]).toEqual([
+      1,
+      expect.stringContaining("ABMultiValue is damaged"),
+    ]);
+  });
+
   it.each([
     ["NOT_FOUND", []],
     ["BACKUP_DAMAGED", [book(noise(4096))]],

@@ -58,7 +58,7 @@ describe("names for messages come from", () => {
 
 it.each([
   ["a spreadsheet", () => saved("Name,Phone\nMother,555", "contacts.csv"), "is not an address book"],
-  ["an empty file", () => saved(""), "is not an address book"],
+  ["an empty file", () => saved(""), "is empty"],
   ["a folder without cards", scratch, "no address book"],
   ["a backup without an address book", () => folderOf([]), "has no address book"],
 ])("%s is refused as contacts", (_, make, words) => expect(sender(make())).rejects.toThrow(words));

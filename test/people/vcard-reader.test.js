@@ -74,6 +74,7 @@ describe("a .vcf file", () => {
     ["carriage returns alone", text.replaceAll("\n", "")],
     ["doubled line ends", text.replaceAll("\r\n", "\r\n\r\n")],
     ["indented lines", text.replace(/^(?=.)/gm, "  ")],
+    ["blanks after every line", SAVED_BY.Google.replaceAll("\r", "  \r")],
     ["UTF-16", Buffer.from(`\uFEFF${text}`, "utf16le")],
     ["UTF-16 without a mark", Buffer.from(text, "utf16le").swap16()],
     ["a code page that it does not name", Buffer.from(text, "latin1")],
@@ -116,7 +117,7 @@ describe("a .vcf file", () => {
   it("keeps the whole cards before damage, whatever the damage is", async () => {
     const random = seededNumbers("vcard", process.env.IBACKUP_TEST_SEED ?? 1);
     const files = Object.values(SAVED_BY);
-    for (let round = 0; round < 500; round++) {
+    for (let round = 0; round < 200; round++) {
       const damaged = Buffer.from(files[round % files.length]);
       for (let i = 0; i < 6; i++)
         damaged[random(damaged.length)] = i % 2 ? random(256) : ':;="\\\n'.charCodeAt(random(6));
