@@ -5,7 +5,7 @@ import type { Reading, ReadReport } from "../store/reading.js";
 import { appleCalls, hasAppleLog } from "./apple-calls.js";
 import { type Call, uniqueIds } from "./call.js";
 import { mergeLogs } from "./merge.js";
-import { whatsAppCalls } from "./whatsapp-calls.js";
+import { whatsAppCalls, whyNoWhatsAppLog } from "./whatsapp-calls.js";
 
 export interface CallList extends ReadReport {
   /** Newest first. */
@@ -17,8 +17,11 @@ export async function readCalls(reading: Reading, contacts?: readonly Contact[])
   // WhatsApp knows more of its own calls than the phone's log does.
   const logs = [...(await whatsAppCalls(reading)), ...(apples ? [apples] : [])];
   const [why, cure] = whyNoAppleLog(reading);
-  if (logs.length === 0) throw reading.nothing(`${why} It has none of WhatsApp's either.`, cure);
-  if (!hasAppleLog(reading)) reading.report.warnings.push(backupProblem("absent", `${why} ${cure}`));
+  const withheld = whyNoWhatsAppLog(reading);
+  if (logs.length === 0)
+    throw reading.nothing(`${why} It has none of WhatsApp's either.`, [cure, ...withheld].join(" "));
+  for (const message of hasAppleLog(reading) ? withheld : [`${why} ${cure}`, ...withheld])
+    reading.report.warnings.push(backupProblem("absent", message));
 
   const logged = mergeLogs(logs);
   const whoIs = await identify(

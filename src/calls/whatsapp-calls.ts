@@ -2,7 +2,14 @@ import { IbackupError } from "../core/errors.js";
 import { addTo } from "../core/grouping.js";
 import { Fields } from "../core/protobuf.js";
 import { legible, type Party } from "../people/parties.js";
-import { isPersonJid, WHATSAPP_ACCOUNTS, WHATSAPP_FILES, WhatsAppNames } from "../people/whatsapp.js";
+import {
+  adviceIfWithheld,
+  isPersonJid,
+  WHATSAPP_ACCOUNTS,
+  WHATSAPP_FILES,
+  WhatsAppNames,
+  withheldFrom,
+} from "../people/whatsapp.js";
 import type { Reading, Tables } from "../store/reading.js";
 import { appleMoment, type LoggedCall, lengthOf } from "./call.js";
 
@@ -34,6 +41,17 @@ export async function whatsAppCalls(reading: Reading): Promise<LoggedCall[][]> {
     );
   }
   return logs.filter((log) => log !== undefined);
+}
+
+/** For each account that the phone has and of which the backup has no calls, why that is. */
+export function whyNoWhatsAppLog(reading: Reading): string[] {
+  const apps = WHATSAPP_ACCOUNTS.map(({ service, domain }) => ({ service, database: { domain } }));
+  return withheldFrom(reading.backup, apps, ({ database: { domain } }) =>
+    [WHATSAPP_FILES.calls, WHATSAPP_FILES.chats].some((path) => reading.find({ domain, path })),
+  ).map(
+    ({ service }) =>
+      `The backup has the folder of ${service}, but not its calls. ${adviceIfWithheld(service)}`,
+  );
 }
 
 /** A run of like calls is one "aggregate", which has their direction. */

@@ -34,6 +34,27 @@ export function spellJid(jid: string): string {
 
 export const withoutMarks = (name: string | null): string => name?.replace(DIRECTION_MARKS, "").trim() ?? "";
 
+export const adviceIfWithheld = (service: string): string =>
+  `The likely cause is its own "End-to-end Encrypted Backup", which keeps them out of the phone's backups. Turn that off in ${service} (Settings, Chats, Chat Backup), and back up again.`;
+
+/**
+ * The apps that have a folder in the backup and no database. One WhatsApp makes the other's folder too, so one
+ * without files counts only if nothing else explains it.
+ */
+export function withheldFrom<App extends { database: { domain: string } }>(
+  backup: Backup,
+  apps: App[],
+  has: (app: App) => boolean,
+): App[] {
+  const inDomain = ({ database: { domain } }: App, onlyFiles: boolean): boolean => {
+    for (const { type } of backup.files({ domain, onProblem: () => {} }))
+      if (type === "file" || !onlyFiles) return true;
+    return false;
+  };
+  const inUse = apps.filter((app) => !has(app) && inDomain(app, true));
+  return inUse.length > 0 || apps.some(has) ? inUse : apps.filter((app) => inDomain(app, false)).slice(0, 1);
+}
+
 type Pair = [string | null, string | null];
 
 /** What one account's databases know of numbers and names. The phone's address book counts for more. */
@@ -67,18 +88,6 @@ export class WhatsAppNames {
       }
     }
     return names;
-  }
-
-  /** For the account in one of the domains of `WHATSAPP_ACCOUNTS`. */
-  static inBackup(
-    backup: Backup,
-    domain: string,
-    onUnreadable: (path: string, error: unknown) => void,
-  ): Promise<WhatsAppNames> {
-    return WhatsAppNames.read(async (path) => {
-      const file = backup.findFile(domain, path);
-      return file && backup.openDatabase(file);
-    }, onUnreadable);
   }
 
   /** As `spellJid`, with a LID turned into its number where that is known. */

@@ -199,6 +199,11 @@ describe("WhatsApp's calls", () => {
     ]);
   });
 
+  it("are said to be kept out by WhatsApp's own encryption, if its folder has no database", async () => {
+    const { warnings } = await listed([log(buildCallHistory([])), inWhatsApp("Library/settings.plist", "x")]);
+    expect(messagesOf(warnings)).toEqual([expect.stringContaining("End-to-end Encrypted Backup")]);
+  });
+
   it("have the names of chats and groups, and a number for a LID where one is known", async () => {
     const calls = [
       { at: second(0), people: ["777@lid"], seconds: 5 },

@@ -38,9 +38,11 @@ it("says what a messages-only copy lacks, and takes calls from the backup once t
   const run = (...args) => ibackup([...args, phone.udid, "--dir", dir]);
   await pull({ only: "messages" });
   expect((await run("contacts", "export", "--out", "-")).stdout.match(/^PHOTO/gm)).toHaveLength(2);
-  expect((await run("calls", "list")).stderr).toContain(
-    "messages-only copy, which keeps no Phone or FaceTime calls",
-  );
+  expect(await run("calls", "list")).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining("WhatsApp video"),
+    stderr: expect.stringContaining("messages-only copy, which keeps no Phone or FaceTime calls"),
+  });
   expect(await run("voicemail", "list")).toMatchObject({
     code: 40,
     stderr: expect.stringContaining("messages-only copy, which keeps no voicemail"),

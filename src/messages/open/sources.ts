@@ -13,6 +13,7 @@ import { type Database, openDatabase } from "../../core/sqlite.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import type { Contact } from "../../people/address-book.js";
 import { contactsInBackup, contactsNear } from "../../people/find-books.js";
+import { withheldFrom } from "../../people/whatsapp.js";
 import type { ResolvedBackup } from "../../store/resolve.js";
 import { type AppChoice, isChosen } from "../model/accounts.js";
 import type { AppContext, MessageApp } from "../model/app.js";
@@ -191,15 +192,4 @@ function ownerOf(database: Database): MessageApp | undefined {
     if (isCorruption(error)) return undefined;
     throw error;
   }
-}
-
-/** One WhatsApp makes the other's folder too, so one without files counts only if nothing else explains it. */
-function withheldFrom(backup: Backup, apps: MessageApp[], has: (app: MessageApp) => boolean): MessageApp[] {
-  const inDomain = ({ database: { domain } }: MessageApp, onlyFiles: boolean): boolean => {
-    for (const { type } of backup.files({ domain, onProblem: () => {} }))
-      if (type === "file" || !onlyFiles) return true;
-    return false;
-  };
-  const inUse = apps.filter((app) => !has(app) && inDomain(app, true));
-  return inUse.length > 0 || apps.some(has) ? inUse : apps.filter((app) => inDomain(app, false)).slice(0, 1);
 }

@@ -1,4 +1,4 @@
-import { WHATSAPP_ACCOUNTS, WHATSAPP_FILES } from "../../people/whatsapp.js";
+import { adviceIfWithheld, WHATSAPP_ACCOUNTS, WHATSAPP_FILES } from "../../people/whatsapp.js";
 import type { Prefix } from "../model/accounts.js";
 import type { MessageApp } from "../model/app.js";
 import { MEDIA_FOLDERS, pathInside } from "./paths.js";
@@ -19,7 +19,7 @@ function account({ service, domain }: { service: string; domain: string }, prefi
     prefix,
     database: { domain, path: chats, table: "ZWAMESSAGE" },
     beside: { names: [contacts, lids], others: [calls] },
-    adviceIfWithheld: `The likely cause is its own "End-to-end Encrypted Backup", which keeps them out of the phone's backups. Turn that off in ${service} (Settings, Chats, Chat Backup), and back up again.`,
+    adviceIfWithheld: adviceIfWithheld(service),
     fileNames: [chats],
     media: { domains: [domain], folder: "", folders: MEDIA_FOLDERS, inside: pathInside },
     async read(database, context) {
