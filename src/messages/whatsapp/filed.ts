@@ -7,7 +7,7 @@ import type { Database } from "../../core/sqlite.js";
 import { BATCH_SIZE, type Selection } from "../model/source.js";
 import { quotedId } from "./blobs.js";
 import { FEEDS, type Roster } from "./roster.js";
-import { messageSql, TYPE } from "./tables.js";
+import { jsonReader, messageSql, TYPE } from "./tables.js";
 
 /** A row's place. One that was sent to a broadcast list is in several conversations under one key. */
 export interface Filed {
@@ -24,7 +24,15 @@ export interface Filed {
 const LEFT_OUT = -1;
 /** The index compares messages in blocks of 64 row ids. */
 const BLOCK = "f.id >> 6";
-const FILED = `f.id, f.key, f.chat, f.sent, f.sort, ${BLOCK} AS block, f.is_orphaned AS isOrphaned`;
+const FILED: Record<keyof Filed, string> = {
+  id: "f.id",
+  key: "f.key",
+  chat: "f.chat",
+  sent: "f.sent",
+  sort: "f.sort",
+  block: BLOCK,
+  isOrphaned: "f.is_orphaned",
+};
 
 /** Every message's conversation, time and key, in a table in memory. */
 export class FiledRows {
@@ -33,6 +41,7 @@ export class FiledRows {
   readonly #database: Database;
   readonly #schema: Schema;
   readonly #statements = new Map<string, Statement>();
+  readonly #readers = new Map<string, (parameters: object) => Filed[]>();
   #hasReplies = false;
 
   constructor(database: Database, schema: Schema, roster: Roster) {
@@ -82,7 +91,7 @@ export class FiledRows {
         : "(f.sent, f.sort, f.id) > (@sent, @sort, @id) AND f.sent <= @last",
     ];
     const order = newestFirst ? "DESC" : "ASC";
-    const sql = `SELECT ${FILED} FROM filed f WHERE ${conditions.filter(Boolean).join(" AND ")}
+    const sql = `SELECT f.* FROM filed f WHERE ${conditions.filter(Boolean).join(" AND ")}
       ORDER BY f.sent ${order}, f.sort ${order}, f.id ${order} LIMIT ${BATCH_SIZE}`;
     this.#sortBy(chats?.length === 1 ? "chat, sent, sort" : "sent, sort");
     // A message of unknown date has 0, and lies in no range.
@@ -90,7 +99,7 @@ export class FiledRows {
     const last = (until ?? Number.MAX_SAFE_INTEGER) - 1;
     let after = { sent: newestFirst ? last + 1 : first, sort: Number.MIN_SAFE_INTEGER, id: 0 };
     for (;;) {
-      const page = this.#all<Filed>(sql, { ...after, first, last, chat: chats?.[0] });
+      const page = this.#filed(sql, { ...after, first, last, chat: chats?.[0] });
       const end = page.at(-1);
       if (end) yield page;
       if (!end || page.length < BATCH_SIZE) return;
@@ -99,7 +108,7 @@ export class FiledRows {
   }
 
   find(key: string): Filed | undefined {
-    return this.#all<Filed>(`SELECT ${FILED} FROM filed f WHERE key = @key ORDER BY id LIMIT 1`, { key })[0];
+    return this.#filed(`SELECT f.* FROM filed f WHERE key = @key ORDER BY id LIMIT 1`, { key })[0];
   }
 
   keys(): Iterable<[key: string, chat: number, sent: number]> {
@@ -120,8 +129,8 @@ export class FiledRows {
 
   /** In order of time. */
   inBlocks(blocks: readonly number[]): Filed[] {
-    return this.#all(
-      `SELECT ${FILED} FROM json_each(@blocks) CROSS JOIN filed f ON f.id >= value << 6 AND f.id < (value + 1) << 6
+    return this.#filed(
+      `SELECT f.* FROM json_each(@blocks) CROSS JOIN filed f ON f.id >= value << 6 AND f.id < (value + 1) << 6
       WHERE NOT is_copy ORDER BY f.sent, f.sort, f.id`,
       { blocks: JSON.stringify(blocks) },
     );
@@ -202,6 +211,18 @@ export class FiledRows {
 
   #sortBy(columns: string): void {
     this.#database.exec(`CREATE INDEX IF NOT EXISTS temp."filed by ${columns}" ON filed (${columns})`);
+  }
+
+  #filed(sql: string, parameters: object): Filed[] {
+    const read =
+      this.#readers.get(sql) ??
+      jsonReader<Filed>(
+        this.#database,
+        FILED,
+        (object) => `SELECT json_group_array(${object}) FROM (${sql}) f`,
+      );
+    this.#readers.set(sql, read);
+    return read(parameters);
   }
 
   #forKeys<Found>(sql: string, page: readonly Filed[] = []): Found[] {

@@ -110,7 +110,7 @@ class MessageBuilder {
       message.flags.push("unknown-type");
     }
     if (texts.length > 0) this.#addText(texts.join("\n"));
-    if (row.links) this.#addLinks(JSON.parse(row.links));
+    if (row.links) this.#addLinks(row.links);
   }
 
   #addText(stored: string): void {

@@ -1,6 +1,5 @@
 import { createHash } from "node:crypto";
 import { Readable } from "node:stream";
-import type { Statement } from "better-sqlite3";
 import { isCorruption } from "../../backup/sqlite-file.js";
 import type { Schema } from "../../backup/sqlite-schema.js";
 import { messageOf } from "../../core/errors.js";
@@ -29,7 +28,7 @@ import { type Filed, FiledRows } from "./filed.js";
 import { type Surroundings, toMessage } from "./message.js";
 import { pathInside } from "./paths.js";
 import { type Account, type Conversation, Roster } from "./roster.js";
-import { messageSql, prepareDatabase, type Row, selectRows } from "./tables.js";
+import { messageSql, prepareDatabase, type Row, rowReader } from "./tables.js";
 
 const BLOCKS_SORTED_TOGETHER = 512;
 
@@ -45,7 +44,7 @@ export class WhatsAppSource implements MessageSource {
   readonly #context: AppContext;
   readonly #names: WhatsAppNames;
   readonly #warnings = new Map<string, MessageWarning>();
-  readonly #select: Record<"whole" | "alone" | "byStanza" | "byId", Statement<[object], Row>>;
+  readonly #select: Record<"whole" | "alone" | "byStanza" | "byId", (parameters: object) => Row[]>;
   #surveyed: Survey | undefined;
   #chats: Chat[] | undefined;
   #photos: Map<string, string[]> | undefined;
@@ -75,8 +74,7 @@ export class WhatsAppSource implements MessageSource {
   ) {
     [this.#database, this.#schema, this.#names] = [database, schema, names];
     [this.#account, this.#context] = [account, context];
-    const where = (condition: string, alone = false): Statement<[object], Row> =>
-      database.prepare(`${selectRows(schema, alone)} WHERE ${condition}`);
+    const where = (condition: string, alone = false) => rowReader(database, schema, condition, alone);
     const inPage = "m.ROWID IN (SELECT value FROM json_each(@ids))";
     const { key } = messageSql(schema);
     this.#select = {
@@ -269,7 +267,7 @@ export class WhatsAppSource implements MessageSource {
   /** A damaged page costs the rows on it. If that is a page of media or receipts, the text is still saved. */
   #load(ids: readonly number[]): Row[] {
     const run = (kind: "whole" | "alone"): Row[] | undefined =>
-      this.#aroundDamage(() => this.#select[kind].all({ ids: JSON.stringify(ids) }));
+      this.#aroundDamage(() => this.#select[kind]({ ids: JSON.stringify(ids) }));
     return run("whole") ?? (ids.length > 1 ? ids.flatMap((id) => this.#load([id])) : (run("alone") ?? []));
   }
 
@@ -280,9 +278,9 @@ export class WhatsAppSource implements MessageSource {
     const id = /#(\d+)$/.exec(key)?.[1];
     const row = this.#aroundDamage(() =>
       id === undefined
-        ? this.#select.byStanza.get({ key, stanza: key.replace(/:[01]:-?\d+$/, "") })
-        : this.#select.byId.get({ key, id: Number(id) }),
-    );
+        ? this.#select.byStanza({ key, stanza: key.replace(/:[01]:-?\d+$/, "") })
+        : this.#select.byId({ key, id: Number(id) }),
+    )?.[0];
     if (!row) return undefined;
     const files = attachmentsOf(row, messageGuid).map((attachment): [Attachment] => [attachment]);
     return [...contactsOf(row, messageGuid), ...files].find(([attachment]) => attachment.guid === guid);

@@ -89,8 +89,7 @@ export interface Row {
   flags: number | null;
   isStarred: number | null;
   receipts: Buffer | null;
-  /** A JSON array of `LinkRow`, on a text with links. */
-  links: string | null;
+  links: LinkRow[] | null;
   path: string | null;
   thumbnail: string | null;
   size: number | null;
@@ -112,27 +111,72 @@ export type LinkRow = [
   picture: string | null,
 ];
 
-/** A SELECT of `Row`s, to be given its conditions on `m`. `alone` leaves the other tables unread. */
-export function selectRows(schema: Schema, alone = false): string {
+/** Gives a function that reads the rows for which a condition on `m` holds. `alone` leaves the other tables unread. */
+export function rowReader(
+  database: Database,
+  schema: Schema,
+  condition: string,
+  alone = false,
+): (parameters: object) => Row[] {
   const m = schema.columns("ZWAMESSAGE", "m");
   const media = schema.columns("ZWAMEDIAITEM", "i");
   const link = schema.columns("ZWAMESSAGEDATAITEM", "d");
   const { isFromMe, sent } = messageSql(schema);
+  const linkColumns = ["ZMATCHEDTEXT", "ZTITLE", "ZSUMMARY", "ZTHUMBNAILPATH"].map(link.text);
+  const hexOf = (column: string): string => `nullif(hex(${column}), '')`;
+  const columns: Record<keyof Row, string> = {
+    id: "m.ROWID",
+    type: m.integer("ZMESSAGETYPE"),
+    eventType: m.integer("ZGROUPEVENTTYPE"),
+    isFromMe,
+    sent,
+    text: m.text("ZTEXT"),
+    fromJid: m.text("ZFROMJID"),
+    memberJid: schema.columns("ZWAGROUPMEMBER", "g").text("ZMEMBERJID"),
+    status: m.integer("ZMESSAGESTATUS"),
+    flags: m.integer("ZFLAGS"),
+    isStarred: m.integer("ZSTARRED"),
+    receipts: hexOf(schema.columns("ZWAMESSAGEINFO", "r").raw("ZRECEIPTINFO")),
+    links: `CASE WHEN ${alone ? 0 : m.integer("ZMESSAGETYPE")} = ${TYPE.link} THEN json((
+      SELECT json_group_array(json_array(${linkColumns})) FROM ZWAMESSAGEDATAITEM d WHERE ${link.raw("ZMESSAGE")} = m.ROWID)) END`,
+    path: media.text("ZMEDIALOCALPATH"),
+    thumbnail: media.text("ZXMPPTHUMBPATH"),
+    size: media.integer("ZFILESIZE"),
+    title: media.text("ZTITLE"),
+    fileName: media.text("ZAUTHORNAME"),
+    cardNames: media.text("ZVCARDNAME"),
+    cards: media.text("ZVCARDSTRING"),
+    latitude: `CAST(${media.raw("ZLATITUDE")} AS REAL)`,
+    longitude: `CAST(${media.raw("ZLONGITUDE")} AS REAL)`,
+    metadata: hexOf(media.raw("ZMETADATA")),
+  };
   const join = (table: string, alias: string, column: string): string =>
     `LEFT JOIN ${table} ${alias} ON ${alias}.ROWID = ${alone ? "NULL" : m.raw(column)}`;
-  const linkColumns = ["ZMATCHEDTEXT", "ZTITLE", "ZSUMMARY", "ZTHUMBNAILPATH"].map(link.text);
-  return `SELECT m.ROWID AS id, ${m.integer("ZMESSAGETYPE")} AS type, ${m.integer("ZGROUPEVENTTYPE")} AS eventType,
-      ${isFromMe} AS isFromMe, ${sent} AS sent, ${m.text("ZTEXT")} AS text, ${m.text("ZFROMJID")} AS fromJid,
-      ${schema.columns("ZWAGROUPMEMBER", "g").text("ZMEMBERJID")} AS memberJid, ${m.integer("ZMESSAGESTATUS")} AS status,
-      ${m.integer("ZFLAGS")} AS flags, ${m.integer("ZSTARRED")} AS isStarred,
-      ${schema.columns("ZWAMESSAGEINFO", "r").blob("ZRECEIPTINFO")} AS receipts,
-      CASE WHEN ${alone ? 0 : m.integer("ZMESSAGETYPE")} = ${TYPE.link} THEN (SELECT json_group_array(json_array(${linkColumns}))
-        FROM ZWAMESSAGEDATAITEM d WHERE ${link.raw("ZMESSAGE")} = m.ROWID) END AS links,
-      ${media.text("ZMEDIALOCALPATH")} AS path, ${media.text("ZXMPPTHUMBPATH")} AS thumbnail,
-      ${media.integer("ZFILESIZE")} AS size, ${media.text("ZTITLE")} AS title, ${media.text("ZAUTHORNAME")} AS fileName,
-      ${media.text("ZVCARDNAME")} AS cardNames, ${media.text("ZVCARDSTRING")} AS cards,
-      CAST(${media.raw("ZLATITUDE")} AS REAL) AS latitude, CAST(${media.raw("ZLONGITUDE")} AS REAL) AS longitude,
-      ${media.blob("ZMETADATA")} AS metadata
-    FROM ZWAMESSAGE m ${join("ZWAMEDIAITEM", "i", "ZMEDIAITEM")} ${join("ZWAMESSAGEINFO", "r", "ZMESSAGEINFO")}
-      ${join("ZWAGROUPMEMBER", "g", "ZGROUPMEMBER")}`;
+  const read = jsonReader<Row>(
+    database,
+    columns,
+    (
+      object,
+    ) => `SELECT json_group_array(${object}) FROM ZWAMESSAGE m ${join("ZWAMEDIAITEM", "i", "ZMEDIAITEM")}
+      ${join("ZWAMESSAGEINFO", "r", "ZMESSAGEINFO")} ${join("ZWAGROUPMEMBER", "g", "ZGROUPMEMBER")} WHERE ${condition}`,
+  );
+  return (parameters) => {
+    const rows = read(parameters);
+    for (const row of rows) {
+      row.receipts &&= Buffer.from(String(row.receipts), "hex");
+      row.metadata &&= Buffer.from(String(row.metadata), "hex");
+    }
+    return rows;
+  };
+}
+
+/** One JSON text crosses from SQLite several times faster than its values would. */
+export function jsonReader<Found>(
+  database: Database,
+  columns: Record<keyof Found, string>,
+  select: (object: string) => string,
+): (parameters: object) => Found[] {
+  const pairs = Object.entries(columns).map(([name, sql]) => `'${name}', ${sql}`);
+  const statement = database.prepare<[object], string>(select(`json_object(${pairs})`)).pluck();
+  return (parameters) => JSON.parse(statement.get(parameters) ?? "[]");
 }

@@ -2,6 +2,7 @@ import { cpSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { whatsAppFiles } from "../../../mocks/personal/whatsapp.js";
 import {
   BUSINESS_DOMAIN,
   buildLids,
@@ -474,6 +475,35 @@ describe("bad input", () => {
     const { length } = await messages.list();
     expect([length > 270, length < 300]).toEqual([true, true]);
     expect(messages.warnings()).toMatchObject([{ kind: "damaged-database" }]);
+  });
+
+  test("a mutated database is read, or refused as damaged", async () => {
+    const { data } = whatsAppFiles(0)[0];
+    const used = [...data.keys()].filter((at) => at >= 100 && data[at] !== 0);
+    const path = join(scratch(), "ChatStorage.sqlite");
+    const seen = new Set();
+    const changes = fc.array(fc.tuple(fc.constantFrom(...used), fc.nat(255)), {
+      minLength: 1,
+      maxLength: 12,
+    });
+    await fc.assert(
+      fc.asyncProperty(changes, async (list) => {
+        const bytes = Buffer.from(data);
+        for (const [at, value] of list) bytes[at] = value;
+        writeFileSync(path, bytes);
+        const read = async (messages) => messages.tree().finally(() => messages.close());
+        const result = await openMessages(path)
+          .then(read)
+          .then(
+            () => "read",
+            (error) => error.code,
+          );
+        expect(["read", "MALFORMED_DATA"]).toContain(result);
+        seen.add(result);
+      }),
+      { numRuns: 40 },
+    );
+    expect(seen).toContain("read");
   });
 
   test("a bare database finds its media beside it, and no stored path leads elsewhere", async () => {

@@ -39,7 +39,7 @@ export function pathToUrl(path: string): string {
 
 /** Up to two letters for a round badge, and the class that gives the badge its colour. */
 export function badgeFor(name: string): { initials: string; tone: string } {
-  const letters = name.match(/(?<!\S)\p{L}/gu) ?? [];
+  const letters = name.match(/(?<![^\s~])\p{L}/gu) ?? [];
   let sum = 0;
   for (let i = 0; i < name.length; i++) sum = (sum * 31 + name.charCodeAt(i)) % 1009;
   return {

@@ -91,8 +91,8 @@ ${gaps.length > 0 ? `<p><a href="${REPORT_NAME}">${gaps.join(" and ")}</a>.</p>`
 export function conversationList(entries: readonly ChatEntry[], root: string): string {
   const row = ({ chat, url, photo, pages, lastDay, preview }: ChatEntry): string =>
     `<a class="row" href="${root}${url}/${pages}.html#end">${avatar(chat.name, root, photo)}<span class="row-text">` +
-    `<bdi class="row-name">${escapeHtml(chat.name)}</bdi><span class="row-date">${[appLabel(chat.id), lastDay && shortDay(lastDay)].filter(Boolean).join(" · ")}</span>` +
-    `<span class="row-preview" dir="auto">${escapeHtml(preview)}</span></span></a>\n`;
+    `<bdi class="row-name">${escapeHtml(chat.name)}</bdi><span class="row-date">${lastDay && shortDay(lastDay)}</span>` +
+    `<span class="row-preview" dir="auto">${escapeHtml([appLabel(chat.id), preview].filter(Boolean).join(" · "))}</span></span></a>\n`;
   const main = entries
     .filter(({ chat }) => !chat.isFiltered)
     .map(row)
