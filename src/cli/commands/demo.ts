@@ -6,6 +6,7 @@ import { type Phone, startSimulator } from "../../../mocks/index.js";
 import { DELETED_WORD, SEARCH_WORD } from "../../../mocks/personal/index.js";
 import { hasCode, IbackupError, throwIfCancelled } from "../../core/errors.js";
 import { makePrivateFolder, namesIn } from "../../core/files.js";
+import { findBrowser } from "../../messages/export/pdf/find-browser.js";
 import { phoneLayout } from "../../store/layout.js";
 import { listSnapshots } from "../../store/snapshots.js";
 import { defineCommand } from "../command.js";
@@ -128,6 +129,22 @@ async function readMessages({ udid }: Phone): Promise<void> {
     "--out",
     "messages",
   );
+  if (!findBrowser())
+    return print("\nWith Chromium, Chrome or Edge installed, `--out family.pdf` makes a PDF.");
+  await step(
+    "Or one conversation as a PDF",
+    "messages",
+    "export",
+    udid,
+    "--chat",
+    "Family",
+    "--out",
+    "family.pdf",
+  ).catch((error: unknown) => {
+    // A browser that does not work says nothing about backing up.
+    if (!hasCode(error, "IO_ERROR")) throw error;
+    print(error.message);
+  });
 }
 
 async function step(title: string, ...argv: string[]): Promise<void> {

@@ -99,7 +99,7 @@ export default defineCommand({
     if (!args.json) printResult({ ...result, warnings: unread }, format);
     const isPartial =
       result.missingAttachments.some(({ reason }) => reason === "unreadable") ||
-      unread.some(({ kind }) => kind === "damaged-database" || kind === "no-browser");
+      unread.some(({ kind }) => ["damaged-database", "unprinted-picture", "no-browser"].includes(kind));
     return isPartial ? OUTCOME.partial : undefined;
   },
 });

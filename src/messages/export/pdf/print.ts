@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { readFile } from "node:fs/promises";
+import { readFile, stat } from "node:fs/promises";
 import { join } from "node:path";
 import type { Draft } from "../output/draft.js";
 import { PDF_MARK } from "../output/single-file.js";
@@ -9,6 +9,8 @@ import { type Browser, PATIENCE_MS } from "./browser.js";
 const ORIGIN = "https://export.invalid/";
 const PICTURE_PATH = /^(attachments\/[^./\\][^/\\]*|avatars)\/[^./\\][^/\\]*$/;
 const MS_PER_MESSAGE = 200;
+/** The browser hangs up on a message of 100 MiB, and base64 adds a third. */
+const LARGEST_PICTURE_BYTES = 64 << 20;
 const CHUNK_BYTES = 1 << 20;
 /** The header, and the comment of four high bytes that says that the file is binary. */
 const OPENING = /^(%PDF-\d\.\d\n%)[\x80-\xff]{4}/;
@@ -106,5 +108,6 @@ async function contentAt({ html, root }: Printable, url: string): Promise<Buffer
   if (url === ORIGIN) return Buffer.from(html);
   const path = url.startsWith(ORIGIN) ? decodeURIComponent(url.slice(ORIGIN.length)) : "";
   if (!PICTURE_PATH.test(path)) throw new Error(`${url} is not part of the export.`);
+  if ((await stat(join(root, path))).size > LARGEST_PICTURE_BYTES) throw new Error(`${path} is too large.`);
   return readFile(join(root, path));
 }
