@@ -111,9 +111,10 @@ ${this.messages > 0 ? body : empty}<template id="end"></template>
   }
 }
 
+/** WhatsApp's own id for a person tells a reader nothing. */
 function describePerson({ name, addresses }: Person): string {
   return `${isolated(name)} <small>${addresses
-    .filter((address) => address !== name)
+    .filter((address) => address !== name && !address.endsWith("@lid"))
     .map(isolated)
     .join(", ")}</small>`;
 }
