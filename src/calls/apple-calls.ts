@@ -5,11 +5,12 @@ import { legible, type Party } from "../people/parties.js";
 import type { Reading, Tables } from "../store/reading.js";
 import { appleMoment, type LoggedCall, lengthOf, unixMoment } from "./call.js";
 
-const LOGS = [
-  { domain: "HomeDomain", path: "Library/CallHistoryDB/CallHistory.storedata" },
-  { domain: "HomeDomain", path: "Library/CallHistoryDB/CallHistoryTemp.storedata" },
-  { domain: "WirelessDomain", path: "Library/CallHistory/call_history.db" },
-];
+const LOGS = {
+  main: { domain: "HomeDomain", path: "Library/CallHistoryDB/CallHistory.storedata" },
+  temporary: { domain: "HomeDomain", path: "Library/CallHistoryDB/CallHistoryTemp.storedata" },
+  old: { domain: "WirelessDomain", path: "Library/CallHistory/call_history.db" },
+};
+const LAST_IOS_WITH_OLD_LOG = 7;
 const TYPE = { otherApp: 0, faceTimeVideo: 8, faceTimeAudio: 16 } as const;
 const VIDEO_CATEGORY = 2;
 const PARTICIPANTS = "Z_2REMOTEPARTICIPANTHANDLES";
@@ -30,12 +31,16 @@ const SERVICES: readonly (readonly [RegExp, string])[] = [
 type Row = Record<"id" | "address" | "country" | "name" | "provider", string | null> &
   Record<"date" | "duration" | "originated" | "answered" | "type" | "category", number | null>;
 
-export const hasAppleLog = (reading: Reading): boolean => LOGS.some((log) => reading.find(log));
+/** The one that the phone writes to. An old log that an update left behind has none of the calls since. */
+export function hasAppleLog(reading: Reading): boolean {
+  const isNewer = Number.parseInt(reading.backup.info.iosVersion ?? "", 10) > LAST_IOS_WITH_OLD_LOG;
+  return Boolean(reading.find(LOGS.main) ?? (!isNewer && reading.find(LOGS.old)));
+}
 
 /** Nothing if the backup has no log that can be read. */
 export async function appleCalls(reading: Reading): Promise<LoggedCall[] | undefined> {
   let calls: LoggedCall[] | undefined;
-  for (const log of LOGS) {
+  for (const log of Object.values(LOGS)) {
     const found = await reading.database(log, readLog);
     if (!found) continue;
     const keysOf = ({ id, startedAt, parties }: LoggedCall): string[] => [
@@ -81,7 +86,6 @@ function readLog(tables: Tables): LoggedCall[] {
       missed: !row.originated && !(row.answered ?? durationSeconds),
       video: row.type === TYPE.faceTimeVideo || (!isApples && row.category === VIDEO_CATEGORY),
       service,
-      isGroup,
       groupName: addresses.length === 0 ? name : undefined,
       parties: addresses.map(
         (address): Party => ({
@@ -128,7 +132,6 @@ function readParticipants({ database, rows }: Tables): Map<number, string[]> {
   return byCall;
 }
 
-/** Up to iOS 7. */
 function readOldLog({ rows }: Tables): LoggedCall[] {
   return rows<Pick<Row, "address" | "date" | "duration"> & { flags: number | null }>(
     "call",
@@ -148,7 +151,6 @@ function readOldLog({ rows }: Tables): LoggedCall[] {
       missed: !isOutgoing && lengthOf(duration) === 0,
       video: false,
       service: "Phone",
-      isGroup: false,
       parties: legible(address) ? [{ address: legible(address) }] : [],
     };
   });

@@ -26,7 +26,6 @@ export interface LoggedCall extends Omit<Call, "id" | "addresses" | "name"> {
   id: string | undefined;
   parties: Party[];
   groupName?: string | undefined;
-  isGroup: boolean;
 }
 
 /** Core Data writes "never" as the year 4001. */

@@ -30,7 +30,7 @@ export async function readCalls(reading: Reading, contacts?: readonly Contact[])
     contacts,
   );
   const unique = uniqueIds();
-  const calls = logged.map(({ id, parties, groupName, isGroup: _, ...facts }): Call => {
+  const calls = logged.map(({ id, parties, groupName, ...facts }): Call => {
     const people = parties.map(whoIs);
     const addresses = [...new Set(people.map(({ address }) => address))];
     const names = people.some(({ name }) => name) ? people.map(({ name, address }) => name ?? address) : [];
@@ -53,7 +53,7 @@ function whyNoAppleLog({ isMessagesOnly, backup }: Reading): [why: string, cure:
   }
   if (backup.reader.protection === "none") {
     return [
-      "This backup has no Phone or FaceTime calls, because an iPhone puts them only into an encrypted backup.",
+      "This backup lacks the history of Phone and FaceTime calls, because an iPhone puts it only into an encrypted backup.",
       "Run `ibackup encryption on`, then `ibackup pull`.",
     ];
   }

@@ -1,5 +1,8 @@
 import type { Entry } from "../backup/entry.js";
+import { select } from "../backup/file-filter.js";
+import { backupProblem } from "../backup/problems.js";
 import { IbackupError } from "../core/errors.js";
+import { formatCount } from "../core/units.js";
 import type { Contact } from "../people/contact.js";
 import { identify, legible } from "../people/parties.js";
 import { unarchive } from "../plist/keyed-archive.js";
@@ -37,7 +40,9 @@ export interface StoredVoicemail {
 }
 
 type Row = Record<"sender" | "callback", string | null> &
-  Record<"date" | "duration" | "trashed" | "flags", number | null>;
+  Record<"date" | "duration" | "trashed" | "flags", number | null> & { rowid: number };
+
+const BLANK_ROW = { sender: null, callback: null, date: null, duration: null, trashed: null, flags: null };
 
 const inFolder = (name: string) => ({ domain: "HomeDomain", path: `Library/Voicemail/${name}` });
 const HEARD = 1;
@@ -55,8 +60,9 @@ export async function storedVoicemails(
   reading: Reading,
   contacts?: readonly Contact[],
 ): Promise<StoredVoicemail[]> {
-  const rows = await reading.database(inFolder("voicemail.db"), readRows);
-  if (!rows) {
+  const listed = await reading.database(inFolder("voicemail.db"), readRows);
+  const rows = [...(listed ?? []), ...unlisted(reading, listed ?? [])];
+  if (!listed && rows.length === 0) {
     throw reading.isMessagesOnly
       ? reading.nothing(
           "This is a messages-only copy, which keeps no voicemail.",
@@ -92,9 +98,9 @@ export async function storedVoicemails(
   return stored;
 }
 
-function readRows({ schema, rows }: Tables): (Row & { rowid: number })[] {
+function readRows({ schema, rows }: Tables): Row[] {
   if (!schema.has("voicemail")) throw new IbackupError("MALFORMED_DATA", "it has no table of voicemail");
-  return rows<Row>("voicemail", ({ text, real, integer }) => ({
+  return rows<Omit<Row, "rowid">>("voicemail", ({ text, real, integer }) => ({
     sender: text("sender"),
     callback: text("callback_num"),
     date: real("date"),
@@ -102,6 +108,20 @@ function readRows({ schema, rows }: Tables): (Row & { rowid: number })[] {
     trashed: real("trashed_date"),
     flags: integer("flags"),
   }));
+}
+
+/** A recording can outlast its row, or the whole database. */
+function unlisted(reading: Reading, listed: readonly Row[]): Row[] {
+  const { domain, path: glob } = inFolder("*.amr");
+  const known = new Set(listed.map(({ rowid }) => rowid));
+  const rowids = [...reading.backup.reader.entries(() => {}, select({ domain, glob }))]
+    .map(({ path }) => Number(/\/(\d+)\.amr$/.exec(path)?.[1]))
+    .filter((rowid) => !known.has(rowid) && reading.find(inFolder(`${rowid}.amr`)));
+  if (rowids.length > 0) {
+    const message = `${formatCount(rowids.length, "recording is", "recordings are")} not in the phone's list of voicemail, so the date and the caller are not known.`;
+    reading.report.warnings.push(backupProblem("absent", message));
+  }
+  return rowids.sort((a, b) => a - b).map((rowid) => ({ ...BLANK_ROW, rowid }));
 }
 
 /** A keyed archive, or a plain property list. */

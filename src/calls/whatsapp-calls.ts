@@ -30,6 +30,8 @@ export async function whatsAppCalls(reading: Reading): Promise<LoggedCall[][]> {
     const names = await WhatsAppNames.read(
       async (path) => {
         const entry = reading.find({ domain, path });
+        // The chats are checked below, with their calls.
+        if (path !== WHATSAPP_FILES.chats) await reading.check({ domain, path });
         return entry && reading.backup.reader.openDatabase(entry);
       },
       (path, error) => reading.damaged({ domain, path }, error),
@@ -166,15 +168,10 @@ function whoIn(
   { service, names }: Account,
   jids: readonly (string | null)[],
   group: string,
-): Pick<LoggedCall, "service" | "parties" | "isGroup" | "groupName"> {
+): Pick<LoggedCall, "service" | "parties" | "groupName"> {
   const parties = jids
     .map(legible)
     .filter(Boolean)
     .map((jid): Party => ({ address: names.addressOf(jid), name: names.nameOf(jid) }));
-  return {
-    service,
-    parties,
-    isGroup: group !== "" || parties.length > 1,
-    groupName: group ? names.nameOf(group) : undefined,
-  };
+  return { service, parties, groupName: group ? names.nameOf(group) : undefined };
 }

@@ -3,6 +3,7 @@ import { basename, dirname, join } from "node:path";
 import { Backup } from "../backup/backup.js";
 import { isBackupFolder } from "../backup/folder.js";
 import type { Unlocker } from "../backup/keys/unlocker.js";
+import type { BackupProblem } from "../backup/problems.js";
 import { BackupReader } from "../backup/reader.js";
 import { isCorruption, isSqliteFile } from "../backup/sqlite-file.js";
 import { openLiveFile } from "../backup/sqlite-live.js";
@@ -11,6 +12,7 @@ import { namesIn } from "../core/files.js";
 import type { Database } from "../core/sqlite.js";
 import { toIbackupError } from "../core/system-errors.js";
 import { typedPath } from "../core/typed-path.js";
+import { Reading } from "../store/reading.js";
 import { type ResolvedBackup, resolveBackup } from "../store/resolve.js";
 import { ADDRESS_BOOK, type Contact, readAddressBook } from "./address-book.js";
 import { CONTACT_PHOTOS, type Photos, photosIn } from "./photos.js";
@@ -27,7 +29,8 @@ export interface BookContext {
   unlocker: Unlocker;
   /** Takes a backup that must stay open for as long as its pictures are wanted. */
   own(resource: { close(): void }): unknown;
-  warn(message: string): void;
+  /** With a `problem` if the book is damaged. */
+  warn(message: string, problem?: BackupProblem): void;
 }
 
 export async function contactsInBackup(backup: Backup): Promise<Contact[]> {
@@ -65,11 +68,10 @@ export function locateContacts(text: string, store: string): ResolvedBackup {
 /** The contacts at a path from `locateContacts`. */
 export async function contactsAt(path: string, context: BookContext): Promise<Contact[]> {
   try {
-    if (isBackupFolder(path)) return await ofOtherBackup(path, context);
-    const contacts: Contact[][] = [];
-    for (const file of filesAt(path))
-      contacts.push(await (isSqliteFile(file) ? readBook(file) : readVcardFile(file, context)));
-    return contacts.flat();
+    const contacts = await (isBackupFolder(path) ? ofOtherBackup : ofFiles)(path, context);
+    if (!contacts.some(({ addresses }) => addresses.length > 0))
+      context.warn(`${path} has no card with both a name and a number or e-mail address.`);
+    return contacts;
   } catch (cause) {
     if (!isCorruption(cause)) throw toIbackupError(cause, path);
     throw notABook(path, cause);
@@ -84,8 +86,21 @@ async function ofOtherBackup(path: string, { unlocker, own, warn }: BookContext)
   own(reader);
   const entry = reader.find(ADDRESS_BOOK.domain, ADDRESS_BOOK.path);
   if (!entry) throw new IbackupError("NOT_FOUND", `The backup ${path} has no address book.`, { hint });
-  for (const { message } of reader.warnings) warn(message);
-  return contactsInBackup(new Backup(reader));
+  const open = new Backup(reader);
+  const resolved = resolveBackup(path, { store: dirname(path), copiesToo: true });
+  return Reading.run({ ...resolved, open }, unlocker, undefined, async (reading) => {
+    await reading.check(ADDRESS_BOOK);
+    for (const { message } of reading.report.warnings) warn(message);
+    for (const problem of reading.report.problems) warn(`${path}: ${problem.message}`, problem);
+    return contactsInBackup(open);
+  });
+}
+
+async function ofFiles(path: string, context: BookContext): Promise<Contact[]> {
+  const contacts: Contact[][] = [];
+  for (const file of filesAt(path))
+    contacts.push(await (isSqliteFile(file) ? readBook(file) : readVcardFile(file, context)));
+  return contacts.flat();
 }
 
 async function readVcardFile(path: string, { warn }: BookContext): Promise<Contact[]> {
@@ -100,8 +115,6 @@ async function readVcardFile(path: string, { warn }: BookContext): Promise<Conta
   if (!looksLikeVcards(bytes)) throw notABook(path);
   const { contacts, isWhole } = readVcards(bytes);
   if (!isWhole) warn(`${path} has a card without an end, so it may be cut short and lack some names.`);
-  else if (!contacts.some(({ addresses }) => addresses.length > 0))
-    warn(`${path} has no card with both a name and a number or e-mail address.`);
   return contacts;
 }
 

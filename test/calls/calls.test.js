@@ -153,6 +153,30 @@ describe("Apple's calls", () => {
     expect((await listCalls(folder)).problems).toMatchObject([{ kind: "digest-mismatch" }]);
   });
 
+  it("are said to be absent though an old phone's log or the second log is there", async () => {
+    const old = {
+      domain: "WirelessDomain",
+      path: "Library/CallHistory/call_history.db",
+      content: withSql(`CREATE TABLE call (address, date); INSERT INTO call VALUES ('${MUM}', 1400000000)`),
+    };
+    for (const file of [
+      old,
+      inHome("CallHistoryDB/CallHistoryTemp.storedata", buildCallHistory([history[0]])),
+    ])
+      expect(await listed([file])).toMatchObject({
+        calls: [{ addresses: [MUM] }],
+        warnings: [{ kind: "absent", message: expect.stringContaining("encrypted backup") }],
+      });
+  });
+
+  it("come with a problem if the address book of another backup has changed", async () => {
+    const { domain, path, content } = book();
+    const contacts = folderOf([{ ...book(), digest: true }]);
+    flipBit(payloadPath(contacts, domain, path), content.indexOf("Mum"));
+    const { problems } = await listed([log(buildCallHistory(history))], { contacts });
+    expect(problems).toMatchObject([{ kind: "digest-mismatch", message: expect.stringContaining(contacts) }]);
+  });
+
   it("are said to need encryption only of a backup that is not encrypted", async () => {
     await expect(listed([])).rejects.toMatchObject({
       code: "NOT_FOUND",
@@ -215,6 +239,16 @@ describe("WhatsApp's calls", () => {
       { addresses: ["888@lid"], name: null },
       { addresses: [MUM, DAD], name: "Family" },
     ]);
+  });
+
+  it("come with a problem if the number of a LID has changed", async () => {
+    const lids = withSql(
+      `CREATE TABLE ZWAZACCOUNT (ZIDENTIFIER, ZPHONENUMBER); INSERT INTO ZWAZACCOUNT VALUES ('777', '${MUM}')`,
+    );
+    const file = { ...inWhatsApp("LID.sqlite", lids), digest: true };
+    const folder = folderOf([history([{ at: second(0), people: ["777@lid"], seconds: 5 }]), file]);
+    flipBit(payloadPath(folder, file.domain, file.path), lids.indexOf(MUM) + 5);
+    expect((await listCalls(folder)).problems).toMatchObject([{ kind: "digest-mismatch" }]);
   });
 
   it.each([

@@ -163,6 +163,24 @@ describe("exporting voicemail", () => {
     expect(messagesOf(warnings)).toEqual([expect.stringContaining("1 voicemail has no recording")]);
   });
 
+  it.each([
+    ["row", (bytes) => withSql("DELETE FROM voicemail", bytes), 0],
+    ["database", () => noise(4096), 1],
+  ])("saves a recording whose %s is lost", async (_, spoil, problemCount) => {
+    const files = filesOf([{ at, sender: MUM, duration: 1, transcript: "Ring me" }]).map((file) =>
+      file.path.endsWith(".db") ? { ...file, content: spoil(file.content) } : file,
+    );
+    const { path, voicemails, problems, warnings } = await exported([
+      ...files,
+      inHome("Voicemail/Greeting.amr", "x"),
+    ]);
+    expect(voicemails).toMatchObject([
+      { receivedAt: null, transcript: "Ring me", audioPath: join(path, "Undated 1 Unknown caller.wav") },
+    ]);
+    expect(problems).toHaveLength(problemCount);
+    expect(messagesOf(warnings)).toEqual([expect.stringContaining("1 recording is not in the phone's list")]);
+  });
+
   it("replaces neither a whole recording with a damaged one, nor a file of the user's", async () => {
     const backup = folderOf(filesOf([{ at, sender: MUM, duration: 1 }]));
     const out = scratch();

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
 import { buildAddressBook } from "../../mocks/personal/address-book.js";
-import { buildCallHistory, CALL_HISTORY } from "../../mocks/personal/calls.js";
+import { buildCallHistory, buildWhatsAppCalls, CALL_HISTORY } from "../../mocks/personal/calls.js";
 import { voicemailFiles } from "../../mocks/personal/voicemail.js";
 import { folderOf, inHome } from "../people/support.js";
 import { noise, PASSWORD } from "../support/backup-fixture.js";
@@ -54,6 +54,16 @@ it("says what a messages-only copy lacks, and takes calls from the backup once t
     stdout: expect.stringMatching(/2025-06-03 19:30 +incoming +5:12 +Dad +\+12025550102 +WhatsApp/),
     stderr: expect.stringMatching(/only the phone's messages were pulled.*only into an encrypted backup/s),
   });
+});
+
+it("says of an unencrypted backup why it has no calls, and never that there were none", async () => {
+  const domain = "AppDomainGroup-group.net.whatsapp.WhatsApp.shared";
+  const backup = folderOf([{ domain, path: "CallHistory.sqlite", content: buildWhatsAppCalls([]) }]);
+  expect(await ibackup(["calls", "list", backup])).toMatchObject({
+    code: 0,
+    stderr: expect.stringMatching(/^Warning: .*only into an encrypted backup.*\n$/),
+  });
+  expect((await ibackup(["calls", "list", backup, "--out", join(scratch(), "calls.json")])).code).toBe(2);
 });
 
 it("writes CSV in which no cell is a formula or holds a control character, and exits with 3 for damage", async () => {

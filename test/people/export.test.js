@@ -172,6 +172,18 @@ describe("exporting contacts", () => {
     ]);
   });
 
+  it("says so if a photo is of no known kind, unless the card has another", async () => {
+    const spoilt = (sql) =>
+      exported([book(buildAddressBook(cards)), images(withSql(sql, buildContactPhotos(cards)))]);
+    const { photos, problems } = await spoilt("UPDATE ABThumbnailImage SET data = X'0102'");
+    expect([photos, ...messagesOf(problems)]).toEqual([0, expect.stringContaining("photo on card 1")]);
+    expect(
+      await spoilt(
+        "UPDATE ABThumbnailImage SET format = 5; INSERT INTO ABThumbnailImage VALUES (1, 0, X'0102')",
+      ),
+    ).toMatchObject({ photos: 1, problems: [] });
+  });
+
   it("says so if the numbers are lost with the definition of their table", async () => {
     const bytes = buildAddressBook(cards);
     bytes.write(")", bytes.indexOf("UID INTEGER"));

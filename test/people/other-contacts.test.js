@@ -48,11 +48,10 @@ describe("names for messages come from", () => {
     ]);
   });
 
-  it("the backup's own, with a warning, if the file has no usable card", async () => {
-    expect(await sender(saved("BEGIN:VCARD\nTEL:1\nEND:VCARD"))).toEqual([
-      "Mum",
-      expect.stringContaining("no card"),
-    ]);
+  it("the backup's own, with a warning, if the file or the other backup has no usable card", async () => {
+    const empty = folderOf([inHome("AddressBook/AddressBook.sqlitedb", buildAddressBook([]))]);
+    for (const source of [saved("BEGIN:VCARD\nTEL:1\nEND:VCARD"), empty])
+      expect(await sender(source)).toEqual(["Mum", expect.stringContaining("no card")]);
   });
 });
 

@@ -31,8 +31,9 @@ export function listFormat(args: {
   json?: boolean | undefined;
 }): (typeof LIST_FORMATS)[number] {
   const isSaved = args.out !== undefined && args.out !== "-";
+  const isJson = args.json || /\.json$/i.test(args.out ?? "");
   const asked = new Set(
-    [args.format?.trim().toLowerCase() ?? [], args.json ? "json" : [], isSaved ? "csv" : []].flat(),
+    [args.format?.trim().toLowerCase() ?? [], isJson ? "json" : [], isSaved ? "csv" : []].flat(),
   );
   const [typed = args.out === "-" ? "csv" : "table"] = asked;
   const format = LIST_FORMATS.find((known) => known === typed);
@@ -41,7 +42,7 @@ export function listFormat(args: {
     ? `The options ask for ${[...asked].join(" and ")}.`
     : `There is no format "${args.format}".`;
   throw new IbackupError("INVALID_ARGUMENT", fault, {
-    hint: `Choose one of ${LIST_FORMATS.join(", ")}; --out saves csv.`,
+    hint: `Choose one of ${LIST_FORMATS.join(", ")}. --out saves csv; to save JSON, use --json > FILE.`,
   });
 }
 

@@ -1,6 +1,6 @@
 import type { Backup } from "../../backup/backup.js";
 import type { Unlocker } from "../../backup/keys/unlocker.js";
-import { backupProblem } from "../../backup/problems.js";
+import { type BackupProblem, backupProblem } from "../../backup/problems.js";
 import { isMessagesOnly } from "../../backup/summary.js";
 import type { Contact } from "../../people/contact.js";
 import { contactsAt } from "../../people/find-books.js";
@@ -21,8 +21,10 @@ export async function readWithNames<T>(
     const opened: { close(): void }[] = [];
     try {
       const own = (resource: { close(): void }): number => opened.push(resource);
-      const warn = (message: string): number =>
-        reading.report.warnings.push(backupProblem("unchecked", message));
+      const warn = (message: string, problem?: BackupProblem): number =>
+        problem
+          ? reading.report.problems.push({ ...problem, message })
+          : reading.report.warnings.push(backupProblem("unchecked", message));
       return await use(
         reading,
         contactsPath === undefined ? undefined : await contactsAt(contactsPath, { unlocker, own, warn }),

@@ -36,8 +36,11 @@ export default defineCommand({
         Video: ({ video }) => yesOrNo(video),
         ID: ({ id }) => id,
       });
-    } else if (calls.length === 0) note("No calls were found.");
-    else {
+    } else if (calls.length === 0) {
+      // A warning says which calls the backup lacks, and that must not read as a phone without any.
+      if (problems.length === 0 && !warnings.some(({ kind }) => kind === "absent"))
+        note("No calls were found.");
+    } else {
       printTable(calls, [
         { title: "DATE", cell: ({ startedAt }) => minuteOf(startedAt, zone) },
         { title: "CALL", cell: ({ missed, direction }) => (missed ? "missed" : direction) },
