@@ -63,6 +63,14 @@ export function backupProblem(kind: ProblemKind, message: string): BackupProblem
   return { kind, domain: null, path: null, id: null, message };
 }
 
+/** What comes with anything that is read out of a backup's databases. */
+export interface ReadReport {
+  /** Damage, for which the result may be incomplete or wrong. */
+  problems: BackupProblem[];
+  /** What else to know, such as what this kind of backup never has. */
+  warnings: BackupProblem[];
+}
+
 /** BACKUP_DAMAGED, in a form that a job can note down before it goes on to the next file. */
 export class DamageError extends IbackupError {
   constructor(readonly problem: BackupProblem) {

@@ -21,7 +21,7 @@ export interface Call {
   name: string | null;
 }
 
-/** A call as one log has it. */
+/** @internal A call as one log has it. */
 export interface LoggedCall extends Omit<Call, "id" | "addresses" | "name"> {
   id: string | undefined;
   parties: Party[];

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { outputOutside } from "../backup/output.js";
-import { backupProblem } from "../backup/problems.js";
+import { backupProblem, type ReadReport } from "../backup/problems.js";
 import { Converter, Unconvertible } from "../convert/converter.js";
 import { throwIfCancelled } from "../core/errors.js";
 import { UniqueFileNames } from "../core/file-names.js";
@@ -8,7 +8,7 @@ import { TimeZone } from "../core/time/time-zone.js";
 import { formatCount } from "../core/units.js";
 import { ExportFolder } from "../messages/export/output/folder.js";
 import type { Contact } from "../people/contact.js";
-import type { Reading, ReadReport } from "../store/reading.js";
+import type { Reading } from "../store/reading.js";
 import { type StoredVoicemail, storedVoicemails, type Voicemail } from "./voicemail.js";
 
 export interface VoicemailExportSettings {
@@ -41,6 +41,7 @@ const PLAYABLE = [
 ] as const;
 const LONGEST_CALLER = 48;
 
+/** @internal */
 export async function writeVoicemails(
   reading: Reading,
   { out, timeZone, signal, onProgress }: VoicemailExportSettings,

@@ -1,7 +1,7 @@
-import { backupProblem } from "../backup/problems.js";
+import { backupProblem, type ReadReport } from "../backup/problems.js";
 import type { Contact } from "../people/contact.js";
 import { identify } from "../people/parties.js";
-import type { Reading, ReadReport } from "../store/reading.js";
+import type { Reading } from "../store/reading.js";
 import { appleCalls, hasAppleLog } from "./apple-calls.js";
 import { type Call, uniqueIds } from "./call.js";
 import { mergeLogs } from "./merge.js";
@@ -12,6 +12,7 @@ export interface CallList extends ReadReport {
   calls: Call[];
 }
 
+/** @internal */
 export async function readCalls(reading: Reading, contacts?: readonly Contact[]): Promise<CallList> {
   const apples = await appleCalls(reading);
   // WhatsApp knows more of its own calls than the phone's log does.

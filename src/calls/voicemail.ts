@@ -1,6 +1,6 @@
 import type { Entry } from "../backup/entry.js";
 import { select } from "../backup/file-filter.js";
-import { backupProblem } from "../backup/problems.js";
+import { backupProblem, type ReadReport } from "../backup/problems.js";
 import { IbackupError } from "../core/errors.js";
 import { formatCount } from "../core/units.js";
 import type { Contact } from "../people/contact.js";
@@ -8,7 +8,7 @@ import { identify, legible } from "../people/parties.js";
 import { unarchive } from "../plist/keyed-archive.js";
 import { parsePlist } from "../plist/parse.js";
 import { asDict, asString } from "../plist/values.js";
-import type { Reading, ReadReport, Tables } from "../store/reading.js";
+import type { Reading, Tables } from "../store/reading.js";
 import { appleMoment, lengthOf, uniqueIds, unixMoment } from "./call.js";
 
 export interface Voicemail {
@@ -33,6 +33,7 @@ export interface VoicemailList extends ReadReport {
   voicemails: Voicemail[];
 }
 
+/** @internal */
 export interface StoredVoicemail {
   voicemail: Voicemail;
   rowid: number;
@@ -47,6 +48,7 @@ const BLANK_ROW = { sender: null, callback: null, date: null, duration: null, tr
 const inFolder = (name: string) => ({ domain: "HomeDomain", path: `Library/Voicemail/${name}` });
 const HEARD = 1;
 
+/** @internal */
 export async function readVoicemails(
   reading: Reading,
   contacts?: readonly Contact[],
@@ -55,7 +57,7 @@ export async function readVoicemails(
   return { voicemails: stored.map(({ voicemail }) => voicemail).reverse(), ...reading.report };
 }
 
-/** Oldest first. */
+/** @internal Oldest first. */
 export async function storedVoicemails(
   reading: Reading,
   contacts?: readonly Contact[],

@@ -8,6 +8,7 @@ import {
   DamageError,
   fileProblem,
   problemOf,
+  type ReadReport,
 } from "../backup/problems.js";
 import { BackupReader } from "../backup/reader.js";
 import { runAroundDamage } from "../backup/sqlite-damage.js";
@@ -19,14 +20,6 @@ import type { Database } from "../core/sqlite.js";
 import { errnoOf, toIbackupError } from "../core/system-errors.js";
 import { payloadChecksums, recordedAt } from "./checksums.js";
 import { type ResolvedBackup, type ResolveOptions, resolveBackup } from "./resolve.js";
-
-/** What comes with anything that is read out of a backup's databases. */
-export interface ReadReport {
-  /** Damage, for which the result may be incomplete or wrong. */
-  problems: BackupProblem[];
-  /** What else to know, such as what this kind of backup never has. */
-  warnings: BackupProblem[];
-}
 
 export interface Tables {
   schema: Schema;

@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import type { Writable } from "node:stream";
 import { outputOutside } from "../../backup/output.js";
-import { backupProblem } from "../../backup/problems.js";
+import { backupProblem, type ReadReport } from "../../backup/problems.js";
 import { IbackupError } from "../../core/errors.js";
 import { ifPresent } from "../../core/files.js";
 import { writeSingleFile } from "../../messages/export/output/single-file.js";
@@ -11,7 +11,7 @@ import { readCards } from "../../people/cards.js";
 import { photosInBackup } from "../../people/find-books.js";
 import { CONTACT_PHOTOS } from "../../people/photos.js";
 import { toVcard } from "../../people/vcard-writer.js";
-import type { Reading, ReadReport } from "../../store/reading.js";
+import type { Reading } from "../../store/reading.js";
 
 export interface ContactsExport extends ReadReport {
   /** Null for a stream. */
@@ -20,6 +20,7 @@ export interface ContactsExport extends ReadReport {
   photos: number;
 }
 
+/** @internal */
 export async function writeContacts(reading: Reading, out: string | Writable): Promise<ContactsExport> {
   const path = typeof out === "string" ? outputOutside(reading.backup.path, out) : null;
   if (path && ifPresent(() => statSync(path))?.isDirectory())
