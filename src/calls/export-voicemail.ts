@@ -109,7 +109,7 @@ async function writeOne(
 }
 
 async function playable(data: Buffer, converter: Converter): Promise<{ data: Buffer; extension: string }> {
-  const copy = await converter.playableAudio(data);
+  const copy = await converter.copyOf(data, "sound");
   const extension = PLAYABLE.find(([start]) => start.test(data.toString("latin1", 0, 12)))?.[1];
   if (copy) return copy;
   if (extension) return { data, extension };

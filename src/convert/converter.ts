@@ -17,7 +17,7 @@ import { WorkerClient } from "../core/worker.js";
 import { readAt } from "./boxes.js";
 import type { BuiltIn } from "./built-in/worker.js";
 import { INPUT, type Method } from "./methods.js";
-import { type Plan, planConversion } from "./plan.js";
+import { type MediaKind, type Plan, planConversion } from "./plan.js";
 
 /** How long a method may show no progress. In all it gets as long again for each megabyte. */
 const PATIENCE_MS = 2 * 60_000;
@@ -50,16 +50,16 @@ export class Converter {
   }
 
   /**
-   * A voice recording (AMR, CAF, Ogg Opus) as WAV, MP3 or M4A; the extension has its dot.
-   * Undefined if it is none of those, and so needs no copy. Throws `Unconvertible`.
+   * Converts a file that is in memory; the extension has its dot. Undefined if it needs no copy, or is
+   * not of this kind. Throws `Unconvertible`.
    */
-  async playableAudio(recording: Uint8Array): Promise<{ data: Buffer; extension: string } | undefined> {
+  async copyOf(file: Uint8Array, kind: MediaKind): Promise<{ data: Buffer; extension: string } | undefined> {
     const folder = createTemporaryFolder();
     try {
       const path = join(folder.path, INPUT);
-      writeFileSync(path, recording, { mode: PRIVATE_FILE });
+      writeFileSync(path, file, { mode: PRIVATE_FILE });
       const plan = planConversion(path);
-      if (plan?.kind !== "sound") return undefined;
+      if (plan?.kind !== kind) return undefined;
       return await this.convert(plan, (copy, extension) => ({ data: readFileSync(copy), extension }));
     } finally {
       folder.remove();

@@ -7,6 +7,7 @@ import { aacAsM4a } from "../../src/convert/built-in/m4a.js";
 import { readOggOpus } from "../../src/convert/built-in/ogg.js";
 import { decodeAmr, decodeCaf, decodeOggOpus } from "../../src/convert/built-in/sounds.js";
 import { writeWav } from "../../src/convert/built-in/wav.js";
+import { isCutShort } from "../../src/convert/cut-short.js";
 import { withoutExif } from "../../src/convert/jpeg.js";
 import { planConversion } from "../../src/convert/plan.js";
 import { lacksTool } from "../support/needs.js";
@@ -89,6 +90,20 @@ describe.skipIf(lacksTool("ffmpeg", "sox"))("the built-in readers", () => {
     await expect(asWav(decodeAmr(Buffer.from("#!AMR\n")))).rejects.toThrow("holds no sound");
   });
 
+  it.each(["opus.caf", "pcm.caf", "aac.caf", "mono.opus"])(
+    "tell a whole %s from one that is cut short",
+    (name) => {
+      const file = files[name];
+      const versions = [
+        file,
+        Buffer.concat([file, Buffer.alloc(40)]),
+        file.subarray(0, -1),
+        file.subarray(0, 2000),
+      ];
+      expect(versions.map((version) => isCutShort(saved(version)))).toEqual([false, false, true, true]);
+    },
+  );
+
   it.each(["opus.caf", "amr.caf"])("read or refuse a mutated %s", (name) => {
     survivesMutation(files[name], (file) => [...readCaf(file).packets()]);
   });
@@ -110,15 +125,18 @@ describe.skipIf(lacksTool("ffmpeg", "sox"))("the built-in readers", () => {
     const anywhere = fc.array(fc.tuple(fc.nat(film.length - 1), fc.constantFrom(0, 1, 255)), {
       size: "large",
     });
-    const kinds = new Set();
+    const [kinds, verdicts] = [new Set(), new Set()];
     const check = (mutated, changes) => {
       for (const [at, value] of changes) mutated[at] = value;
-      const plan = planConversion(saved(mutated));
+      const path = saved(mutated);
+      const plan = planConversion(path);
+      verdicts.add(isCutShort(path));
       kinds.add(plan?.kind);
       expect(plan?.seconds ?? 1).toBeGreaterThan(0);
     };
     fc.assert(fc.property(mutations(film), anywhere, check), { numRuns });
     expect(kinds).toEqual(new Set(["video", "sound", undefined]));
+    expect(verdicts.size).toBe(2);
   });
 });
 

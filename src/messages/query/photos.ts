@@ -11,7 +11,7 @@ import type { MessageSource, PhotoSubject } from "../model/source.js";
 const MOST_BYTES = 32 << 20;
 const PEOPLE_THAT_TELL_THE_COUNTRY = 200;
 
-/** Finds the pictures of people and groups. One that is damaged, or that browsers cannot show, counts as none. */
+/** Finds the pictures of people and groups. One that is damaged counts as none. */
 export class PhotoFinder {
   readonly #source: MessageSource;
   readonly #cardsByName = new Map<string, Contact[]>();
@@ -47,6 +47,15 @@ export class PhotoFinder {
   async #fromApp(subject: PhotoSubject): Promise<ContactPhoto | undefined> {
     const file = this.#source.photo?.(subject);
     if (!file || file.size > MOST_BYTES) return undefined;
-    return buffer(file.open()).then(asPhoto, () => undefined);
+    return buffer(file.open())
+      .then((data) => asPhoto(data) ?? converted(data))
+      .catch(() => undefined);
   }
+}
+
+/** A group's photo can be a HEIC file. */
+async function converted(picture: Buffer): Promise<ContactPhoto | undefined> {
+  const converter = new (await import("../../convert/converter.js")).Converter();
+  const copy = await converter.copyOf(picture, "picture").finally(() => converter.close());
+  return copy && asPhoto(copy.data);
 }

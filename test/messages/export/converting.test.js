@@ -13,7 +13,7 @@ import { database, exported, filesIn, photo } from "./fixtures.js";
 
 // These only begin as such files do, and go to stand-ins for the programs.
 const heic = (name, rest = "") => ({ name, mimeType: null, data: Buffer.from(`\0\0\0\x0cftypheic${rest}`) });
-const voice = { name: "voice.caf", mimeType: null, data: Buffer.from("caff\0\x01") };
+const voice = { name: "voice.caf", mimeType: null, data: Buffer.from("caff\0\x01\0\0") };
 const film = { name: "film.mp4", mimeType: null, data: Buffer.from("\0\0\0\x0cftypmp42") };
 const LAST = "for last; do :; done; last=$(echo $last | sed s/^file://)";
 /** Writes the input, with the ending of a JPEG. */
@@ -71,6 +71,20 @@ describe("converting in an export", () => {
       "film.mp4 could not be converted: that needs ffmpeg, which is not installed.",
     ]);
     expect(read("_report.txt")).toContain("Bad box");
+  });
+
+  it("names a film that is cut short, also when it is exported again, and before all that only want ffmpeg", async () => {
+    onlyPrograms();
+    const cut = { ...film, name: "cut.mp4", data: Buffer.from(`${film.data}\0\0\x01\0mdat and no more`) };
+    const [from, out] = [sending(film, heic("bad.heic"), cut), scratch()];
+    for (const _ of [1, 2]) {
+      expect((await converted(from, { out })).result.warnings).toMatchObject([
+        { kind: "damaged-attachment", reason: "cut.mp4 is cut short, so its end is missing." },
+        { reason: expect.stringMatching(/^bad.heic could not be converted/) },
+        { reason: expect.stringContaining("needs ffmpeg") },
+        { reason: expect.stringContaining("needs ffmpeg") },
+      ]);
+    }
   });
 
   it("never tells a program the sender's name for a file, or the backup's password", async () => {

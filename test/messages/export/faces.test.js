@@ -5,6 +5,7 @@ import { describe, expect, it } from "vitest";
 import { landscape } from "../../../mocks/personal/landscape.js";
 import { openDatabase } from "../../../src/core/sqlite.js";
 import { buildBinaryPlist } from "../../../src/plist/build.js";
+import { onlyPrograms, saved } from "../../convert/media.js";
 import { lacksSamples, samplePath } from "../../support/needs.js";
 import { scratch } from "../../support/scratch.js";
 import { MUM, messagesWith, opened } from "../support.js";
@@ -24,7 +25,14 @@ async function siteOf(messages, options) {
 
 describe("a group's avatar", () => {
   const [SET, REMOVE] = [1, 2];
-  const media = { old: landscape(0), new: landscape(1), named: landscape(2), page: "<script>" };
+  const media = {
+    old: landscape(0),
+    new: landscape(1),
+    named: landscape(2),
+    page: "<script>",
+    heic: "\0\0\0\x0cftypheic",
+  };
+  media.jpeg = Buffer.from("ffd8ffdbffd9", "hex");
   const named = (guid) => buildBinaryPlist({ groupPhotoGuid: guid });
 
   it.each([
@@ -32,10 +40,12 @@ describe("a group's avatar", () => {
     ["the latest that was set", null, ["old", "new"], "new"],
     ["the latest that was set, if the named one is gone", named("gone"), ["new"], "new"],
     ["the latest that was set, if the properties are damaged", Buffer.from("bplist00?"), ["new"], "new"],
+    ["a copy that browsers show, if it is HEIC", null, ["heic"], "jpeg"],
     ["none after a removal", null, ["old", null], undefined],
     ["none if the file is no picture", named("page"), [], undefined],
     ["none if the path leads outside", named("outside"), [], undefined],
   ])("is %s", async (_, properties, events, expected) => {
+    onlyPrograms({ "heif-convert": `cp ${saved(media.jpeg)} output.jpg` });
     const fill = ({ db, say, mum }) => {
       const chat = db.addChat({
         members: [mum],

@@ -2,6 +2,7 @@ import { createReadStream } from "node:fs";
 import { join } from "node:path";
 import { type BatchProgress, convertAll } from "../../../convert/batch.js";
 import { NEEDS_FFMPEG } from "../../../convert/converter.js";
+import { isCutShort } from "../../../convert/cut-short.js";
 import { type MediaKind, type Plan, planConversion } from "../../../convert/plan.js";
 import { hasCode } from "../../../core/errors.js";
 import type { Attachment } from "../../model/index.js";
@@ -24,7 +25,8 @@ interface Request {
 
 /** Puts a converted copy beside each exported file that needs one, and notes it in that file's `Copy`. */
 export class Conversions {
-  readonly warnings: ExportWarning[] = [];
+  readonly #warnings: ExportWarning[] = [];
+  readonly #wantingFfmpeg: ExportWarning[] = [];
   readonly #folder: ExportFolder;
   readonly #kinds: readonly MediaKind[];
   readonly #waiting: Request[] = [];
@@ -34,13 +36,23 @@ export class Conversions {
     this.#kinds = kinds;
   }
 
+  /** Those for want of ffmpeg come last, since every Live Photo has one. */
+  get warnings(): ExportWarning[] {
+    return [...this.#warnings, ...this.#wantingFfmpeg];
+  }
+
   get hasWork(): boolean {
     return this.#waiting.length > 0;
   }
 
   /** Takes an earlier export's work at once. Anything else waits for `finish`. */
   request({ name, messageGuid, isSticker }: Attachment, copy: Copy, sentAt: Date | undefined): void {
-    const plan = planConversion(join(this.#folder.root, copy.exportedPath), isSticker);
+    const original = join(this.#folder.root, copy.exportedPath);
+    if (isCutShort(original)) {
+      const reason = `${name} is cut short, so its end is missing.`;
+      this.#warnings.push({ kind: "damaged-attachment", messageGuid, reason });
+    }
+    const plan = planConversion(original, isSticker);
     if (!plan || !this.#kinds.includes(plan.kind)) return;
     const request = { plan, attachment: { name, messageGuid }, copy, sentAt };
     const earlier = plan.extensions
@@ -96,6 +108,7 @@ export class Conversions {
 
   #warn({ attachment: { name, messageGuid } }: Request, why: string): void {
     const reason = `${name} could not be converted: ${why}.`;
-    this.warnings.push({ kind: "unconverted-attachment", messageGuid, reason });
+    const list = why === NEEDS_FFMPEG ? this.#wantingFfmpeg : this.#warnings;
+    list.push({ kind: "unconverted-attachment", messageGuid, reason });
   }
 }
