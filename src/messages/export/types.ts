@@ -78,6 +78,7 @@ export interface ExportWarning extends Omit<MessageWarning, "kind"> {
     | "unconverted-attachment"
     | "damaged-attachment"
     | "unprinted-picture"
+    | "unprinted-text"
     /** No PDF was made: `path` is a page to print by hand, or a folder of them. */
     | "no-browser";
 }

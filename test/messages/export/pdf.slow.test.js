@@ -82,9 +82,12 @@ describe.skipIf(lacksTool("chromium", "pdftotext", "pdfimages"))("a PDF that Chr
         chat.send(them, { name: "real.heic", mimeType: "image/heic", data: readFileSync(heic) });
         chat.say(them, Array.from({ length: 150 }, (_, i) => `line ${i};`).join("\n"));
         chat.say(undefined, HOSTILE);
+        // The last is kept for a future emoji.
+        chat.say(them, "Żółć привет ❤️ 🎂 \u{1FFF0}");
       });
       const { result } = await exported(from, "pdf");
       expect(result.warnings).toMatchObject([
+        { kind: "unprinted-text", reason: expect.stringMatching(/boxes for 1 character .*\(\u{1FFF0}\)/u) },
         { kind: "unprinted-picture", reason: expect.stringContaining("cut-") },
       ]);
       expect(picturesIn(result.path)).toEqual(["1000x500", expect.any(String)]);
@@ -126,6 +129,6 @@ describe.skipIf(lacksTool("chromium", "pdftotext", "pdfimages"))("a PDF that Chr
       browser.close(),
     );
     draft.discard();
-    expect([undrawn, connections]).toEqual([[`https://${host}/a.png`], 0]);
+    expect([undrawn.pictures, connections]).toEqual([[`https://${host}/a.png`], 0]);
   });
 });

@@ -137,20 +137,20 @@ function printResult(result: ExportResult, format: ExportFormat): void {
   const noBrowser = warnings.find(({ kind }) => kind === "no-browser");
   if (path) say(format === "html" || noBrowser ? `Open ${path}` : `Saved to ${path}`);
 
-  const where = reportPath ? `${reportPath} lists all` : "`ibackup messages stats --all` lists all";
-  const list = (heading: string, lines: string[]): void => {
+  const list = (heading: string, lines: string[], where = "`ibackup messages stats --all`"): void => {
     if (lines.length === 0) return;
     warn(heading);
     for (const line of lines.slice(0, SHORT_LIST)) note(`  ${oneLine(line)}`);
     if (lines.length > SHORT_LIST)
-      note(`  and ${formatCount(lines.length - SHORT_LIST, "other")}; ${where}.`);
+      note(`  and ${formatCount(lines.length - SHORT_LIST, "other")}; ${reportPath ?? where} lists all.`);
   };
   list(
     `${formatCount(missingAttachments.length, "attachment is", "attachments are")} missing:`,
     missingAttachments.map(({ name, explanation }) => `${name}: ${explanation}`),
   );
   const unconverted = warnings.filter(({ kind }) => kind === "unconverted-attachment");
-  const unread = warnings.filter((warning) => warning !== noBrowser && !unconverted.includes(warning));
+  const unprinted = warnings.filter(({ kind }) => kind.startsWith("unprinted-"));
+  const unread = warnings.filter(({ kind }) => !/^(unconverted-|unprinted-|no-browser)/.test(kind));
   list(
     `${formatCount(unread.length, "thing")} could not be read:`,
     unread.map(({ messageGuid, reason }) => (messageGuid ? `Message ${messageGuid}: ${reason}` : reason)),
@@ -158,6 +158,12 @@ function printResult(result: ExportResult, format: ExportFormat): void {
   list(
     `${formatCount(unconverted.length, "file is", "files are")} there only as sent, and may not show or play in every browser:`,
     unconverted.map(({ reason }) => reason),
+    "--json",
+  );
+  list(
+    "Not everything could be printed:",
+    unprinted.map(({ reason }) => reason),
+    "--json",
   );
   if (earlierFiles > 0)
     note(`The folder also holds ${formatCount(earlierFiles, "file")} from earlier exports.`);

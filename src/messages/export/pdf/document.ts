@@ -34,6 +34,10 @@ export class PaperDocument {
     this.#keepsFiles = keepsFiles;
   }
 
+  get title(): string {
+    return (this.#names.length === 1 && this.#names[0]) || "Messages";
+  }
+
   async add({ chat, batches }: Conversation): Promise<void> {
     const context = new RenderContext(this.#job.timeZone, true);
     const faces = await this.#faces.of(chat);
@@ -92,7 +96,7 @@ ${facts}</section>
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'sha256-${digest}'; img-src 'self' file: blob:; base-uri 'none'">
 <meta http-equiv="x-dns-prefetch-control" content="off">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>${escapeHtml((this.#names.length === 1 && this.#names[0]) || "Messages")}</title>
+<title>${escapeHtml(this.title)}</title>
 <style>${style}</style>
 </head>
 <body>

@@ -54,5 +54,19 @@ globalThis.preparePage = async () => {
     }
     return false;
   };
+
+  /** The letters and emoji that no font has. They look just like a character that does not exist. */
+  globalThis.missingCharacters = () => {
+    const context = new OffscreenCanvas(24, 24).getContext("2d", { willReadFrequently: true });
+    context.font = `16px ${getComputedStyle(document.body).fontFamily}`;
+    const lookOf = (character) => {
+      context.clearRect(0, 0, 24, 24);
+      context.fillText(character, 2, 18);
+      return context.getImageData(0, 0, 24, 24).data.join();
+    };
+    const box = lookOf("\u{DFFFD}");
+    const used = new Set(document.body.textContent.match(/[[\p{L}\p{ExtPict}]--\p{ASCII}--\p{DI}]/gv));
+    return [...used].filter((character) => lookOf(character) === box);
+  };
   return [...uses.keys()];
 };

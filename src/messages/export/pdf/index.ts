@@ -1,5 +1,6 @@
 import { basename, extname, join } from "node:path";
 import { createTemporaryFolder } from "../../../core/temporary.js";
+import { formatCount } from "../../../core/units.js";
 import type { Chat } from "../../model/index.js";
 import { FaceFiles } from "../html/faces.js";
 import type { ExportJob } from "../job.js";
@@ -96,7 +97,17 @@ async function print(
 ): Promise<void> {
   const { messages } = document;
   job.reportPrinting(messages);
-  for (const path of await printPage(browser, { html: document.html(true), messages, root }, draft))
+  const { pictures, characters } = await printPage(
+    browser,
+    { html: document.html(true), messages, root },
+    draft,
+  );
+  if (characters.length > 0)
+    job.warn(
+      "unprinted-text",
+      `The PDF of ${document.title} has boxes for ${formatCount(characters.length, "character")} that no font here has (${characters.slice(0, 5).join(" ")}). Install one that does, and export again.`,
+    );
+  for (const path of pictures)
     job.warn("unprinted-picture", `The picture ${basename(path)} could not be drawn, so the PDF lacks it.`);
 }
 

@@ -23,8 +23,15 @@ export interface Printable {
   root: string;
 }
 
-/** Writes the page as a whole PDF, or throws. Gives the paths of the pictures that the browser could not draw. */
-export async function printPage(browser: Browser, page: Printable, draft: Draft): Promise<string[]> {
+/** What the browser could not draw. */
+export interface Undrawn {
+  /** Their paths. */
+  pictures: string[];
+  characters: string[];
+}
+
+/** Writes the page as a whole PDF, or throws. */
+export async function printPage(browser: Browser, page: Printable, draft: Draft): Promise<Undrawn> {
   // Such a context keeps nothing on disk.
   const context = await browser.call<object>("Target.createBrowserContext");
   const target = await browser.call<object>("Target.createTarget", { ...context, url: "about:blank" });
@@ -70,9 +77,10 @@ export async function printPage(browser: Browser, page: Printable, draft: Draft)
   await call("Page.navigate", { url: ORIGIN });
   const script = readFileSync(new URL("in-page.js", import.meta.url), "utf8");
   const pictures = await evaluate<string[]>(`${script}preparePage()`);
-  const undrawn: string[] = [];
+  const undrawn: Undrawn = { pictures: [], characters: await evaluate("missingCharacters()") };
   for (const url of pictures)
-    if (!(await evaluate(`fitPicture(${JSON.stringify(url)})`))) undrawn.push(decodeURIComponent(url));
+    if (!(await evaluate(`fitPicture(${JSON.stringify(url)})`)))
+      undrawn.pictures.push(decodeURIComponent(url));
 
   const { stream: handle } = await call<{ stream: string }>("Page.printToPDF", {
     preferCSSPageSize: true,
