@@ -6,6 +6,7 @@ import { isCorruption } from "../../backup/sqlite-file.js";
 import { hasCode, IbackupError } from "../../core/errors.js";
 import type { Database } from "../../core/sqlite.js";
 import { errnoOf, toIbackupError } from "../../core/system-errors.js";
+import { packageVersion } from "../../core/version.js";
 import type { FileKeeper, Supply } from "../../messages/index/file-keeper.js";
 import { readForgotten } from "../../messages/index/forgotten.js";
 import { isIndexOf, notesOf } from "../../messages/index/index-file.js";
@@ -135,6 +136,9 @@ export class Intake {
     const { signal, unlocker, onWarning, indexAttachments = true } = this.#options;
     const index = this.#index;
     const opening = new Opening(OWNER);
+    const stamps = new Map(
+      apps.map((app) => [app.prefix, `${packageVersion()} ${messagesFingerprint(path, [app])}`]),
+    );
     try {
       const asking = unlocker.asking(isNewest ? undefined : `snapshot ${inStore.snapshot.id}`);
       const backup = await opening.backup(path, asking, { inStore });
@@ -144,32 +148,45 @@ export class Intake {
       let hasDecayed = false;
       for (const app of apps) {
         const { prefix } = app;
+        const wasBehind = readState(index, `${prefix}is-behind`);
+        if (isNewest) writeState(index, `${prefix}is-behind`, undefined);
         if (prefix && !backup.has(app)) {
           if (!isNewest || !hasPresent(index, prefix)) continue;
-          if (backup.withheld(APPS).includes(app)) onWarning?.(describeWithheld(app));
+          // They are still on the phone, and `forget` would erase them if they counted as gone.
+          if (backup.withheld(APPS).includes(app)) {
+            if (wasBehind !== "withheld") onWarning?.(describeWithheld(app));
+            writeState(index, `${prefix}is-behind`, "withheld");
+            continue;
+          }
         }
         let isWriting = false;
         try {
           const { source, decay } = await readChecked(backup, app, inStore, isNewest);
           hasDecayed ||= decay;
-          isWriting = true;
-          this.#changes.push([
-            prefix,
-            await use({ index, source, prefix, signal, onProgress: this.onProgress }),
-          ]);
+          // WhatsApp can tell which messages changed only by decoding them all.
+          if (!prefix || readState(index, `${prefix}stamp`) !== stamps.get(prefix)) {
+            // Damage that leaves nothing to read shows here, before anything is written.
+            source.people();
+            isWriting = true;
+            if (isNewest) writeState(index, `${prefix}stamp`, undefined);
+            this.#changes.push([
+              prefix,
+              await use({ index, source, prefix, signal, onProgress: this.onProgress }),
+            ]);
+          }
           sources.set(prefix, source);
         } catch (error) {
           if ((isNewest && (isWriting || !prefix)) || !isForGood(failureOfBackup(error))) throw error;
           ruined.push(failureOfBackup(error));
-          if (isNewest)
-            onWarning?.(`The index keeps ${app.name} as it was. ${failureOfBackup(error).message}`);
+          if (!isNewest) continue;
+          writeState(index, `${prefix}is-behind`, "damaged");
+          onWarning?.(`The index keeps ${app.name} as it was. ${failureOfBackup(error).message}`);
         }
       }
       const fingerprint = backup.fingerprint();
       if (isNewest) {
         this.isBehind = ruined.length > 0;
         writeState(index, "fingerprint", fingerprint);
-        writeState(index, "whatsapp-is-behind", this.isBehind ? "yes" : undefined);
       }
       const supply: Supply = {
         file: (attachment) => sources.get(prefixOf(attachment.messageGuid))?.file(attachment),
@@ -192,6 +209,8 @@ export class Intake {
         const isPart =
           hasDecayed || unkept.length > 0 || warnings.some(({ kind }) => kind === "damaged-database");
         writeState(index, `took ${fingerprint}`, isPart ? "part" : "all");
+        for (const prefix of isNewest && !isPart ? sources.keys() : [])
+          writeState(index, `${prefix}stamp`, stamps.get(prefix));
         this.#seen.add(fingerprint);
       }
     } finally {
@@ -200,7 +219,7 @@ export class Intake {
   }
 }
 
-/** An app's source, surveyed, and whether its database differs from what the phone sent. */
+/** An app's source, and whether its database differs from what the phone sent. */
 async function readChecked(
   backup: OpenedBackup,
   app: MessageApp,
@@ -216,7 +235,6 @@ async function readChecked(
     throw new IbackupError("BACKUP_DAMAGED", decay.reason, {
       hint: "Run `ibackup verify --repair`, or `ibackup pull --full`.",
     });
-  source.people();
   return { source, decay: decay !== undefined };
 }
 

@@ -1,10 +1,11 @@
 import { join } from "node:path";
 import type { Unlocker } from "../../backup/keys/unlocker.js";
 import { flushFolder, makePrivateFolder, namesIn, removeTree } from "../../core/files.js";
+import { fold } from "../../core/fold.js";
 import type { Database } from "../../core/sqlite.js";
 import type { PhoneLayout } from "../../store/layout.js";
 import { listSnapshots } from "../../store/snapshots.js";
-import { type AppChoice, PREFIXES } from "../model/accounts.js";
+import { type AppChoice, PREFIXES, prefixOf } from "../model/accounts.js";
 import { attachmentsIn, LIVE_SUFFIX, previewsIn } from "../model/files.js";
 import type { Chat } from "../model/index.js";
 import type { ReactionEvent } from "../model/reactions.js";
@@ -37,6 +38,8 @@ export interface Forgotten {
   present: number;
   /** Messages that stay, but lose what they said or showed before it was taken back. */
   lostVersions: number;
+  /** Replies that stay, but lose the text that they quote. Absent if there are none. */
+  quotes?: number;
 }
 
 /** What `forget` would erase; undefined if there is no index. */
@@ -49,7 +52,7 @@ export async function countForgettable(
   const leave = (): void => {};
   const index = await openIndex(path, unlocker.asking("the message index"));
   try {
-    return index && visit(index.database, app, request, leave, leave);
+    return index && visit(index.database, app, request, leave, leave, leave);
   } catch (error) {
     throw explainIndexError(error, path);
   } finally {
@@ -115,6 +118,9 @@ function erase(index: Database, app: AppChoice, request: ForgetRequest | undefin
   const removeFiles = index.prepare("DELETE FROM files WHERE message = ?");
   const removeFile = index.prepare("DELETE FROM files WHERE message = ? AND guid IN (?, ?)");
   const removeReactions = index.prepare("DELETE FROM reactions WHERE target = ?");
+  const dropQuote = index.prepare(
+    "UPDATE messages SET json = json_set(json, '$.quote.text', NULL) WHERE id = ?",
+  );
   const forgotten = visit(
     index,
     app,
@@ -130,12 +136,19 @@ function erase(index: Database, app: AppChoice, request: ForgetRequest | undefin
       dropLost.run(padded(pastWordsOf(unpack(row, OWNER).edits)), row.id);
       for (const guid of files) removeFile.run(row.guid, guid, guid + LIVE_SUFFIX);
     },
+    ({ id, block }) => {
+      dropQuote.run(id);
+      reread.run(block);
+    },
   );
-  if (forgotten.present > 0) {
+  if (forgotten.present > 0 || forgotten.quotes) {
     // The index is no longer the whole of its backup, and whom that knows is found again with the rest.
     writeState(index, "fingerprint", undefined);
     index.exec("DELETE FROM chats WHERE id NOT IN (SELECT DISTINCT chat FROM messages)");
-    for (const prefix of PREFIXES) writeState(index, `${prefix}people`, undefined);
+    for (const prefix of PREFIXES) {
+      writeState(index, `${prefix}people`, undefined);
+      writeState(index, `${prefix}stamp`, undefined);
+    }
     writeState(index, "contacts", undefined);
   }
   for (const each of ["messages", "whatsapp"] as const) pruneImported(index, each);
@@ -172,21 +185,37 @@ function visit(
   request: ForgetRequest | undefined,
   onMessage: (row: StoredMessage) => void,
   onLostVersions: (row: StoredMessage, files: string[]) => void,
+  onQuote: (row: StoredMessage) => void,
 ): Forgotten {
   const catalogue = new HistoryCatalogue(index, app);
   const selection = request?.select(catalogue);
-  const forgotten = { gone: 0, present: 0, lostVersions: 0 };
-  for (const rows of findStored(index, {
-    ...selection,
-    app,
-    chatIds: selection?.chatIds && catalogue.keysOf(selection.chatIds),
-    terms: request?.terms,
-    scope: request ? "all" : "gone",
-  })) {
+  const query = { ...selection, app, chatIds: selection?.chatIds && catalogue.keysOf(selection.chatIds) };
+  const terms = request?.terms;
+  const forgotten: Forgotten = { gone: 0, present: 0, lostVersions: 0 };
+  // The guids of what is erased, and its texts by chat: a reply no longer names an original that left the phone.
+  const erased = new Set<string>();
+  const inChat = ({ chat }: StoredMessage, text: string): string => `${catalogue.idOf(chat)} ${text}`;
+  for (const rows of findStored(index, { ...query, terms, scope: request ? "all" : "gone" })) {
     for (const row of rows) {
       forgotten[(row.block ?? -1) < 0 ? "gone" : "present"]++;
+      if (request && prefixOf(row.guid)) erased.add(row.guid).add(inChat(row, unpack(row, OWNER).text ?? ""));
       onMessage(row);
     }
+  }
+  // Without a request, the replies that stay are on the phone or imported, and so are their quotes.
+  const replies = (where: typeof query | { app: AppChoice }): StoredMessage[] =>
+    request && app !== "messages"
+      ? [...findStored(index, { ...where, scope: "all", isQuoting: true })].flat()
+      : [];
+  const selected = new Set(replies(query).map(({ id }) => id));
+  for (const row of replies({ app })) {
+    const { guid, replyTo, quote } = unpack(row, OWNER);
+    const text = quote?.text ?? "";
+    const hasWords =
+      selected.has(row.id) && terms?.every((term) => fold(text).replace(/ +/g, " ").includes(term));
+    if (!text || erased.has(guid) || !(hasWords || erased.has(replyTo ?? inChat(row, text)))) continue;
+    forgotten.quotes = (forgotten.quotes ?? 0) + 1;
+    onQuote(row);
   }
   for (const [row, files] of request ? [] : takenBack(index, app)) {
     forgotten.lostVersions++;

@@ -8,7 +8,7 @@ import { observed, readChunks, regularFileStats, sha256Of } from "../../backup/s
 import { IbackupError } from "../../core/errors.js";
 import { namesIn } from "../../core/files.js";
 import type { Database } from "../../core/sqlite.js";
-import { attachmentsIn, possibleLiveVideos } from "../model/files.js";
+import { attachmentsIn, possibleLiveVideos, previewsIn } from "../model/files.js";
 import type { Attachment } from "../model/index.js";
 import type { FoundFile } from "../model/source.js";
 import { OWNER, STORED_COLUMNS, type StoredMessage, unpack } from "./stored-message.js";
@@ -46,7 +46,7 @@ export function keptFileFinder(
     // A part that was unsent may have had that name too.
     if (!message || message.parts.some(({ type }) => type === "unsent")) return false;
     const files = attachmentsIn(message).flatMap((each) => [each, ...possibleLiveVideos(each)]);
-    return files.filter((each) => each.name === name).length < 2;
+    return [...files, ...previewsIn(message)].filter((each) => each.name === name).length < 2;
   };
   return (attachment) => {
     const { messageGuid, guid, name } = attachment;

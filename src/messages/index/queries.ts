@@ -19,6 +19,8 @@ export interface IndexQuery extends Selection {
   terms?: readonly string[] | undefined;
   /** Whether to take the messages that are on the phone, those that left it, those that it lacks, or all. */
   scope: "present" | "gone" | "absent" | "all";
+  /** Only the replies that have their own copy of what they answer. */
+  isQuoting?: boolean | undefined;
   /** Only an index with imports has the column that orders them. */
   withPlace?: boolean | undefined;
 }
@@ -45,6 +47,7 @@ export function* findStored(database: Database, query: IndexQuery): Generator<St
       `(m.sender IN (SELECT value FROM json_each(@senders))${from.includes(null) ? " OR m.sender IS NULL" : ""})`,
     (since !== undefined || until !== undefined) && "m.sent > 0 AND m.sent >= @since AND m.sent < @until",
     hasAttachment !== undefined && `m.has_attachment = ${Number(hasAttachment)}`,
+    query.isQuoting && `instr(m.json, '"quote":')`,
     ...terms.map(
       (_, i) =>
         `(instr(m.words, @term${i})${scope === "present" ? "" : ` OR instr(m.past_words, @term${i})`})`,

@@ -1,7 +1,7 @@
 import { addTo } from "../../core/grouping.js";
 import type { Database } from "../../core/sqlite.js";
 import type { Contact } from "../../people/address-book.js";
-import { type AppChoice, isChosen, PREFIXES, type Prefix } from "../model/accounts.js";
+import { type AppChoice, isChosen, PREFIXES, type Prefix, prefixOf } from "../model/accounts.js";
 import type { Attachment, Chat, Message, MessageEdit, MessageWarning, Person } from "../model/index.js";
 import { inOrderOfTime, type ReactionEvent } from "../model/reactions.js";
 import {
@@ -37,6 +37,8 @@ export class IndexSource implements MessageSource {
   readonly #database: Database;
   readonly #use: IndexUse;
   readonly #isCandidate: string;
+  /** The accounts that the indexed backup could not tell of, so that what it lacks of them has not left the phone. */
+  readonly #behind: Prefix[];
   readonly #findFile: (attachment: Attachment) => FoundFile | undefined;
   #catalogue: HistoryCatalogue | undefined;
   #joinedApps: HistoryCatalogue | null | undefined;
@@ -45,11 +47,13 @@ export class IndexSource implements MessageSource {
   constructor(database: Database, use: IndexUse) {
     this.#database = database;
     this.#use = use;
+    this.#behind = this.#explaining(() =>
+      PREFIXES.filter((prefix) => isChosen(use.app, prefix) && readState(database, `${prefix}is-behind`)),
+    );
     this.isOfThisBackup = this.#explaining(() =>
       use.fingerprint === null
         ? !database.prepare("SELECT 1 FROM messages WHERE block >= 0").get()
-        : isIndexOf(notesOf(database), use.fingerprint) &&
-          (use.app === "messages" || readState(database, "whatsapp-is-behind") === undefined),
+        : isIndexOf(notesOf(database), use.fingerprint) && this.#behind.length === 0,
     );
     this.#isCandidate = `${this.isOfThisBackup ? IS_ABSENT : "1"} AND m.sent < ${use.until ?? Number.MAX_SAFE_INTEGER}
       AND ${isOfApp(use.app, "m.guid")}`;
@@ -219,7 +223,8 @@ export class IndexSource implements MessageSource {
 
   #toMessage(row: StoredMessage, isAbsent = true): Message {
     const message = unpack({ ...row, chat: this.#history.idOf(row.chat) }, this.#use.ownerName);
-    return isAbsent ? markAbsent(message, row) : message;
+    const mayBeOnPhone = (row.block ?? -1) >= 0 && this.#behind.includes(prefixOf(row.guid));
+    return isAbsent && !mayBeOnPhone ? markAbsent(message, row) : message;
   }
 
   #find(condition: string, value: string): StoredMessage | undefined {

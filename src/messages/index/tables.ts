@@ -101,8 +101,10 @@ type StateName =
   | "fingerprint"
   /** The release that last wrote it. */
   | "version"
-  /** Set if that backup's WhatsApp could not be read, so that the index has an earlier one's. */
-  | "whatsapp-is-behind"
+  /** Why the index has an earlier backup's version of an account: "damaged" or "withheld". */
+  | `${Prefix}is-behind`
+  /** The release and the files of which the index has all that an account's database says. */
+  | `${Prefix}stamp`
   /** The people of each account in that backup, and its address book. */
   | `${Prefix}people`
   | "contacts"

@@ -1,9 +1,12 @@
 import { IbackupError } from "../../core/errors.js";
 import { fold } from "../../core/fold.js";
+import { prefixOf } from "./accounts.js";
 import { UNNAMED } from "./file-kinds.js";
 import type { Message, MessageEdit, MessagePart } from "./index.js";
 
 const MAX_TERMS = 100;
+/** WhatsApp's files are called after their kind. */
+const KIND_NAME = /^(Photo|Video|Audio|GIF|Document|File)(\.\w+)?$/;
 
 /** What must all occur in a message, folded. Nothing in a query is syntax. */
 export function searchTerms(query: string, asPhrase: boolean): string[] {
@@ -20,12 +23,13 @@ export function searchTerms(query: string, asPhrase: boolean): string[] {
 }
 
 /** All the text of a message that a search looks at, folded. */
-export function wordsOf({ subject, parts, attachments, event }: Message): string {
+export function wordsOf({ guid, subject, parts, attachments, event }: Message): string {
   const texts = [subject, event?.title];
   for (const part of parts) addTextsOf(part, texts);
   for (const { name, description, isSticker, isVoiceMessage } of attachments) {
     // Nobody chose the names of these.
-    texts.push(isSticker || isVoiceMessage || name === UNNAMED ? null : name, description);
+    const isUnnamed = name === UNNAMED || (prefixOf(guid) !== "" && KIND_NAME.test(name));
+    texts.push(isSticker || isVoiceMessage || isUnnamed ? null : name, description);
   }
   return joined(texts);
 }

@@ -24,8 +24,8 @@ export function hasMessages(folder: string, choice: AppChoice = "all"): boolean 
 }
 
 /** Differs whenever a backup's messages or contacts do. Needs no password, and reads no file. */
-export function messagesFingerprint(folder: string): string {
-  return [...APPS.flatMap((app) => [app.database, ...namingDatabases(app)]), ADDRESS_BOOK]
+export function messagesFingerprint(folder: string, apps: readonly MessageApp[] = APPS): string {
+  return [...apps.flatMap((app) => [app.database, ...namingDatabases(app)]), ADDRESS_BOOK]
     .flatMap(({ domain, path }) =>
       ["", "-wal", "-journal"].map((suffix) => stampOf(folder, domain, path + suffix)),
     )

@@ -1,7 +1,7 @@
 import { adviceIfWithheld, WHATSAPP_ACCOUNTS, WHATSAPP_FILES } from "../../people/whatsapp.js";
 import type { Prefix } from "../model/accounts.js";
 import type { MessageApp } from "../model/app.js";
-import { MEDIA_FOLDERS, pathInside } from "./paths.js";
+import { ASSOCIATIONS_FILE, MEDIA_FOLDERS, pathInside } from "./paths.js";
 
 const [PERSONAL, BUSINESS] = WHATSAPP_ACCOUNTS;
 
@@ -18,7 +18,7 @@ function account({ service, domain }: { service: string; domain: string }, prefi
     name: service,
     prefix,
     database: { domain, path: chats, table: "ZWAMESSAGE" },
-    beside: { names: [contacts, lids], others: [calls] },
+    beside: { names: [contacts, lids], others: [calls, ASSOCIATIONS_FILE] },
     adviceIfWithheld: adviceIfWithheld(service),
     fileNames: [chats],
     media: { domains: [domain], folder: "", folders: MEDIA_FOLDERS, inside: pathInside },

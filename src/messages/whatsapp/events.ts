@@ -57,7 +57,7 @@ export function toEvent(
   ];
   const hasMembers = kind === "member-added" || kind === "member-removed";
   const [actorJid, memberJids] = hasMembers ? (row.text ?? "").split(";") : [];
-  const members = memberJids?.split(",").map((jid) => roster.speaker(jid.trim())) ?? [sender];
+  const members = memberJids ? memberJids.split(",").map((jid) => roster.speaker(jid.trim())) : [sender];
   const actor = deed === null ? NOBODY : hasMembers ? roster.speaker(actorJid?.trim()) : sender;
   const member = hasMembers && members[0] !== NOBODY ? members[0] : undefined;
   const title = kind === "renamed" ? titleIn(row) : null;

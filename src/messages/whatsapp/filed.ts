@@ -8,6 +8,7 @@ import { BATCH_SIZE, type Selection } from "../model/source.js";
 import { quotedId } from "./blobs.js";
 import { FEEDS, type Roster } from "./roster.js";
 import { jsonReader, messageSql, TYPE } from "./tables.js";
+import type { Twin } from "./twins.js";
 
 /** A row's place. One that was sent to a broadcast list is in several conversations under one key. */
 export interface Filed {
@@ -38,13 +39,15 @@ const FILED: Record<keyof Filed, string> = {
 export class FiledRows {
   /** False if damaged pages were passed over. */
   isWhole = true;
+  /** By a message's row, the row of its HD version, which is no message of its own. */
+  readonly twins = new Map<number, number>();
   readonly #database: Database;
   readonly #schema: Schema;
   readonly #statements = new Map<string, Statement>();
   readonly #readers = new Map<string, (parameters: object) => Filed[]>();
   #hasReplies = false;
 
-  constructor(database: Database, schema: Schema, roster: Roster) {
+  constructor(database: Database, schema: Schema, roster: Roster, twins: readonly Twin[]) {
     this.#database = database;
     this.#schema = schema;
     database.exec(`
@@ -70,6 +73,12 @@ export class FiledRows {
           AND NOT (${integer("ZMESSAGETYPE")} IS ${TYPE.association} AND ifnull(${text("ZTEXT")}, '') = '')`,
     );
     database.exec("CREATE INDEX temp.filed_by_key ON filed (key)");
+    try {
+      this.#takeOutTwins(twins);
+    } catch (error) {
+      if (!isCorruption(error)) throw error;
+      this.isWhole = false;
+    }
     this.#settleRepeats();
   }
 
@@ -152,6 +161,24 @@ export class FiledRows {
       `SELECT * FROM reply ${page ? `WHERE key ${inPage} OR parent ${inPage}` : ""}`,
       page,
     );
+  }
+
+  /** One stays if its first version is gone or deleted, or if it has a text that that lacks. */
+  #takeOutTwins(twins: readonly Twin[]): void {
+    const [twin, first] = [this.#schema.columns("ZWAMESSAGE", "m"), this.#schema.columns("ZWAMESSAGE", "n")];
+    const found = this.#all<{ id: number; parent: number }>(
+      `SELECT f.id, p.id AS parent FROM json_each(@twins) pair
+        CROSS JOIN filed f ON f.key > (pair.value ->> 0) || ':' AND f.key < (pair.value ->> 0) || ';'
+        CROSS JOIN filed p ON p.key > (pair.value ->> 1) || ':' AND p.key < (pair.value ->> 1) || ';' AND +p.chat = f.chat
+        CROSS JOIN ZWAMESSAGE m ON m.ROWID = f.id CROSS JOIN ZWAMESSAGE n ON n.ROWID = p.id
+      WHERE ${twin.integer("ZMESSAGETYPE")} = ${first.integer("ZMESSAGETYPE")}
+        AND ${twin.integer("ZMESSAGETYPE")} IN (${TYPE.photo}, ${TYPE.video})
+        AND ifnull(${twin.text("ZTEXT")}, '') IN ('', ifnull(${first.text("ZTEXT")}, ''))`,
+      { twins: JSON.stringify(twins) },
+    );
+    const parents = new Set(found.map(({ parent }) => parent));
+    for (const { id, parent } of found) if (!parents.has(id)) this.twins.set(parent, id);
+    this.#database.exec(`DELETE FROM filed WHERE id IN (${[...this.twins.values()].join()})`);
   }
 
   /** A key that comes again is a doubled row, a copy in another conversation, or another message after all. */

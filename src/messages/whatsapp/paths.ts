@@ -1,5 +1,5 @@
-export const PROFILE_FOLDER = "Media/Profile/";
-export const MEDIA_FOLDERS = ["Message/Media/", PROFILE_FOLDER] as const;
+export const ASSOCIATIONS_FILE = "ExtChatDB/ExtChatDatabase.sqlite";
+export const MEDIA_FOLDERS = ["Message/Media/", "Media/Profile/"] as const;
 
 /** Where a file lies in the account's domain, from the path that its message has. */
 export const inDomain = (path: string): string => `Message/${path.replace(/^\//, "")}`;

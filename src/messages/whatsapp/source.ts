@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { Readable } from "node:stream";
 import { isCorruption } from "../../backup/sqlite-file.js";
 import type { Schema } from "../../backup/sqlite-schema.js";
-import { messageOf } from "../../core/errors.js";
+import { hasCode, messageOf } from "../../core/errors.js";
 import { addTo } from "../../core/grouping.js";
 import type { Database } from "../../core/sqlite.js";
 import { isoOrNull } from "../../core/time/iso.js";
@@ -26,9 +26,10 @@ import {
 import { attachmentsOf, contactsOf } from "./attachments.js";
 import { type Filed, FiledRows } from "./filed.js";
 import { type Surroundings, toMessage } from "./message.js";
-import { pathInside } from "./paths.js";
+import { ASSOCIATIONS_FILE, inDomain, pathInside } from "./paths.js";
 import { type Account, type Conversation, Roster } from "./roster.js";
 import { messageSql, prepareDatabase, type Row, rowReader } from "./tables.js";
+import { readTwins, type Twin } from "./twins.js";
 
 const BLOCKS_SORTED_TOGETHER = 512;
 
@@ -45,6 +46,7 @@ export class WhatsAppSource implements MessageSource {
   readonly #names: WhatsAppNames;
   readonly #warnings = new Map<string, MessageWarning>();
   readonly #select: Record<"whole" | "alone" | "byStanza" | "byId", (parameters: object) => Row[]>;
+  #twins: readonly Twin[] = [];
   #surveyed: Survey | undefined;
   #chats: Chat[] | undefined;
   #photos: Map<string, string[]> | undefined;
@@ -61,6 +63,13 @@ export class WhatsAppSource implements MessageSource {
       database,
     );
     const source = explaining(context, () => new WhatsAppSource(database, schema, names, account, context));
+    source.#twins = await readTwins(context).catch((error: unknown) => {
+      if (hasCode(error, "CANCELLED", "PASSWORD_REQUIRED", "WRONG_PASSWORD")) throw error;
+      unread.push(
+        `${account.service}'s ${ASSOCIATIONS_FILE} could not be read, so photos sent in HD may appear twice (${messageOf(error)}).`,
+      );
+      return [];
+    });
     for (const reason of unread) source.#warn("damaged-contacts", null, reason);
     return source;
   }
@@ -231,7 +240,7 @@ export class WhatsAppSource implements MessageSource {
       return {
         ...this.#account,
         roster,
-        filed: new FiledRows(this.#database, this.#schema, roster),
+        filed: new FiledRows(this.#database, this.#schema, roster, this.#twins),
         has: ({ storedPath }) => this.#at(storedPath, true) !== undefined,
         warn: (guid, reason) => this.#warn("damaged-message", guid, reason),
       };
@@ -242,7 +251,9 @@ export class WhatsAppSource implements MessageSource {
   #build(page: readonly Filed[]): Map<Filed, Message> {
     const survey = this.#survey;
     const { prefix } = survey;
-    const rows = new Map(this.#load(page.map(({ id }) => id)).map((row) => [row.id, row]));
+    const { twins } = survey.filed;
+    const ids = page.flatMap(({ id }) => [id, twins.get(id) ?? id]);
+    const rows = new Map(this.#load([...new Set(ids)]).map((row) => [row.id, row]));
     const [parents, counts] = [new Map<string, string>(), new Map<string, number>()];
     for (const { key, parent } of survey.filed.replies(page)) {
       parents.set(key, prefix + parent);
@@ -255,6 +266,10 @@ export class WhatsAppSource implements MessageSource {
         this.#warnOfDamagedPages();
         continue;
       }
+      const twin = rows.get(twins.get(row.id) ?? Number.NaN);
+      if (twin?.path && this.#at(inDomain(twin.path), true))
+        Object.assign(row, { path: twin.path, size: twin.size });
+      row.title ||= twin?.title ?? null;
       const message = toMessage(row, prefix + filed.key, this.#conversation(filed.chat), survey);
       message.replyTo = parents.get(filed.key) ?? null;
       message.replyCount = counts.get(filed.key) ?? 0;

@@ -1,18 +1,24 @@
-import { rmSync, writeFileSync } from "node:fs";
-import { expect, test } from "vitest";
-import { BUSINESS_DOMAIN, buildLids, WHATSAPP_DOMAIN } from "../../../mocks/personal/whatsapp-builder.js";
+import { linkSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { expect, test, vi } from "vitest";
+import {
+  BUSINESS_DOMAIN,
+  buildLids,
+  quoting,
+  WHATSAPP_DOMAIN,
+} from "../../../mocks/personal/whatsapp-builder.js";
 import { Unlocker } from "../../../src/backup/keys/unlocker.js";
 import { indexForPruning } from "../../../src/jobs/message-index/before-pruning.js";
 import { importMessages } from "../../../src/jobs/message-index/import.js";
 import { updateIndex } from "../../../src/jobs/message-index/update.js";
-import { forget } from "../../../src/messages/index/forget.js";
+import { countForgettable, forget } from "../../../src/messages/index/forget.js";
 import { writeState } from "../../../src/messages/index/tables.js";
 import { writeIndex } from "../../../src/messages/index/write-index.js";
 import { describeMessage } from "../../../src/messages/model/describe.js";
 import { messagesFingerprint } from "../../../src/messages/open/apps.js";
+import { WhatsAppSource } from "../../../src/messages/whatsapp/source.js";
 import { payloadPath } from "../../support/backup-fixture.js";
-import { contentOf, MUM, opened, phoneFiles, testStore, texts } from "../support.js";
-import { backupOf, LID, photo, STRANGER_JID, whatsApp, withSms } from "./support.js";
+import { contentOf, MUM, minute, opened, phoneFiles, testStore, texts } from "../support.js";
+import { backupOf, LID, MUM_JID, photo, STRANGER_JID, whatsApp, withSms } from "./support.js";
 
 /** Each text is sent in the minute of its first letter, so that it is the same message in every backup. */
 const saying = (...words) =>
@@ -138,14 +144,88 @@ test("a damaged WhatsApp holds up no messages, loses none of its own, and is war
   expect(await update({ app: "whatsapp" })).toMatchObject({ added: 0, changed: 0, gone: 0, messages: 1 });
 });
 
-test("when WhatsApp's chats leave the backups, the update names the setting", async () => {
-  const { publish, update } = store();
+test("when WhatsApp's chats leave the backups, the update names the setting once, and none counts as gone", async () => {
+  const { layout, publish, update, read } = store();
+  const flags = async () => (await (await read("whatsapp")).list()).map((message) => message.flags);
   publish(saying("Kept"));
   await update();
-  publish(withSms(), { domain: WHATSAPP_DOMAIN, path: "consumer_version", content: "1" });
   const warnings = [];
-  await update({ onWarning: (text) => warnings.push(text) });
+  for (const text of ["One", "Two"]) {
+    publish(withSms(text), { domain: WHATSAPP_DOMAIN, path: "consumer_version", content: "1" });
+    await update({ onWarning: (text) => warnings.push(text) });
+  }
   expect(warnings).toEqual([expect.stringContaining("End-to-end Encrypted Backup")]);
+  expect([await forget(layout, undefined, { app: "whatsapp" }), await flags()]).toMatchObject([
+    { gone: 0 },
+    [[]],
+  ]);
+  publish(withSms("The app was removed"));
+  await update();
+  expect(await flags()).toEqual([["gone"]]);
+});
+
+test("WhatsApp is not read again while its files stay the same, unless some of it was forgotten", async () => {
+  const { layout, publish, update, snapshotPath } = store();
+  publish(withSms("One"), saying("Kept"));
+  await update();
+  publish(withSms("Two"), saying("Kept"));
+  for (const file of [
+    [WHATSAPP_DOMAIN, "ChatStorage.sqlite"],
+    ["HomeDomain", "Library/AddressBook/AddressBook.sqlitedb"],
+  ]) {
+    rmSync(payloadPath(layout.published, ...file));
+    linkSync(payloadPath(snapshotPath(1), ...file), payloadPath(layout.published, ...file));
+  }
+  const surveys = vi.spyOn(WhatsAppSource.prototype, "people");
+  expect(await update({ app: "all" })).toMatchObject({ added: 1, gone: 1, messages: 3 });
+  expect(surveys).not.toHaveBeenCalled();
+  surveys.mockRestore();
+  await forget(layout, { select: () => ({}), terms: ["kept"] }, { app: "whatsapp" });
+  expect(await update({ app: "whatsapp" })).toMatchObject({ added: 1, messages: 1 });
+});
+
+test("what is forgotten does not stay in the replies that quote it", async () => {
+  const { layout, publish, update } = store();
+  const fill = (withOriginal) =>
+    whatsApp(({ say }) => {
+      if (withOriginal) say("code zebra", { stanzaId: "A", at: 0 });
+      say("code quagga", { stanzaId: "B", at: 1 });
+      for (const [i, text] of ["code zebra", "code quagga", "never indexed okapi"].entries())
+        say("Thanks", { at: 10 + i, media: quoting("ABC"[i], MUM_JID, text) });
+    });
+  for (const withOriginal of [true, false]) {
+    publish(fill(withOriginal));
+    await update();
+  }
+  const left = () =>
+    ["zebra", "quagga", "okapi"].filter((word) => readFileSync(layout.messageIndex).includes(word));
+  const early = { select: () => ({ until: minute(5).getTime() }), terms: undefined };
+  const counts = { gone: 1, present: 1, lostVersions: 0, quotes: 2 };
+  expect(await countForgettable(layout.messageIndex, early, new Unlocker(undefined), "all")).toEqual(counts);
+  expect([await forget(layout, early, { app: "all" }), left()]).toEqual([counts, ["okapi"]]);
+  await forget(layout, { select: () => ({}), terms: ["okapi"] }, { app: "whatsapp" });
+  expect(left()).toEqual([]);
+});
+
+test("the history has each link's own picture, and a search passes over the names that nobody chose", async () => {
+  const { layout, publish, update, read } = store();
+  const fill = ({ db, say }) => {
+    say("Two links", { type: 7 });
+    for (const name of ["a", "b"])
+      db.insert("ZWAMESSAGEDATAITEM", { ZMESSAGE: 1, ZTITLE: name, ZTHUMBNAILPATH: `Media/${name}.thumb` });
+    say(undefined, photo("c"));
+  };
+  publish(whatsApp(fill, { "Message/Media/a.thumb": "Small", "Message/Media/b.thumb": "Much larger" }));
+  await update();
+  publish(withSms());
+  await update();
+  rmSync(layout.snapshots, { recursive: true });
+  const messages = await read("whatsapp");
+  const [{ parts }] = await messages.list();
+  expect([parts.map(({ image }) => image?.size), await messages.search("photo")]).toEqual([
+    [undefined, 5, 11],
+    [],
+  ]);
 });
 
 test("a snapshot's WhatsApp is read before pruning, though its sms.db is ruined or its messages were forgotten", async () => {

@@ -580,3 +580,20 @@ describe("choosing the app", () => {
     expect([without.code, without.hint]).toEqual(["NOT_FOUND", expect.not.stringContaining("End-to-end")]);
   });
 });
+
+test("a photo sent in HD is one message, with the best file that is there", async () => {
+  const ties = openDatabase(":memory:");
+  ties.exec(`CREATE TABLE message_parent_association (stanza_id, parent_stanza_id, type);
+    INSERT INTO message_parent_association VALUES ('a-hd', 'a', 10), ('b-hd', 'b', 10), ('c-hd', 'gone', 10), ('d', 'a', 1)`);
+  const files = ["a", "a-hd", "b", "c-hd", "d"].map((name) => [`Message/Media/${name}.jpg`, name]);
+  const messages = await whatsAppWith(
+    ({ say }) => {
+      for (const name of ["a", "a-hd", "b", "b-hd", "c-hd", "d"])
+        say(undefined, { stanzaId: name, ...photo(name) });
+    },
+    { ...Object.fromEntries(files), "ExtChatDB/ExtChatDatabase.sqlite": ties.serialize() },
+  );
+  ties.close();
+  const contents = await Promise.all((await messages.attachments()).map((file) => contentOf(messages, file)));
+  expect([contents, messages.chats()[0].messageCount]).toEqual([["a-hd", "b", "c-hd", "d"], 4]);
+});

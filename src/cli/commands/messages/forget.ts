@@ -123,16 +123,17 @@ export default defineCommand({
     await approve(args.yes, `Erase ${summarise(forgotten)} from ${index}?`);
     forgotten = await forget(layout, request, { app, unlocker, onWarning: warn });
     report(forgotten, `Erased ${summarise(forgotten)}.`);
-    if (forgotten.present > 0)
+    if (forgotten.present > 0 || forgotten.quotes)
       note("What is still on the phone returns to the index with the next pull. Delete it there first.");
   },
 });
 
-function summarise({ gone, present, lostVersions }: Forgotten): string {
+function summarise({ gone, present, lostVersions, quotes }: Forgotten): string {
   return [
     gone > 0 && `${formatCount(gone, "message")} no longer on the phone`,
     present > 0 && `${formatCount(present, "message")} still in the backup`,
     lostVersions > 0 && `the text and files of ${formatCount(lostVersions, "unsent message")}`,
+    quotes && `${formatCount(quotes, "quotation")} in replies`,
   ]
     .filter(Boolean)
     .join(" and ");
