@@ -187,7 +187,7 @@ function keeping({ source, spares }: ViewParts, files: FileKeeper, isWanted: boo
   const missing = new Set<string>();
   return {
     tally: () => ({ attachments: files.added - before, missingAttachments: missing.size }),
-    async keep(attachment: Attachment): Promise<void> {
+    async keep(attachment: Attachment, isPreview = false): Promise<void> {
       const { failures } = files;
       const earlier = failures.length;
       if (!isWanted || (await files.keep(attachment, source))) return;
@@ -201,7 +201,7 @@ function keeping({ source, spares }: ViewParts, files: FileKeeper, isWanted: boo
       if (reason === "unreadable" || reason === "locked") {
         const message = `${attachment.name} could not be kept: ${MISSING_REASONS[reason]}.`;
         failures.push(new IbackupError("BACKUP_DAMAGED", message));
-      } else missing.add(attachment.guid);
+      } else if (!isPreview) missing.add(attachment.guid);
     },
   };
 }

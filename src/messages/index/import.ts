@@ -30,7 +30,8 @@ export interface ImportContext {
   prefix: Prefix;
   /** Any sound version of a message is preferred to this source's. */
   isDamaged: boolean;
-  keep(attachment: Attachment): Promise<void>;
+  /** Nobody misses a preview. */
+  keep(attachment: Attachment, isPreview?: boolean): Promise<void>;
   signal: AbortSignal | undefined;
   onProgress(messages: number): void;
 }
@@ -73,7 +74,8 @@ export async function importSource(context: ImportContext): Promise<ImportCounts
       if (old) reconcile(writer, old, message, rank, place);
       else writer.add(message, { rank, place });
       counts[old ? "known" : "added"]++;
-      for (const attachment of [...attachmentsIn(message), ...previewsIn(message)]) await keep(attachment);
+      for (const attachment of attachmentsIn(message)) await keep(attachment);
+      for (const preview of previewsIn(message)) await keep(preview, true);
     }
     context.onProgress(batch.length);
     await nextTurn();

@@ -282,6 +282,19 @@ test("an import takes the chosen app, and says when it leaves WhatsApp behind", 
   ]);
 });
 
+test("an import counts a lost photo as missing, and not its thumbnail too", async () => {
+  const old = backupOf([
+    whatsApp(({ say }) => say(undefined, photo("a", { ZXMPPTHUMBPATH: "Media/a.thumb" }))),
+  ]);
+  const options = {
+    store: store().layout.store,
+    unlocker: new Unlocker(undefined),
+    app: "whatsapp",
+    newStore: true,
+  };
+  expect((await importMessages([{ path: old }], options)).sources).toMatchObject([{ missingAttachments: 1 }]);
+});
+
 test("a snapshot that an index took in before it knew WhatsApp is read again before it is pruned", async () => {
   const { layout, publish, prune, history } = store();
   publish(withSms(), saying("A"));
