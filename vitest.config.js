@@ -7,8 +7,9 @@ const SLOW = [
   "test/**/*.slow.test.js",
   "test/interop/*.test.js",
   "test/mocks/*.test.js",
-  "test/cli/{agent,naming,reading,terminal}.test.js",
-  "test/jobs/{agent,encryption,restore,verify,wifi}.test.js",
+  "test/cli/{agent,messages,naming,reading,terminal,trace}.test.js",
+  "test/jobs/{agent,encryption,pull,restore,verify,wifi}.test.js",
+  "test/lockdown/pairing.test.js",
   "test/mobilebackup2/exchange.test.js",
   "test/store/{crash,disks,health,messages-only,other-systems,patrol,pruning,resume,snapshots}.test.js",
 ];
@@ -35,7 +36,8 @@ export default defineConfig(({ mode }) => ({
     // Tests start real processes, so these only catch hangs; speed is the benchmarks' business.
     testTimeout: 120_000,
     hookTimeout: 120_000,
-    maxWorkers: 2,
+    // The slow suites also wait, for disks and timers.
+    maxWorkers: mode === "test" ? 2 : 3,
     server: { deps: { external: [/\/dist\//] } },
   },
 }));

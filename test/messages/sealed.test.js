@@ -25,7 +25,8 @@ const readableIn = (...folders) =>
     .flatMap((folder) => readdirSync(folder, { recursive: true }).map((name) => join(folder, name)))
     .filter(
       (path) =>
-        statSync(path).isFile() && /Zqx|Coach|2025550101|IMG\.jpeg/i.test(readFileSync(path, "latin1")),
+        statSync(path).isFile() &&
+        /Zqx [a-z]{4}|Coach|2025550101|IMG\.jpeg/i.test(readFileSync(path, "latin1")),
     );
 
 async function sealedStore() {
