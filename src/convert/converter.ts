@@ -2,6 +2,7 @@ import {
   closeSync,
   copyFileSync,
   fstatSync,
+  linkSync,
   openSync,
   readFileSync,
   symlinkSync,
@@ -153,10 +154,10 @@ export class Converter {
   }
 }
 
-/** Windows lets few users make links. */
+/** Windows lets few users make symbolic links, and Wine only pretends to. */
 function linkOrCopy(from: string, to: string): void {
   try {
-    symlinkSync(from, to);
+    (process.platform === "win32" ? linkSync : symlinkSync)(from, to);
   } catch {
     copyFileSync(from, to);
   }
