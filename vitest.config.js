@@ -7,11 +7,11 @@ const SLOW = [
   "test/**/*.slow.test.js",
   "test/interop/*.test.js",
   "test/mocks/*.test.js",
-  "test/cli/{agent,messages,naming,reading,terminal,trace}.test.js",
-  "test/jobs/{agent,encryption,pull,restore,verify,wifi}.test.js",
+  "test/cli/{agent,messages,naming,pull,reading,terminal,trace}.test.js",
+  "test/jobs/{agent,encryption,index-damage,pull,restore,verify,wifi}.test.js",
   "test/lockdown/pairing.test.js",
   "test/mobilebackup2/exchange.test.js",
-  "test/store/{crash,disks,health,messages-only,other-systems,patrol,pruning,resume,snapshots}.test.js",
+  "test/store/{crash,damage,disks,health,messages-only,other-systems,patrol,pruning,resume,snapshots}.test.js",
 ];
 
 /** Files whose number of rounds depends on the command. */

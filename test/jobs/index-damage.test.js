@@ -21,7 +21,6 @@ import { check, repair } from "../../src/messages/index/check.js";
 import { lockIndex } from "../../src/messages/index/index-lock.js";
 import { writeIndex } from "../../src/messages/index/write-index.js";
 import { opened, testStore, texts } from "../messages/support.js";
-import { THOROUGH } from "../support/pace.js";
 import { ibackup, run } from "../support/run.js";
 import { scratch } from "../support/scratch.js";
 
@@ -89,8 +88,8 @@ describe.each(["path", "checksum"])("the index's file at .%s", (file) => {
 test("any flipped bit is noticed, also in the change counter, and is forgotten once it is right again", async () => {
   const { layout, path } = await indexed();
   const header = Array.from({ length: 800 }, (_, bit) => bit);
-  const anywhere = fc.sample(fc.nat(readFileSync(path).length * 8 - 1), THOROUGH ? 500 : 20);
-  for (const bit of [...(THOROUGH ? header : [27 * 8 + 7, 95 * 8 + 7, 63 * 8 + 1]), ...anywhere]) {
+  const anywhere = fc.sample(fc.nat(readFileSync(path).length * 8 - 1), 500);
+  for (const bit of [...header, ...anywhere]) {
     flip(path, bit);
     expect([bit, (await check(layout)).status]).toEqual([bit, "damaged"]);
     flip(path, bit);
@@ -220,7 +219,7 @@ test("writers and checks at the same time take turns, and see no damage", async 
   expect([await check(layout), await history()]).toEqual([{ status: "sound" }, ["Gone", "Here", "Later"]]);
 });
 
-test.runIf(THOROUGH)("a check that cannot get its turn says so", async () => {
+test("a check that cannot get its turn says so", async () => {
   const { layout } = await indexed();
   const unlock = await lockIndex(layout);
   expect(await checkIndex(layout)).toEqual({

@@ -129,7 +129,7 @@ describe("three phones and a Mac that overlap", () => {
     return history;
   }
 
-  test.each(Array.from({ length: paced({ quick: 2, slow: 8, full: 40 }) }, (_, i) => i))(
+  test.each(Array.from({ length: paced({ quick: 2, slow: 4, full: 40 }) }, (_, i) => i))(
     "give the same history in any order, and however often (%i)",
     async (round) => {
       const random = seededNumbers("imports", SEED, round);

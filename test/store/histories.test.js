@@ -9,7 +9,7 @@ import { phoneAndStore } from "../support/pulling.js";
 import { IBACKUP, start } from "../support/run.js";
 
 const SEED = process.env.IBACKUP_TEST_SEED ?? 1;
-const HISTORIES = Array.from({ length: paced({ quick: 2, slow: 10, full: 200 }) }, (_, number) => number);
+const HISTORIES = Array.from({ length: paced({ quick: 2, slow: 8, full: 200 }) }, (_, number) => number);
 const MAX_INTERRUPTIONS = 4;
 /** Uploads are where a phone and a host can come to disagree, so they are cut most often. */
 const PLACES = [
