@@ -60,3 +60,14 @@ function succeeds(run: () => unknown): boolean {
     throw error;
   }
 }
+
+/** Gives nothing, and calls `onDamage`, if the read meets a damaged page. */
+export function unlessDamaged<T>(read: () => T, onDamage: () => void): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (!isCorruption(error)) throw error;
+    onDamage();
+    return undefined;
+  }
+}

@@ -14,7 +14,7 @@ import {
 } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
-import { ifPresent } from "../core/files.js";
+import { ifPresent, readAt } from "../core/files.js";
 import { errnoOf } from "../core/system-errors.js";
 import { belongsToBackup, STAGING_FOLDER } from "./shape.js";
 
@@ -49,8 +49,7 @@ export function fileSize(path: string): number {
 export function readPart(path: string, position: number, length: number): Buffer {
   const fd = openSync(path, READ_FLAGS);
   try {
-    const bytes = Buffer.alloc(length);
-    return bytes.subarray(0, readSync(fd, bytes, 0, length, position));
+    return readAt(fd, position, length);
   } finally {
     closeSync(fd);
   }

@@ -1,6 +1,7 @@
 // The boxes of ISO 14496-12, of which MP4, QuickTime and HEIF files are made.
 
-import { fstatSync, readSync } from "node:fs";
+import { fstatSync } from "node:fs";
+import { readAt } from "../core/files.js";
 
 const MOST_TOP_BOXES = 1000;
 const MAX_BOX_BYTES = 64 * 1024 * 1024;
@@ -24,11 +25,6 @@ export function readTopBox(fd: number, type: string): Buffer | undefined {
     at += box.end;
   }
   return undefined;
-}
-
-export function readAt(fd: number, position: number, length: number): Buffer {
-  const bytes = Buffer.alloc(length);
-  return bytes.subarray(0, readSync(fd, bytes, 0, length, position));
 }
 
 export function tracksIn(moov: Buffer): Track[] {

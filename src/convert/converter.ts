@@ -11,11 +11,10 @@ import {
 import { join, resolve } from "node:path";
 import { onAbort } from "../core/abort.js";
 import { IbackupError, messageOf, throwIfCancelled } from "../core/errors.js";
-import { ifPresent, PRIVATE_FILE } from "../core/files.js";
+import { ifPresent, PRIVATE_FILE, readAt } from "../core/files.js";
 import { createTemporaryFolder } from "../core/temporary.js";
 import { formatDuration } from "../core/units.js";
 import { WorkerClient } from "../core/worker.js";
-import { readAt } from "./boxes.js";
 import type { BuiltIn } from "./built-in/worker.js";
 import { INPUT, type Method } from "./methods.js";
 import { type MediaKind, type Plan, planConversion } from "./plan.js";

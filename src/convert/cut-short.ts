@@ -1,5 +1,5 @@
 import { closeSync, fstatSync, openSync } from "node:fs";
-import { readAt } from "./boxes.js";
+import { readAt } from "../core/files.js";
 
 const MOST_PIECES = 100_000;
 /** An Ogg page's header at its longest. */

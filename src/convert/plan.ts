@@ -1,5 +1,6 @@
 import { closeSync, fstatSync, openSync } from "node:fs";
-import { readAt, readTopBox, secondsIn, tracksIn } from "./boxes.js";
+import { readAt } from "../core/files.js";
+import { readTopBox, secondsIn, tracksIn } from "./boxes.js";
 import {
   builtIn,
   ffmpegAnimation,

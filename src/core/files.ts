@@ -7,6 +7,7 @@ import {
   openSync,
   readdirSync,
   readFileSync,
+  readSync,
   renameSync,
   rmSync,
   statSync,
@@ -125,4 +126,10 @@ export function writeDurably(path: string, content: string | Uint8Array): void {
     throw error;
   }
   flushFolder(dirname(path));
+}
+
+/** Fewer bytes where the file ends sooner. */
+export function readAt(fd: number, position: number, length: number): Buffer {
+  const bytes = Buffer.alloc(length);
+  return bytes.subarray(0, readSync(fd, bytes, 0, length, position));
 }

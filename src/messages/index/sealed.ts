@@ -1,14 +1,14 @@
 // A sealed index is a line that names the format, a line of JSON, and the database under AES-256-GCM.
 // The tag ends the file, and covers the two lines as well. Every write has a new key.
 import { createCipheriv, createDecipheriv, randomBytes } from "node:crypto";
-import { closeSync, fstatSync, fsyncSync, openSync, readSync, renameSync, rmSync } from "node:fs";
+import { closeSync, fstatSync, fsyncSync, openSync, renameSync, rmSync } from "node:fs";
 import { dirname } from "node:path";
 import { type ClassKeys, type WrappingKey, wrap } from "../../backup/keys/class-keys.js";
 import { buildKeybag, parseKeybag } from "../../backup/keys/keybag.js";
 import type { Unlocker } from "../../backup/keys/unlocker.js";
 import { readPart } from "../../backup/stored-file.js";
 import { hasCode, IbackupError } from "../../core/errors.js";
-import { flushFolder, ifPresent, keepOwner, PRIVATE_FILE, writeFully } from "../../core/files.js";
+import { flushFolder, ifPresent, keepOwner, PRIVATE_FILE, readAt, writeFully } from "../../core/files.js";
 import { PrivateDatabase } from "../../core/private-database.js";
 import { CORRUPT, damageError, draftPath } from "./checksum.js";
 import { tooNew } from "./tables.js";
@@ -124,11 +124,6 @@ function readHeader(fd: number, path: string): { header: Header; bytes: Buffer }
       throw damageError(path, CORRUPT);
     return { header: header as Header, bytes: head.subarray(0, end) };
   }
-}
-
-function readAt(fd: number, position: number, length: number): Buffer {
-  const bytes = Buffer.allocUnsafe(length);
-  return bytes.subarray(0, readSync(fd, bytes, 0, length, position));
 }
 
 function explainRefusal(error: unknown): never {

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { Readable } from "node:stream";
-import { isCorruption } from "../../backup/sqlite-file.js";
+import { unlessDamaged } from "../../backup/sqlite-damage.js";
 import type { Schema } from "../../backup/sqlite-schema.js";
 import { hasCode, messageOf } from "../../core/errors.js";
 import { addTo } from "../../core/grouping.js";
@@ -334,13 +334,7 @@ export class WhatsAppSource implements MessageSource {
   }
 
   #aroundDamage<T>(read: () => T): T | undefined {
-    try {
-      return read();
-    } catch (error) {
-      if (!isCorruption(error)) throw error;
-      this.#warnOfDamagedPages();
-      return undefined;
-    }
+    return unlessDamaged(read, () => this.#warnOfDamagedPages());
   }
 
   #warnOfDamagedPages(): void {

@@ -1,5 +1,5 @@
 import { Readable } from "node:stream";
-import { isCorruption } from "../../../backup/sqlite-file.js";
+import { unlessDamaged } from "../../../backup/sqlite-damage.js";
 import type { Schema } from "../../../backup/sqlite-schema.js";
 import { addTo } from "../../../core/grouping.js";
 import type { Database } from "../../../core/sqlite.js";
@@ -268,13 +268,7 @@ export class DatabaseSource implements MessageSource {
   }
 
   #aroundDamage<T>(read: () => T): T | undefined {
-    try {
-      return read();
-    } catch (error) {
-      if (!isCorruption(error)) throw error;
-      this.#warnOfDamagedPages();
-      return undefined;
-    }
+    return unlessDamaged(read, () => this.#warnOfDamagedPages());
   }
 
   #explaining<T>(read: () => T): T {
