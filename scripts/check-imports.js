@@ -8,6 +8,7 @@ const LAYERS = [
   "plist",
   "usbmux",
   "lockdown",
+  "remote",
   "services",
   "mobilebackup2",
   "backup",
@@ -17,9 +18,10 @@ const LAYERS = [
   "messages",
   "calls",
   "jobs",
+  "web",
   "cli",
 ];
-const PHONE_LAYERS = ["usbmux", "lockdown", "services", "mobilebackup2"];
+const PHONE_LAYERS = ["usbmux", "lockdown", "remote", "services", "mobilebackup2"];
 const DISK_LAYERS = ["backup", "store", "convert", "people", "messages", "calls"];
 /** The same inside src/messages. Any other folder there is an app, and stands at APP. */
 const APP = "an app";
