@@ -101,6 +101,7 @@ export class Simulator {
 
   #attach(phone: Phone, { paired, connection = "usb" }: PhoneOptions): Phone {
     this.phones.push(phone);
+    if (phone.remote.isTv) return phone;
     this.#daemon.watch(phone);
     if (paired)
       this.pairRecords.set(listedUdid(phone), buildXmlPlist(phone.pairings.pairWith(this.#daemon.buid)));

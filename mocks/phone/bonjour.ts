@@ -1,5 +1,6 @@
 import { createSocket, type Socket } from "node:dgram";
 import { once } from "node:events";
+import type { Advert } from "../remote/pairing/adverts.js";
 import type { Phone } from "./phone.js";
 import { WIRELESS_DOMAIN } from "./values.js";
 
@@ -8,6 +9,8 @@ export interface LoopbackBonjour {
   browserOptions: { socket: Socket; bind: false; multicast: false; ip: string; port: number };
   /** Announces a phone that listens on Wi-Fi. Gives the function that withdraws it. */
   publish(phone: Phone): Promise<() => Promise<void>>;
+  /** The same for the adverts of remote pairing, of an iPhone or an Apple TV. */
+  publishRemote(phone: Phone): Promise<() => Promise<void>>;
   close(): void;
 }
 
@@ -27,12 +30,13 @@ export async function loopbackBonjour(): Promise<LoopbackBonjour> {
     server: Record<"register" | "unregister", (records: object[]) => void>;
   };
 
-  const publish = async (phone: Phone): Promise<() => Promise<void>> => {
-    const { host, port } = phone.wifi.address ?? (await phone.wifi.listen());
-    const txt = phone.wifi.txt();
+  const announce = async (
+    phone: Phone,
+    { name, type, host, port, txt }: Advert,
+  ): Promise<() => Promise<void>> => {
     const service = responder.publish({
-      name: String(phone.values.get(WIRELESS_DOMAIN, "BonjourFullServiceName")).replace(/\..*/, ""),
-      type: "apple-mobdev2",
+      name,
+      type,
       host: `phone-${phone.seed}.local`,
       port,
       txt: txt ?? {},
@@ -63,7 +67,16 @@ export async function loopbackBonjour(): Promise<LoopbackBonjour> {
 
   return {
     browserOptions: towards(theirs, ours),
-    publish,
+    publish: async (phone) => {
+      const address = phone.wifi.address ?? (await phone.wifi.listen());
+      const name = String(phone.values.get(WIRELESS_DOMAIN, "BonjourFullServiceName")).replace(/\..*/, "");
+      return announce(phone, { name, type: "apple-mobdev2", ...address, txt: phone.wifi.txt() });
+    },
+    publishRemote: async (phone) => {
+      const adverts = await phone.remote.adverts();
+      const withdrawals = await Promise.all(adverts.map((advert) => announce(phone, advert)));
+      return async () => void (await Promise.all(withdrawals.map((withdraw) => withdraw())));
+    },
     close: (): void => {
       responder.destroy();
       try {

@@ -23,3 +23,7 @@ export interface Device extends RequestLog, Speaker {
   };
   violate(service: string, text: string): void;
 }
+
+export function runsAtLeast({ values }: Device, version: string): boolean {
+  return String(values.get("", "ProductVersion")).localeCompare(version, "en", { numeric: true }) >= 0;
+}

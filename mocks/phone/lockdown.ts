@@ -5,11 +5,11 @@ import { seededUuid } from "../seeded.js";
 import { SERVICES, type Service } from "../services/catalog.js";
 import type { Power } from "../services/power.js";
 import { Channel } from "../wire/channel.js";
-import type { Device, Route } from "./device.js";
+import { type Device, type Route, runsAtLeast } from "./device.js";
 import type { Pairing, Pairings } from "./pairings.js";
 import { nextRequest } from "./requests.js";
 import { acceptTls, TlsTunnel } from "./tls.js";
-import { PUBLIC_KEYS, WIRELESS_DOMAIN } from "./values.js";
+import { answerValueRequest } from "./value-requests.js";
 
 /** What a host has been allowed on a service's port. */
 export interface Grant {
@@ -77,18 +77,9 @@ export class Lockdown {
       return { Type: settings.restoreMode ? "com.apple.mobile.restored" : "com.apple.mobile.lockdown" };
     }
     if (settings.restoreMode) return { Error: "InvalidRequest" };
-    const domain = asString(request.Domain) ?? "";
-    const key = asString(request.Key);
+    const aboutValues = answerValueRequest(this.#phone, name, request, !!this.#session);
+    if (aboutValues) return aboutValues;
     switch (name) {
-      case "GetValue":
-        return this.#getValue(domain, key);
-      case "SetValue":
-      case "RemoveValue":
-        if (key === undefined) return { Error: "MissingKey" };
-        if (name === "SetValue" && request.Value === undefined) return { Error: "MissingValue" };
-        if (!this.#mayChange(domain, key)) return { Error: name.replace("Value", "Prohibited") };
-        this.#phone.values.set(domain, key, name === "SetValue" ? request.Value : undefined);
-        return { Domain: request.Domain, Key: key };
       case "Pair":
         return this.#route === "usb"
           ? pairings.pair(request)
@@ -112,23 +103,6 @@ export class Lockdown {
     }
   }
 
-  #getValue(domain: string, key: string | undefined): PlistDict {
-    const echo = { Domain: domain || undefined, Key: key };
-    const { values } = this.#phone;
-    const readable = (name: string): boolean => !!this.#session || (!domain && PUBLIC_KEYS.includes(name));
-    if (key === undefined) {
-      const entries = Object.entries(values.domain(domain)).filter(([name]) => readable(name));
-      return { ...echo, Value: Object.fromEntries(entries) };
-    }
-    if (!readable(key)) return { ...echo, Error: "GetProhibited" };
-    const value = values.get(domain, key);
-    return value === undefined ? { ...echo, Error: "MissingValue" } : { ...echo, Value: value };
-  }
-
-  #mayChange(domain: string, key: string): boolean {
-    return !!this.#session && (domain === WIRELESS_DOMAIN || (domain === "" && key === "DeviceName"));
-  }
-
   #startSession(request: PlistDict): PlistDict {
     if (this.#session) return this.#refuse("SessionActive", "StartSession inside a session");
     const hostId = asString(request.HostID);
@@ -145,7 +119,8 @@ export class Lockdown {
     const name = asString(request.Service);
     if (!name) return this.#refuse("MissingService", "StartService names no service");
     const service = SERVICES.get(name);
-    if (!service) return { Service: name, Error: "InvalidService" };
+    if (!service || !runsAtLeast(this.#phone, service.since ?? "0"))
+      return { Service: name, Error: "InvalidService" };
     const { settings, ports } = this.#phone;
     const { pairing } = this.#session;
     const bag = asBuffer(request.EscrowBag);

@@ -1,9 +1,10 @@
 import type { PlistDict } from "../../src/plist/values.js";
+import { DEFAULT_REMOTE_SETTINGS, type RemoteSettings } from "../remote/settings.js";
 
 export type Transport = "usb" | "network";
 
 /** How the phone behaves. A test may change any of these at any time through `phone.settings`. */
-export interface Settings {
+export interface Settings extends RemoteSettings {
   /** The answer to the Trust dialog. A number accepts after that many polls. */
   trust: "accept" | "deny" | "wait" | number;
   /** "enter" shows the prompt and answers it; "wait" waits for `enterPasscode`; "refuse" gives error 208. */
@@ -59,6 +60,7 @@ export interface Settings {
 }
 
 export const DEFAULT_SETTINGS: Readonly<Settings> = {
+  ...DEFAULT_REMOTE_SETTINGS,
   trust: "accept",
   passcode: "enter",
   locked: false,
@@ -101,6 +103,8 @@ export interface Bulk {
 export interface PhoneOptions extends Partial<Settings> {
   /** Decides the UDID, the keys and the content. By default the phone's position, from 1. */
   seed?: number;
+  /** An Apple TV pairs by PIN, and usbmuxd neither lists it nor has its record. */
+  kind?: "iphone" | "apple-tv";
   udid?: string;
   name?: string;
   productType?: string;

@@ -1,4 +1,5 @@
 import { EventEmitter } from "node:events";
+import type { Duplex } from "node:stream";
 import { type App, defaultApps } from "../content/apps.js";
 import { type Change, Content } from "../content/content.js";
 import { type ExpectedFile, expectedBackup, expectedFiles } from "../content/expected.js";
@@ -6,13 +7,13 @@ import { LARGE_MANIFEST } from "../content/manifests.js";
 import { BackupAgent, type Script } from "../mobilebackup2/agent.js";
 import type { Fault } from "../mobilebackup2/faults.js";
 import type { Job } from "../mobilebackup2/job.js";
+import { Remote } from "../remote/remote.js";
 import { seededHex } from "../seeded.js";
 import { Heartbeat } from "../services/heartbeat.js";
 import { MediaFolder } from "../services/media-folder.js";
 import { Notifications } from "../services/notifications.js";
 import { Power } from "../services/power.js";
 import { Syslog } from "../services/syslog.js";
-import type { OnSocket } from "./device.js";
 import { DEFAULT_SETTINGS, type PhoneOptions, type Settings, type Transport } from "./options.js";
 import { Pairings } from "./pairings.js";
 import { Ports } from "./ports.js";
@@ -30,6 +31,8 @@ interface PhoneEvents {
   /** A host opened a heartbeat while usbmuxd held one. */
   "daemon-evicted": [];
   "trust-dialog": [];
+  /** An Apple TV shows this PIN. */
+  pin: [string];
   "passcode-prompt": [];
   /** A mobilebackup2 request has ended, well or badly. */
   job: [Job];
@@ -63,6 +66,7 @@ export class Phone extends EventEmitter<PhoneEvents> {
   readonly power: Power;
   readonly media: MediaFolder;
   readonly agent: BackupAgent;
+  readonly remote: Remote;
 
   /** Set between `goSilent` and `wake`. */
   silence: Promise<void> | undefined;
@@ -82,6 +86,7 @@ export class Phone extends EventEmitter<PhoneEvents> {
     this.content = new Content(this, options);
     this.media = new MediaFolder(options.personal ?? true);
     this.agent = new BackupAgent(this);
+    this.remote = new Remote(this, options.kind === "apple-tv");
     this.power = new Power(this).on("sleep", () => this.heartbeat.announceSleep());
     if (options.bulk) this.#prepareIfLarge();
   }
@@ -156,7 +161,7 @@ export class Phone extends EventEmitter<PhoneEvents> {
   }
 
   /** Serves a device port. What `onSocket` writes at once leaves together with usbmuxd's result. */
-  listen(port: number, onSocket: OnSocket): () => void {
+  listen(port: number, onSocket: (socket: Duplex) => void): () => void {
     return this.ports.listen(port, onSocket);
   }
 

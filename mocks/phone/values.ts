@@ -23,6 +23,23 @@ export const PUBLIC_KEYS = [
   "WiFiAddress",
 ];
 
+const MODELS = {
+  iphone: {
+    name: "Simulated iPhone",
+    deviceClass: "iPhone",
+    hardware: "D37AP",
+    system: "iPhone OS",
+    productType: "iPhone15,4",
+  },
+  "apple-tv": {
+    name: "Simulated Apple TV",
+    deviceClass: "AppleTV",
+    hardware: "J255AP",
+    system: "Apple TVOS",
+    productType: "AppleTV14,1",
+  },
+} as const;
+
 type Owner = Omit<Device, "values"> & { readonly pairings: Pick<Pairings, "deviceKey"> };
 
 /** What lockdown knows, by domain. The root domain is "". */
@@ -84,17 +101,18 @@ function initialValues({ seed, udid }: Owner, options: PhoneOptions): Record<str
   const mac = (label: string): string =>
     `02${seededHex(10, label, seed)}`.toLowerCase().replace(/..(?!$)/g, "$&:");
   const onNetwork = options.connection === "network" || options.connection === "both";
+  const model = MODELS[options.kind ?? "iphone"];
   return {
     "": {
       BuildVersion: "22F76",
-      DeviceClass: "iPhone",
-      DeviceName: options.name ?? (seed === 1 ? "Simulated iPhone" : `Simulated iPhone ${seed}`),
-      HardwareModel: "D37AP",
+      DeviceClass: model.deviceClass,
+      DeviceName: options.name ?? (seed === 1 ? model.name : `${model.name} ${seed}`),
+      HardwareModel: model.hardware,
       IntegratedCircuitCardIdentity: `8900${digits(16, "iccid")}`,
       InternationalMobileEquipmentIdentity: `00${digits(13, "imei")}`,
       PhoneNumber: "+1 (202) 555-0100",
-      ProductName: "iPhone OS",
-      ProductType: options.productType ?? "iPhone15,4",
+      ProductName: model.system,
+      ProductType: options.productType ?? model.productType,
       ProductVersion: options.iosVersion ?? "18.5",
       ProtocolVersion: "2",
       SerialNumber: `SIM${seededHex(8, "serial", seed)}`,

@@ -5,7 +5,7 @@ import { type AddressInfo, createServer, type Server } from "node:net";
 import { IbackupError } from "../../src/core/errors.js";
 import { seededUuid } from "../seeded.js";
 import type { Power } from "../services/power.js";
-import { type Device, LOCKDOWN_PORT, type OnSocket } from "./device.js";
+import { type Device, LOCKDOWN_PORT, type OnSocket, runsAtLeast } from "./device.js";
 import type { Pairings } from "./pairings.js";
 import type { Ports } from "./ports.js";
 import { WIRELESS_DOMAIN } from "./values.js";
@@ -48,19 +48,13 @@ export class Wifi {
    */
   async listen({ port = 0, host }: Partial<WifiAddress> = {}): Promise<WifiAddress> {
     const chosen = host ?? (port === LOCKDOWN_PORT ? this.host : "127.0.0.1");
-    if (!/^(127(\.\d+){3}|::1)$/.test(chosen)) {
-      throw new IbackupError(
-        "INVALID_ARGUMENT",
-        `A simulated phone listens on loopback only, not ${chosen}.`,
-      );
-    }
-    const server = await this.#open(chosen, port, (socket) => {
+    const opened = await this.open(chosen, port, (socket) => {
       if (this.enabled) this.#phone.ports.accept(LOCKDOWN_PORT, "direct")?.(socket);
       else socket.destroy();
     });
     await this.listenForWaking(chosen);
     if (port === LOCKDOWN_PORT) this.host = chosen;
-    this.address = { host: chosen, port: portOf(server) };
+    this.address = { host: chosen, port: opened };
     return this.address;
   }
 
@@ -73,9 +67,14 @@ export class Wifi {
     await once(socket.bind(WAKE_PORT, host), "listening").catch(() => {});
   }
 
+  /** Serves a port until the phone leaves the network, and gives its number. */
+  async open(host: string, port: number, onSocket: OnSocket): Promise<number> {
+    return portOf(await this.#open(host, port, onSocket));
+  }
+
   /** Opens a port beside lockdown's for one connection. */
-  async offer(onSocket: OnSocket): Promise<number> {
-    const server: Server = await this.#open(this.address?.host ?? this.host, 0, (socket) => {
+  async offer(onSocket: OnSocket, host = this.address?.host ?? this.host): Promise<number> {
+    const server: Server = await this.#open(host, 0, (socket) => {
       this.#servers.delete(server.close());
       onSocket(socket);
     });
@@ -93,8 +92,7 @@ export class Wifi {
 
   /** The TXT record of the phone's Bonjour service: an identifier, and a tag for each paired host. None before iOS 26.4. */
   txt(): Record<string, string> | undefined {
-    const version = String(this.#phone.values.get("", "ProductVersion"));
-    if (version.localeCompare(TXT_SINCE, "en", { numeric: true }) < 0) return undefined;
+    if (!runsAtLeast(this.#phone, TXT_SINCE)) return undefined;
     const identifier = seededUuid("bonjour", this.#phone.seed);
     const tags = this.#phone.pairings.hostIds.map((hostId, index) => [
       index === 0 ? "authTag" : `authTag#${index}`,
@@ -104,6 +102,9 @@ export class Wifi {
   }
 
   async #open(host: string, port: number, onSocket: OnSocket): Promise<Server> {
+    if (!/^(127(\.\d+){3}|::1)$/.test(host)) {
+      throw new IbackupError("INVALID_ARGUMENT", `A simulated phone listens on loopback only, not ${host}.`);
+    }
     const server = createServer({ noDelay: true }, onSocket).listen(port, host);
     this.#servers.add(server);
     await once(server, "listening");

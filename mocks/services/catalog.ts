@@ -13,6 +13,10 @@ export interface ServedPhone extends MediaPhone, AppsPhone, RestartingPhone {
   readonly power: Power;
   readonly syslog: Syslog;
   readonly agent: { serve(channel: Channel, escrowed: boolean): Promise<void> };
+  readonly remote: {
+    serveTunnel(channel: Channel): Promise<void>;
+    servePairing(channel: Channel, entrance: "usb" | "wifi-lockdown"): Promise<void>;
+  };
 }
 
 interface Caller {
@@ -26,6 +30,10 @@ export interface Service {
   name: string;
   plaintext?: boolean;
   takesEscrowBag?: boolean;
+  /** The first iOS that has it. */
+  since?: string;
+  /** A tunnel's directory does not list it. */
+  lockdownOnly?: boolean;
   serve(phone: ServedPhone, channel: Channel, caller: Caller): Promise<void>;
 }
 
@@ -35,6 +43,19 @@ export const SERVICES: ReadonlyMap<string, Service> = new Map(
       name: "afc",
       plaintext: true,
       serve: (phone, channel) => new AfcConnection(phone, channel).serve(),
+    },
+    "com.apple.dt.remotepairingdeviced.lockdown": {
+      name: "remotepairing",
+      since: "17",
+      lockdownOnly: true,
+      serve: (phone, channel, { hostId }) =>
+        phone.remote.servePairing(channel, hostId === undefined ? "usb" : "wifi-lockdown"),
+    },
+    "com.apple.internal.devicecompute.CoreDeviceProxy": {
+      name: "tunnel",
+      since: "17.4",
+      lockdownOnly: true,
+      serve: (phone, channel) => phone.remote.serveTunnel(channel),
     },
     "com.apple.mobile.assertion_agent": {
       name: "assertion_agent",

@@ -13,6 +13,7 @@ import { withPassword } from "../terminal/passwords.js";
 import { waysToSet } from "../terminal/shell.js";
 
 const MAX_PHONES = 100;
+const MAX_LOSS_PERCENT = 20;
 const MAX_FILES = 1_500_000;
 /** More files than this take seconds to make. */
 const SLOW_FILES = 50_000;
@@ -28,6 +29,14 @@ export default defineCommand({
     files: { type: "string", default: "0", describe: "How many generated files to add to each phone" },
     "file-size": { type: "string", default: "4k", describe: "The size of each generated file" },
     netmuxd: { type: "boolean", describe: "Answer as netmuxd does, where that differs from usbmuxd" },
+    ios: { type: "string", describe: "The version of the devices' system, such as 17.3" },
+    remote: { type: "boolean", describe: "Have the phones take remote pairing's connections on 127.0.0.1" },
+    "apple-tv": { type: "boolean", describe: "Add an Apple TV, which pairs by the PIN that is printed" },
+    "packet-loss": {
+      type: "string",
+      default: "0",
+      describe: "The percentage of a tunnel's packets to lose, and to reorder",
+    },
     ...JSON_OPTION,
   },
   details:
@@ -38,6 +47,7 @@ export default defineCommand({
     ["ibackup simulate", "One phone, on a private socket"],
     ["ibackup simulate --socket /tmp/usbmuxd --phones 2 --paired", "Two phones for trying the agent"],
     ["ibackup simulate --files 20000 --file-size 50k", "A phone with about 1 GiB of files"],
+    ["ibackup simulate --remote --apple-tv", "A phone and an Apple TV for trying remote pairing"],
   ],
   async run(args) {
     if (args.tcp && args.socket !== undefined) {
@@ -49,7 +59,16 @@ export default defineCommand({
     const files = numberBetween(args.files, "--files", 0, Math.floor(MAX_FILES / count));
     const size = parseSize(args["file-size"], "--file-size");
     const encrypted = args.encrypted || (args["password-file"] ?? args["password-command"]) !== undefined;
+    const loss = numberBetween(args["packet-loss"], "--packet-loss", 0, MAX_LOSS_PERCENT) / 100;
+    const device = {
+      iosVersion: args.ios === undefined ? undefined : version(args.ios),
+      dropsToHost: loss,
+      dropsFromHost: loss,
+      reordersToHost: loss,
+      reordersFromHost: loss,
+    };
     const phone = {
+      ...device,
       paired: args.paired,
       password: encrypted ? await withPassword(args, (password) => password()) : undefined,
       bulk: files > 0 ? { count: files, size } : undefined,
@@ -62,6 +81,8 @@ export default defineCommand({
       netmuxd: args.netmuxd,
     });
     const signal = interruptSignal();
+    if (args["apple-tv"]) simulator.addPhone({ ...device, kind: "apple-tv", name: "Simulated Apple TV" });
+    for (const { remote } of simulator.phones) if (args.remote || remote.isTv) await remote.listen();
     for (const each of simulator.phones) bringToLife(each);
     announce(simulator, args.json === true);
     await once(signal, "abort");
@@ -76,6 +97,13 @@ function numberBetween(text: string, name: string, min: number, max: number): nu
   if (number >= min && number <= max) return number;
   throw new IbackupError("INVALID_ARGUMENT", `${name} is ${number}, which is out of range.`, {
     hint: `Give a number from ${min} to ${max}.`,
+  });
+}
+
+function version(text: string): string {
+  if (/^\d{1,2}(\.\d{1,2}){0,2}$/.test(text)) return text.includes(".") ? text : `${text}.0`;
+  throw new IbackupError("INVALID_ARGUMENT", `--ios is "${text}", which is not a version.`, {
+    hint: "Give one such as 17.4.",
   });
 }
 
@@ -104,6 +132,7 @@ function bringToLife(phone: Phone): void {
     if (service !== "mobilebackup2") return;
     phone.clock = new Date(Math.max(phone.clock.getTime(), Math.floor(Date.now() / 1000) * 1000));
   });
+  phone.on("pin", (pin) => note(`${phone.name}: shows the PIN ${pin}.`));
   phone.on("job", ({ name, outcome, filesSent, bytesSent, errorDescription }) => {
     if (name === "Backup" && outcome === "finished") {
       note(`${phone.name}: sent ${formatCount(filesSent, "file")} (${formatBytes(bytesSent)}).`);
@@ -114,14 +143,30 @@ function bringToLife(phone: Phone): void {
   });
 }
 
-function announce({ address, phones }: Simulator, json: boolean): void {
-  if (json)
-    printJsonLine({ address, simulated: true, phones: phones.map(({ udid, name }) => ({ udid, name })) });
+/** Where remote pairing reaches a device. The simulated PIN guards nothing. */
+function remoteFacts({ remote: { address, pin } }: Phone): Record<string, string> {
+  if (!address) return {};
+  const { host, port, pairingPort } = address;
+  return {
+    remoteAddress: `${host}:${port}`,
+    ...(pairingPort ? { pairingAddress: `${host}:${pairingPort}`, pin } : {}),
+  };
+}
+
+function announce({ address, phones: devices }: Simulator, json: boolean): void {
+  const phones = devices.filter(({ remote }) => !remote.isTv);
+  const tv = devices.find(({ remote }) => remote.isTv);
+  const facts = (device: Phone): object => ({ udid: device.udid, name: device.name, ...remoteFacts(device) });
+  if (json) printJsonLine({ address, simulated: true, phones: phones.map(facts), appleTv: tv && facts(tv) });
   else printVerbatim(address);
-  note(
-    `${phones.length === 1 ? "This phone is" : "These phones are"} simulated. No real device is involved.`,
-  );
-  for (const { udid, name } of phones) note(`  ${udid}  ${name}`);
+  const subject = tv ? "These devices are" : phones.length === 1 ? "This phone is" : "These phones are";
+  note(`${subject} simulated. No real device is involved.`);
+  for (const device of devices) {
+    const { remoteAddress, pairingAddress, pin } = remoteFacts(device);
+    note(`  ${device.udid}  ${device.name}`);
+    if (pairingAddress) note(`    Pairs at ${pairingAddress}, with the PIN ${pin}`);
+    if (remoteAddress) note(`    Makes tunnels at ${remoteAddress}, after remote pairing`);
+  }
   for (const { shell, line } of waysToSet("USBMUXD_SOCKET_ADDRESS", address)) {
     note(`In another ${shell}, try:`);
     noteCommand(line);
