@@ -102,6 +102,7 @@ export const CATALOG: Catalog = {
     },
     syslog: { summary: "Follow a phone's system log" },
     relay: { summary: "Forward local ports to ports on a phone" },
+    services: { summary: "List the services in a phone's tunnel (experimental)" },
   }),
   ...task("Set up and try out", {
     config: {

@@ -1,4 +1,4 @@
-import type { Socket } from "node:net";
+import type { Duplex } from "node:stream";
 import { onAbort } from "../core/abort.js";
 import { ByteReader } from "../core/byte-reader.js";
 import { hasCode, type IbackupError } from "../core/errors.js";
@@ -14,11 +14,11 @@ const NOTHING = Buffer.alloc(0);
 
 /** A connection to lockdown or to a service. Its unit is a frame: a big-endian u32 length and that many bytes. */
 export class Channel {
-  #socket: Socket;
+  #socket: Duplex;
   #reader: ByteReader;
   readonly #closed = new AbortController();
 
-  constructor(socket: Socket) {
+  constructor(socket: Duplex) {
     this.#socket = socket;
     this.#reader = new ByteReader(socket, "the phone", REPLY_TIMEOUT_MS);
     socket.once("close", () => this.#closed.abort());
@@ -34,7 +34,7 @@ export class Channel {
   }
 
   /** Continues on the socket that `wrap` makes of the present one, as TLS does. */
-  async upgrade(wrap: (socket: Socket) => Promise<Socket>): Promise<void> {
+  async upgrade(wrap: (socket: Duplex) => Promise<Duplex>): Promise<void> {
     const { idleTimeoutMs } = this.#reader;
     this.#reader.release();
     this.#socket = await wrap(this.#socket);
@@ -42,8 +42,8 @@ export class Channel {
   }
 
   /** A failed write shows in the next read. */
-  write(bytes: Uint8Array): void {
-    this.#socket.write(bytes);
+  write(bytes: Uint8Array, onLeft?: () => void): void {
+    this.#socket.write(bytes, onLeft);
   }
 
   /** Resolves when the pieces have left, so that their memory can be reused. Throws if the link ends or stalls first. */

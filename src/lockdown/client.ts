@@ -16,7 +16,7 @@ const trace = tracer("lockdown");
 /** One connection to lockdown, one request at a time. The phone closes it after a minute of silence. */
 export class Lockdown {
   readonly #channel: Channel;
-  readonly #route: Route;
+  readonly #route: Pick<Route, "connection" | "trace">;
   readonly #signal: AbortSignal | undefined;
   readonly #stopWatching: () => void;
 
@@ -40,7 +40,7 @@ export class Lockdown {
     }
   }
 
-  private constructor(channel: Channel, route: Route, signal: AbortSignal | undefined) {
+  constructor(channel: Channel, route: Pick<Route, "connection" | "trace">, signal: AbortSignal | undefined) {
     this.#channel = channel;
     this.#route = route;
     this.#signal = signal;

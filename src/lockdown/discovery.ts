@@ -2,7 +2,9 @@ import { createHmac, hkdfSync } from "node:crypto";
 import type { EventEmitter } from "node:events";
 import { isIPv4 } from "node:net";
 import { IbackupError, messageOf } from "../core/errors.js";
+import type { HostAndPort } from "../core/sockets.js";
 import { tracer } from "../core/trace.js";
+import { asString } from "../plist/values.js";
 import { LOCAL_NETWORK_HINT, mayLackPermission } from "../usbmux/route.js";
 
 const QUERY_EVERY_MS = 60_000;
@@ -16,6 +18,12 @@ export interface Announcement {
   host: string;
   /** Whether it may be paired with the host of this id, or before iOS 26.4 has one of these MAC addresses. Only a session proves it. */
   mayBe(hostId: string, macs: readonly (string | undefined)[]): boolean;
+}
+
+export interface Advert extends HostAndPort {
+  name: string;
+  identifier: string | undefined;
+  tags: string[];
 }
 
 interface Mdns extends EventEmitter {
@@ -37,8 +45,26 @@ export function authTag(hostId: string, identifier: string): string {
 }
 
 /** Listens for phones until the returned function is called. A phone is reported anew about once a minute. */
-export async function browsePhones(
+export function browsePhones(
   onPhone: (announcement: Announcement) => void,
+  onError: (error: IbackupError) => void,
+  mdns?: MdnsOptions,
+): Promise<() => void> {
+  const onAdvert = ({ name, host, identifier, tags }: Advert): void => {
+    const mac = macInName(name);
+    const mayBe: Announcement["mayBe"] = (hostId, macs) =>
+      identifier !== undefined && tags.length > 0
+        ? tags.includes(authTag(hostId, identifier))
+        : mac !== undefined && macs.some((known) => known?.toLowerCase() === mac);
+    onPhone({ host, mayBe });
+  };
+  return browse("apple-mobdev2", onAdvert, onError, mdns);
+}
+
+/** The same for any of Apple's TCP services. */
+export async function browse(
+  type: string,
+  onAdvert: (advert: Advert) => void,
   onError: (error: IbackupError) => void,
   mdns: MdnsOptions = {},
 ): Promise<() => void> {
@@ -50,24 +76,19 @@ export async function browsePhones(
     const hint = "Free UDP port 5353, or name the phone with --address.";
     onError(new IbackupError("PORT_IN_USE", `Bonjour cannot listen (${messageOf(cause)}).`, { hint, cause }));
   });
-  const browse = (): { stop(): void } =>
-    bonjour.find({ type: "apple-mobdev2", protocol: "tcp" }, ({ name, txt, addresses = [], referer }) => {
+  const find = (): { stop(): void } =>
+    bonjour.find({ type, protocol: "tcp" }, ({ name, port, txt, addresses = [], referer }) => {
       const fields: [string, unknown][] = Object.entries(txt ?? {});
       const identifier = fields.find(([key]) => key.toLowerCase() === "identifier")?.[1];
       const tags = fields.filter(([key]) => /^authTag(#\d+)?$/i.test(key)).map(([, tag]) => String(tag));
       // The sender's own address is reachable from here, where an announced one may be link-local.
       const sender = referer?.address;
       const host = addresses.find((address) => address === sender) ?? addresses.find(isIPv4) ?? sender;
-      const mac = macInName(name);
-      const mayBe: Announcement["mayBe"] = (hostId, macs) =>
-        typeof identifier === "string" && tags.length > 0
-          ? tags.includes(authTag(hostId, identifier))
-          : mac !== undefined && macs.some((known) => known?.toLowerCase() === mac);
-      if (host !== undefined) onPhone({ host, mayBe });
+      if (host !== undefined) onAdvert({ name, host, port, identifier: asString(identifier), tags });
     });
   // The package's own questions hide a failure to send them.
   const askAgain = (): void =>
-    socket.query("_apple-mobdev2._tcp.local", "PTR", (cause) => {
+    socket.query(`_${type}._tcp.local`, "PTR", (cause) => {
       if (!mayLackPermission(cause)) return;
       onError(
         new IbackupError("NO_DEVICE", "Bonjour cannot reach the network (EHOSTUNREACH).", {
@@ -78,10 +99,10 @@ export async function browsePhones(
     });
   const repeats = ASK_AGAIN_AFTER_MS.map((ms) => setTimeout(askAgain, ms));
   // A browser reports each name once, and a phone that comes home may have a new address.
-  let browser = browse();
+  let browser = find();
   const timer = setInterval(() => {
     browser.stop();
-    browser = browse();
+    browser = find();
   }, QUERY_EVERY_MS);
   return () => {
     for (const each of [timer, ...repeats]) clearTimeout(each);

@@ -2,12 +2,10 @@ import { onAbort, sleep } from "../core/abort.js";
 import { isPlausibleUdid, sameUdid } from "../core/device-id.js";
 import { hasCode, type IbackupError, throwIfCancelled } from "../core/errors.js";
 import { asString, type PlistDict, type PlistValue } from "../plist/values.js";
-import { Channel } from "./channel.js";
-import { Lockdown } from "./client.js";
-import { isLockdownError, notPaired } from "./errors.js";
-import type { PairRecord } from "./pair-record.js";
-import type { Phone } from "./phone.js";
-import { keyMismatch, startTls } from "./tls.js";
+import type { Route } from "../usbmux/route.js";
+import type { Channel } from "./channel.js";
+import type { Lockdown } from "./client.js";
+import { isLockdownError } from "./errors.js";
 
 /** lockdown drops silent connections, so one is kept only through a burst of requests. */
 const LINGER_MS = 500;
@@ -21,10 +19,20 @@ export interface ServiceOptions {
   forCleanUp?: boolean;
 }
 
-/** A phone that trusts this computer: its values, and the way to its services. */
-export class Session {
-  readonly phone: Phone;
-  readonly record: PairRecord;
+/** What is known of a phone whichever way it was reached. */
+export interface Reach {
+  udid: string;
+  route: Pick<Route, "connection" | "trace">;
+  /** Aborts everything that is done with the phone. */
+  signal: AbortSignal | undefined;
+}
+
+/**
+ * A phone that trusts this computer: its values, and the way to its services. Services and jobs see
+ * only this. Each way in supplies the abstract members.
+ */
+export abstract class Session {
+  readonly phone: Reach;
   #values: PlistDict = {};
   #lockdown: Lockdown | undefined;
   #linger: NodeJS.Timeout | undefined;
@@ -33,24 +41,20 @@ export class Session {
   readonly #ended = new AbortController();
   readonly #stopWatching: () => void;
 
-  /** Throws NOT_PAIRED if there is no record, or if the phone no longer accepts it. */
-  static async open(phone: Phone, record: PairRecord | undefined): Promise<Session> {
-    if (!record) throw notPaired();
-    const session = new Session(phone, record);
-    try {
-      await session.#withLockdown(async () => {});
-      return session;
-    } catch (error) {
-      session.close();
-      throw error;
-    }
-  }
-
-  private constructor(phone: Phone, record: PairRecord) {
+  protected constructor(phone: Reach) {
     this.phone = phone;
-    this.record = record;
     this.#stopWatching = onAbort(phone.signal, (error) => this.abort(error));
   }
+
+  /** What the owner should hear before a backup is made this way. */
+  abstract get backupWarnings(): string[];
+
+  /** After a service's connection was lost: whether the link to the phone has outlasted it. */
+  abstract isStillAttached(): Promise<boolean>;
+
+  protected abstract openLockdown(): Promise<{ lockdown: Lockdown; values: PlistDict }>;
+
+  abstract startService(name: string, options?: ServiceOptions): Promise<Channel>;
 
   /** The phone's root values, such as `DeviceName` and `ProductVersion`. */
   get values(): PlistDict {
@@ -81,7 +85,7 @@ export class Session {
   }
 
   getValue(domain?: string, key?: string): Promise<PlistValue | undefined> {
-    return this.#withLockdown((lockdown) => lockdown.getValue(domain, key));
+    return this.withLockdown((lockdown) => lockdown.getValue(domain, key));
   }
 
   /** As `getValue`, for a value that the job can do without if the phone withholds it. */
@@ -95,32 +99,9 @@ export class Session {
   }
 
   async setValue(domain: string, key: string, value: PlistValue): Promise<void> {
-    await this.#withLockdown((lockdown) =>
+    await this.withLockdown((lockdown) =>
       lockdown.request("SetValue", { Domain: domain, Key: key, Value: value }),
     );
-  }
-
-  async startService(name: string, options: ServiceOptions = {}): Promise<Channel> {
-    const escrowBag = options.withEscrowBag ? this.record.escrowBag : undefined;
-    const { port, useTls } = await this.#withLockdown((lockdown) => lockdown.startService(name, escrowBag));
-    const { route } = this.phone;
-    const channel = new Channel(await route.connect(port));
-    route.trace?.add(`service ${name} connected${useTls ? ", TLS follows" : ""}`);
-    this.#services.set(channel, options);
-    channel.closed.addEventListener("abort", () => {
-      this.#services.delete(channel);
-      route.trace?.add(`service ${name} closed`);
-    });
-    try {
-      throwIfCancelled(this.signal);
-      if (useTls)
-        await channel.upgrade((socket) => startTls(socket, this.record, route.connection === "network"));
-      return channel;
-    } catch (error) {
-      channel.close();
-      throwIfCancelled(this.signal);
-      throw error;
-    }
   }
 
   /** Makes everything under way with the phone fail with `error`. */
@@ -139,7 +120,41 @@ export class Session {
     this.#ended.abort();
   }
 
-  #withLockdown<Result>(work: (lockdown: Lockdown) => Promise<Result>): Promise<Result> {
+  /** Reads the values, which shows that the phone accepts this computer. */
+  protected async begin(): Promise<this> {
+    try {
+      await this.withLockdown(async () => {});
+      return this;
+    } catch (error) {
+      this.close();
+      throw error;
+    }
+  }
+
+  /** Ties a new connection to the session, and then lets `prepare` make it ready for its service. */
+  protected async adopt(
+    name: string,
+    channel: Channel,
+    options: ServiceOptions,
+    prepare: () => Promise<void>,
+  ): Promise<Channel> {
+    this.#services.set(channel, options);
+    channel.closed.addEventListener("abort", () => {
+      this.#services.delete(channel);
+      this.phone.route.trace?.add(`service ${name} closed`);
+    });
+    try {
+      throwIfCancelled(this.signal);
+      await prepare();
+      return channel;
+    } catch (error) {
+      channel.close();
+      throwIfCancelled(this.signal);
+      throw error;
+    }
+  }
+
+  protected withLockdown<Result>(work: (lockdown: Lockdown) => Promise<Result>): Promise<Result> {
     const attempt = async (): Promise<Result> => work(this.#lockdown ?? (await this.#connect()));
     const result = this.#queue.then(async () => {
       throwIfCancelled(this.signal);
@@ -162,16 +177,8 @@ export class Session {
   }
 
   async #connect(): Promise<Lockdown> {
-    const { route, udid } = this.phone;
-    const lockdown = await Lockdown.open(route, this.signal);
-    try {
-      this.#values = await lockdown.startSession(this.record);
-      const own = asString(this.#values.UniqueDeviceID);
-      if (route.connection === "network" && own !== undefined && !sameUdid(own, udid)) throw keyMismatch();
-    } catch (error) {
-      lockdown.close();
-      throw error;
-    }
+    const { lockdown, values } = await this.openLockdown();
+    this.#values = values;
     this.#lockdown = lockdown;
     return lockdown;
   }

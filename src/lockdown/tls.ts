@@ -1,6 +1,6 @@
 import { constants, X509Certificate } from "node:crypto";
-import type { Socket } from "node:net";
-import { connect, type TLSSocket } from "node:tls";
+import type { Duplex } from "node:stream";
+import { type ConnectionOptions, connect, type TLSSocket } from "node:tls";
 import { IbackupError } from "../core/errors.js";
 import type { PairRecord } from "./pair-record.js";
 
@@ -10,8 +10,19 @@ const HANDSHAKE_TIMEOUT_MS = 10_000;
  * Starts TLS on an open socket as the paired host. With `checkKey` the phone must prove that it has
  * the key it had when it was paired; nothing is written to it before that.
  */
-export async function startTls(socket: Socket, record: PairRecord, checkKey: boolean): Promise<TLSSocket> {
-  const secure = await handshake(socket, record);
+export async function startTls(socket: Duplex, record: PairRecord, checkKey: boolean): Promise<TLSSocket> {
+  const secure = await handshake({
+    socket,
+    cert: record.hostCertificate,
+    key: record.hostPrivateKey,
+    // The certificates have empty names, so no chain check can pass. An empty list spares loading public roots.
+    rejectUnauthorized: false,
+    ca: [],
+    // Phones before iOS 10 speak TLS 1.0, and old pairings have 1024-bit keys and SHA-1.
+    minVersion: "TLSv1",
+    ciphers: "DEFAULT:@SECLEVEL=0",
+    secureOptions: constants.SSL_OP_LEGACY_SERVER_CONNECT,
+  });
   if (!checkKey || hasPairedKey(secure, record)) return secure;
   secure.destroy();
   throw keyMismatch();
@@ -33,20 +44,9 @@ function hasPairedKey(socket: TLSSocket, record: PairRecord): boolean {
   return presented !== undefined && paired !== undefined && presented.equals(paired);
 }
 
-function handshake(socket: Socket, record: PairRecord): Promise<TLSSocket> {
+export function handshake(options: ConnectionOptions): Promise<TLSSocket> {
   return new Promise((resolve, reject) => {
-    const secure = connect({
-      socket,
-      cert: record.hostCertificate,
-      key: record.hostPrivateKey,
-      // The certificates have empty names, so no chain check can pass. An empty list spares loading public roots.
-      rejectUnauthorized: false,
-      ca: [],
-      // Phones before iOS 10 speak TLS 1.0, and old pairings have 1024-bit keys and SHA-1.
-      minVersion: "TLSv1",
-      ciphers: "DEFAULT:@SECLEVEL=0",
-      secureOptions: constants.SSL_OP_LEGACY_SERVER_CONNECT,
-    });
+    const secure = connect(options);
     const timer = setTimeout(() => {
       const hint = "Unlock the phone, reconnect it and try again.";
       secure.destroy(new IbackupError("TIMEOUT", "The phone did not finish the TLS handshake.", { hint }));

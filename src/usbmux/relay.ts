@@ -1,26 +1,22 @@
 import { EventEmitter, once } from "node:events";
 import { type AddressInfo, createServer, type Server, type Socket } from "node:net";
-import { sameUdid } from "../core/device-id.js";
 import { IbackupError, messageOf } from "../core/errors.js";
 import { formatHostAndPort } from "../core/sockets.js";
 import { errnoOf, toIbackupError } from "../core/system-errors.js";
-import { type Attachment, selectPhone } from "./attachments.js";
-import { Usbmux, type UsbmuxOptions } from "./client.js";
-import { routeThroughUsbmux } from "./route.js";
-import { splice } from "./splice.js";
+import type { UsbmuxOptions } from "./client.js";
+import { type Dialed, type Dialer, type DialerHost, dialThroughUsbmux } from "./dialer.js";
 import { checkPort } from "./tunnel.js";
-import { type AttachedDevice, type DeviceWatcher, watchDevices } from "./watcher.js";
+import type { AttachedDevice } from "./watcher.js";
 
-const DEFAULT_WAIT_MS = 10_000;
-
-export interface RelayPort {
-  devicePort: number;
+export interface RelayPort<DevicePort = number> {
+  /** In the iOS 17 tunnel it may be a service's name. */
+  devicePort: DevicePort;
   /** 0 takes any free port; the `ready` event tells which. */
   localPort: number;
 }
 
-export interface RelayOptions extends UsbmuxOptions {
-  ports: readonly RelayPort[];
+export interface RelayOptions<DevicePort = number> extends UsbmuxOptions {
+  ports: readonly RelayPort<DevicePort>[];
   /** Optional when one phone is attached. */
   udid?: string | undefined;
   /** The address to listen on. Default: 127.0.0.1. */
@@ -29,59 +25,50 @@ export interface RelayOptions extends UsbmuxOptions {
   timeoutMs?: number | undefined;
 }
 
-export interface RelayConnection extends RelayPort {
+export interface RelayConnection<DevicePort = number> extends RelayPort<DevicePort> {
   udid: string;
   /** The client's address and port. */
   client: string;
 }
 
-export interface RelayEvents {
+export interface RelayEvents<DevicePort = number> {
   /** Every port is listening. */
-  ready: [ports: (RelayPort & { host: string })[]];
+  ready: [ports: (RelayPort<DevicePort> & { host: string })[]];
   /** One connection failed, or usbmuxd is away. The relay goes on. */
   warning: [error: IbackupError];
   attached: [device: AttachedDevice];
   detached: [device: AttachedDevice];
-  connect: [connection: RelayConnection];
-  disconnect: [connection: RelayConnection];
+  connect: [connection: RelayConnection<DevicePort>];
+  disconnect: [connection: RelayConnection<DevicePort>];
   /** A port cannot be opened. `close` follows. */
   error: [error: IbackupError];
   close: [];
 }
 
 /** Forwards local TCP ports to ports on a phone, across replugs. */
-export class Relay extends EventEmitter<RelayEvents> {
-  readonly #options: RelayOptions;
+export class Relay<DevicePort = number> extends EventEmitter<RelayEvents<DevicePort>> {
+  readonly #options: RelayOptions<DevicePort>;
+  readonly #dialer: Dialer<DevicePort>;
   readonly #stop = new AbortController();
-  readonly #usbmux: Usbmux;
-  readonly #watcher: DeviceWatcher;
   readonly #servers: Server[] = [];
   /** Those that wait for the phone. */
   readonly #clients = new Set<Socket>();
   readonly #connections = new Set<Promise<void>>();
   readonly #started: Promise<void>;
   #closing: Promise<void> | undefined;
-  /** Without a chosen phone the relay stays with the one it last used, even when another is plugged in. */
-  #lastUdid: string | undefined;
 
   /** @internal */
-  constructor(options: RelayOptions) {
+  constructor(options: RelayOptions<DevicePort>, makeDialer: (host: DialerHost) => Dialer<DevicePort>) {
     super();
-    for (const { devicePort, localPort } of options.ports) {
-      checkPort(devicePort, "The device port");
-      if (localPort !== 0) checkPort(localPort, "The local port");
-    }
+    for (const { localPort } of options.ports) if (localPort !== 0) checkPort(localPort, "The local port");
     this.#options = options;
     // Each connection that is being made listens to this signal.
     EventEmitter.setMaxListeners(0, this.#stop.signal);
-    this.#usbmux = new Usbmux({ usbmuxd: options.usbmuxd, signal: this.#stop.signal });
-    this.#watcher = watchDevices(options).setMaxListeners(0);
-    this.#watcher.on("warning", (error) => this.emit("warning", error));
-    for (const event of ["attached", "detached"] as const) {
-      this.#watcher.on(event, (device) => {
-        if (this.#isWanted(device)) this.emit(event, device);
-      });
-    }
+    this.#dialer = makeDialer({
+      signal: this.#stop.signal,
+      onWarning: (error) => this.emit("warning", error),
+      onDevice: (event, device) => this.emit(event, device),
+    });
     this.#started = this.#listen();
   }
 
@@ -97,7 +84,7 @@ export class Relay extends EventEmitter<RelayEvents> {
 
   async #listen(): Promise<void> {
     const { ports, host = "127.0.0.1" } = this.#options;
-    const listening: (RelayPort & { host: string })[] = [];
+    const listening: (RelayPort<DevicePort> & { host: string })[] = [];
     for (const { devicePort, localPort } of ports) {
       const server = createServer({ allowHalfOpen: true, pauseOnConnect: true, noDelay: true });
       this.#servers.push(server);
@@ -120,22 +107,20 @@ export class Relay extends EventEmitter<RelayEvents> {
     setImmediate(() => this.#closing ?? this.emit("ready", listening));
   }
 
-  async #serve(client: Socket, port: RelayPort): Promise<void> {
+  async #serve(client: Socket, port: RelayPort<DevicePort>): Promise<void> {
     this.#clients.add(client);
     client.on("error", () => {}).once("close", () => this.#clients.delete(client));
     const address = formatHostAndPort({ host: client.remoteAddress ?? "", port: client.remotePort ?? 0 });
-    let attachment: Attachment;
-    let device: Socket;
+    let dialed: Dialed;
     try {
-      attachment = await this.#findPhone();
-      device = await routeThroughUsbmux(this.#usbmux, attachment, this.#stop.signal).connect(port.devicePort);
+      dialed = await this.#dialer(port.devicePort);
     } catch (error) {
       client.destroy();
       if (!this.#stop.signal.aborted) this.emit("warning", toIbackupError(error));
       return;
     }
-    const connection = { ...port, udid: attachment.udid, client: address };
-    const ended = splice(client, device, this.#stop.signal);
+    const connection = { ...port, udid: dialed.udid, client: address };
+    const ended = dialed.join(client);
     this.emit("connect", connection);
     const reported = ended.then(() => void this.emit("disconnect", connection));
     this.#connections.add(reported);
@@ -143,38 +128,8 @@ export class Relay extends EventEmitter<RelayEvents> {
     this.#connections.delete(reported);
   }
 
-  async #findPhone(): Promise<Attachment> {
-    if (!this.#watcher.devices.some((device) => this.#isWanted(device))) await this.#waitForPhone();
-    const { attachments } = this.#watcher;
-    const attachment =
-      attachments.find(({ udid }) => udid === this.#lastUdid) ?? selectPhone(attachments, this.#options.udid);
-    this.#lastUdid = attachment.udid;
-    return attachment;
-  }
-
-  #waitForPhone(): Promise<void> {
-    return new Promise((resolve) => {
-      const done = (): void => {
-        clearTimeout(timer);
-        this.#watcher.off("attached", onAttached);
-        resolve();
-      };
-      const onAttached = (device: AttachedDevice): void => {
-        // Phones that are already there are reported one by one, and all must be known before choosing.
-        if (this.#isWanted(device)) setImmediate(done);
-      };
-      const timer = setTimeout(done, this.#options.timeoutMs ?? DEFAULT_WAIT_MS).unref();
-      this.#watcher.on("attached", onAttached);
-    });
-  }
-
-  #isWanted({ udid }: AttachedDevice): boolean {
-    return this.#options.udid === undefined || sameUdid(udid, this.#options.udid);
-  }
-
   async #shutDown(): Promise<void> {
     this.#stop.abort();
-    this.#watcher.close();
     await this.#started;
     const closed = this.#servers.map((server) => new Promise((resolve) => server.close(resolve)));
     for (const client of this.#clients) client.destroy();
@@ -186,7 +141,8 @@ export class Relay extends EventEmitter<RelayEvents> {
 
 /** Starts listening at once, whether or not a phone is there. */
 export function createRelay(options: RelayOptions): Relay {
-  return new Relay(options);
+  for (const { devicePort } of options.ports) checkPort(devicePort, "The device port");
+  return new Relay(options, (host) => dialThroughUsbmux(options, host));
 }
 
 function listenError(address: string, cause: unknown): IbackupError {

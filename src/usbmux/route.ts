@@ -52,17 +52,25 @@ export function routeOverNetwork(address: HostAndPort, signal?: AbortSignal, tra
   };
 }
 
-async function connectDirectly(address: HostAndPort, signal: AbortSignal | undefined): Promise<Socket> {
+export async function connectDirectly(
+  address: HostAndPort,
+  signal: AbortSignal | undefined,
+  hint?: string,
+): Promise<Socket> {
   try {
     return (await openSocket(address, CONNECT_TIMEOUT_MS, signal)).setKeepAlive(true, KEEP_ALIVE_MS);
   } catch (cause) {
-    throw cause instanceof IbackupError ? cause : unreachable(address, cause);
+    throw cause instanceof IbackupError ? cause : unreachable(address, cause, process.platform, hint);
   }
 }
 
-export function unreachable(address: HostAndPort, cause: unknown, platform = process.platform): IbackupError {
+export function unreachable(
+  address: HostAndPort,
+  cause: unknown,
+  platform = process.platform,
+  usual = "Wake the phone, check its address, and run `ibackup wifi on` once over USB.",
+): IbackupError {
   const errno = errnoOf(cause) ?? "unknown";
-  const usual = "Wake the phone, check its address, and run `ibackup wifi on` once over USB.";
   return new IbackupError("NO_DEVICE", `No phone answers at ${formatHostAndPort(address)} (${errno}).`, {
     hint: mayLackPermission(cause, platform) ? `${LOCAL_NETWORK_HINT} If it has that: ${usual}` : usual,
     details: { errno },

@@ -27,6 +27,18 @@ export function checkPort(port: number, what: string): void {
 /** A plain socket to a TCP port on a phone. It needs no pairing. */
 export async function openTunnel(devicePort: number, options: TunnelOptions = {}): Promise<Socket> {
   checkPort(devicePort, "The device port");
+  return whenPhoneIsThere(options, async (signal) => {
+    const usbmux = new Usbmux({ usbmuxd: options.usbmuxd, signal });
+    const attachment = selectPhone(await usbmux.listPhones(), options.udid);
+    return unpaused(await routeThroughUsbmux(usbmux, attachment, signal).connect(devicePort));
+  });
+}
+
+/** Repeats `connect` while there is no phone, within the time limit. Its signal never aborts after success. */
+export async function whenPhoneIsThere<Result>(
+  options: TunnelOptions,
+  connect: (signal: AbortSignal) => Promise<Result>,
+): Promise<Result> {
   const { timeoutMs = DEFAULT_TIMEOUT_MS } = options;
   const stop = new AbortController();
   let reason = new IbackupError("TIMEOUT", `The phone did not accept a connection within ${timeoutMs} ms.`, {
@@ -34,12 +46,10 @@ export async function openTunnel(devicePort: number, options: TunnelOptions = {}
   });
   const timer = setTimeout(() => stop.abort(reason), timeoutMs);
   const stopWatching = onAbort(options.signal, (error) => stop.abort(error));
-  const usbmux = new Usbmux({ usbmuxd: options.usbmuxd, signal: stop.signal });
   try {
     for (; ; await sleep(POLL_MS, stop.signal)) {
       try {
-        const attachment = selectPhone(await usbmux.listPhones(), options.udid);
-        return unpaused(await routeThroughUsbmux(usbmux, attachment, stop.signal).connect(devicePort));
+        return await connect(stop.signal);
       } catch (error) {
         if (!hasCode(error, "NO_DEVICE")) throw error;
         reason = error;

@@ -1,10 +1,8 @@
-import { findPhone } from "../../jobs/devices/find.js";
-import { describePhone } from "../../jobs/devices/list.js";
-import { readValue } from "../../jobs/devices/values.js";
+import { readDevice, readValue } from "../../jobs/devices/values.js";
 import { asDict, type PlistValue } from "../../plist/values.js";
 import { defineCommand } from "../command.js";
 import { JSON_OPTION } from "../options/common.js";
-import { connectOptions, DEVICE_OPTIONS } from "../options/device.js";
+import { connectOptions, DOOR_OPTIONS } from "../options/device.js";
 import { oneLine, printResult, printVerbatim } from "../terminal/output.js";
 import { printFields } from "../terminal/table.js";
 import { showStates } from "../views/job.js";
@@ -18,7 +16,7 @@ export default defineCommand({
     },
     domain: { type: "string", alias: "q", describe: "A lockdown domain, such as com.apple.disk_usage" },
     key: { type: "string", alias: "k", describe: "Only this value, such as SerialNumber" },
-    ...DEVICE_OPTIONS,
+    ...DOOR_OPTIONS,
     ...JSON_OPTION,
   },
   examples: [
@@ -31,7 +29,7 @@ export default defineCommand({
       const value = await readValue(args, options);
       return printResult(args.json, value, () => printVerbatim(outline(value).join("\n")));
     }
-    const device = await describePhone(await findPhone(options));
+    const device = await readDevice(options);
     printResult(args.json, device, () =>
       printFields([
         ["Name", device.name],

@@ -1,11 +1,11 @@
 import { parseSize } from "../../core/units.js";
 import { loadConfig } from "../../jobs/config/load.js";
 import { ONLY, onlyOption, settingsFor } from "../../jobs/config/settings.js";
-import { findPhone } from "../../jobs/devices/find.js";
+import { udidVia } from "../../jobs/devices/door.js";
 import { pull } from "../../jobs/pull/pull.js";
 import { defineCommand } from "../command.js";
 import { INDEX_PASSWORD_OPTION, JSON_OPTION } from "../options/common.js";
-import { connectOptions, DEVICE_OPTIONS, SILENCE_OPTION, TRUST_OPTION } from "../options/device.js";
+import { connectOptions, DOOR_OPTIONS, SILENCE_OPTION, TRUST_OPTION } from "../options/device.js";
 import { RETENTION_DETAILS, RETENTION_OPTIONS, retentionFrom } from "../options/retention.js";
 import { STORE_OPTION, storeFolder } from "../options/store.js";
 import { TRACE_OPTION, withTrace } from "../options/trace.js";
@@ -16,7 +16,7 @@ import { printPullSummary } from "../views/pull-summary.js";
 
 export default defineCommand({
   options: {
-    ...DEVICE_OPTIONS,
+    ...DOOR_OPTIONS,
     ...STORE_OPTION,
     full: { type: "boolean", describe: "Receive every file again, not only what changed" },
     only: {
@@ -75,10 +75,7 @@ export default defineCommand({
       args.trace,
       connectOptions(args, view.onEvent),
       async (connect) => {
-        const settings = settingsFor(
-          config,
-          args.udid ?? (config.phones.size > 0 ? (await findPhone(connect)).udid : ""),
-        );
+        const settings = settingsFor(config, config.phones.size > 0 ? await udidVia(connect) : "");
         return pull({
           ...connect,
           dir,

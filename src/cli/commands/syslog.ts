@@ -1,9 +1,9 @@
 import { hasCode } from "../../core/errors.js";
-import { withSession } from "../../jobs/devices/connect.js";
+import { withSessionVia } from "../../jobs/devices/door.js";
 import { followSyslog, type SyslogEntry } from "../../services/syslog.js";
 import { defineCommand } from "../command.js";
 import { JSON_OPTION } from "../options/common.js";
-import { connectOptions, DEVICE_OPTIONS } from "../options/device.js";
+import { connectOptions, DOOR_OPTIONS } from "../options/device.js";
 import { outputTaken, printJsonLine, printVerbatim } from "../terminal/output.js";
 import { showStates } from "../views/job.js";
 
@@ -11,7 +11,7 @@ export default defineCommand({
   options: {
     process: { type: "string", alias: "p", array: true, describe: "Only this process, by name or number" },
     match: { type: "string", alias: "m", array: true, describe: "Only entries that hold this text" },
-    ...DEVICE_OPTIONS,
+    ...DOOR_OPTIONS,
     ...JSON_OPTION,
   },
   details:
@@ -24,7 +24,7 @@ export default defineCommand({
       (processes?.some((name) => name === process?.toLowerCase() || name === String(pid)) ?? true) &&
       (texts?.some((text) => line.toLowerCase().includes(text)) ?? true);
     try {
-      await withSession(connectOptions(args, showStates()), async (session) => {
+      await withSessionVia(connectOptions(args, showStates()), async (session) => {
         for await (const entry of followSyslog(session)) {
           if (!wanted(entry)) continue;
           if (args.json) printJsonLine(entry);

@@ -6,10 +6,15 @@ import { print, printResult } from "../terminal/output.js";
 import { showStates } from "../views/job.js";
 
 export default defineCommand({
-  options: { ...DEVICE_OPTIONS, ...JSON_OPTION },
-  details: "All tools on this computer share the pairing, so it ends for them too. Backups stay as they are.",
+  options: {
+    remote: { type: "boolean", describe: "Only forget the remote pairing; the device need not be there" },
+    ...DEVICE_OPTIONS,
+    ...JSON_OPTION,
+  },
+  details:
+    "All tools on this computer share the pairing, so it ends for them too. A remote pairing with the phone is forgotten as well. Backups stay as they are.",
   async run(args) {
-    const result = await unpair(connectOptions(args, showStates()));
+    const result = await unpair({ ...connectOptions(args, showStates()), remote: args.remote });
     printResult(args.json, result, () =>
       print(`${result.udid} ${result.wasPaired ? "is unpaired" : "was not paired"}.`),
     );

@@ -1,5 +1,6 @@
 import { parseDuration } from "../../core/units.js";
-import type { ConnectOptions } from "../../jobs/devices/connect.js";
+import type { DoorOptions } from "../../jobs/devices/door.js";
+import { VIA, type Via } from "../../jobs/devices/options.js";
 import type { JobEvent } from "../../jobs/events.js";
 import { interruptSignal } from "../terminal/interrupt.js";
 
@@ -20,6 +21,15 @@ export const NETWORK_OPTIONS = {
 
 export const DEVICE_OPTIONS = { ...UDID_OPTION, ...NETWORK_OPTIONS } as const;
 
+export const DOOR_OPTIONS = {
+  ...DEVICE_OPTIONS,
+  via: {
+    type: "string",
+    choices: VIA,
+    describe: "The way in (default: lockdown); tunnel (iOS 17.4) and remote are experimental",
+  },
+} as const;
+
 export const TRUST_OPTION = {
   "trust-timeout": { type: "string", describe: "How long to wait for Trust on the phone (default: 2m)" },
 } as const;
@@ -32,6 +42,7 @@ export interface DeviceArguments {
   udid?: string | undefined;
   address?: string | undefined;
   discover?: boolean | undefined;
+  via?: Via | undefined;
   "trust-timeout"?: string | undefined;
   timeout?: string | undefined;
 }
@@ -40,11 +51,12 @@ export interface DeviceArguments {
 export function connectOptions(
   args: DeviceArguments,
   onEvent?: (event: JobEvent) => void,
-): ConnectOptions & { timeoutMs: number | undefined } {
+): DoorOptions & { timeoutMs: number | undefined } {
   return {
     udid: args.udid,
     address: args.address,
     discover: args.discover,
+    via: args.via,
     trustTimeoutMs: waitingTime(args["trust-timeout"], "--trust-timeout"),
     timeoutMs: waitingTime(args.timeout, "--timeout"),
     signal: interruptSignal(),

@@ -1,10 +1,10 @@
 import { formatBytes, formatCount } from "../../core/units.js";
-import { withSession } from "../../jobs/devices/connect.js";
+import { withSessionVia } from "../../jobs/devices/door.js";
 import type { CopyOptions, CopyResult } from "../../jobs/media.js";
 import { Afc } from "../../services/afc.js";
 import { OUTCOME } from "../exit-codes.js";
 import { JSON_OPTION } from "../options/common.js";
-import { connectOptions, DEVICE_OPTIONS, type DeviceArguments } from "../options/device.js";
+import { connectOptions, type DeviceArguments, DOOR_OPTIONS } from "../options/device.js";
 import { oneLine, print, printResult, warn } from "../terminal/output.js";
 import { Progress } from "../terminal/progress.js";
 import { showStates } from "../views/job.js";
@@ -17,7 +17,7 @@ export const COPY_OPTIONS = {
     describe: "Accepted for habit's sake: folders are always copied whole",
     hidden: true,
   },
-  ...DEVICE_OPTIONS,
+  ...DOOR_OPTIONS,
   ...JSON_OPTION,
 } as const;
 
@@ -31,7 +31,7 @@ export async function runCopy(
     bytes += count;
     progress.update({ bytes });
   };
-  const result = await withSession(connectOptions(args, showStates()), async (session) =>
+  const result = await withSessionVia(connectOptions(args, showStates()), async (session) =>
     copy(await Afc.start(session), { overwrite: args.force === true, onBytes }),
   ).finally(() => progress.stop());
   for (const { reason } of result.skipped) warn(`Skipped: ${oneLine(reason)}`);

@@ -1,12 +1,12 @@
-import { withSession } from "../../jobs/devices/connect.js";
+import { withSessionVia } from "../../jobs/devices/door.js";
 import { requestPowerChange } from "../../services/diagnostics.js";
 import { type Command, defineCommand } from "../command.js";
 import { JSON_OPTION } from "../options/common.js";
-import { connectOptions, DEVICE_OPTIONS } from "../options/device.js";
+import { connectOptions, DOOR_OPTIONS } from "../options/device.js";
 import { print, printResult } from "../terminal/output.js";
 import { showStates } from "../views/job.js";
 
-const OPTIONS = { ...DEVICE_OPTIONS, ...JSON_OPTION } as const;
+const OPTIONS = { ...DOOR_OPTIONS, ...JSON_OPTION } as const;
 
 export function powerCommand(
   request: "Restart" | "Shutdown",
@@ -16,7 +16,7 @@ export function powerCommand(
     options: OPTIONS,
     details: "Afterwards the phone must be unlocked once before it can be backed up.",
     async run(args) {
-      const udid = await withSession(connectOptions(args, showStates()), async (session) => {
+      const udid = await withSessionVia(connectOptions(args, showStates()), async (session) => {
         await requestPowerChange(session, request);
         return session.udid;
       });

@@ -1,10 +1,8 @@
 import { hasCode, IbackupError, throwIfCancelled } from "../../core/errors.js";
 import { toIbackupError } from "../../core/system-errors.js";
-import { withLockdown } from "../../lockdown/client.js";
 import type { Session } from "../../lockdown/session.js";
 import type { JobState } from "../events.js";
 
-const PROBE_MS = 3000;
 const PHASES: Partial<Record<JobState, string>> = {
   "waiting-for-passcode": "while waiting for the passcode",
   preparing: "while the phone was preparing",
@@ -26,7 +24,7 @@ export async function explainLostLink(
   const cause = await session.throwIfEnding().catch(toIbackupError);
   if (cause && !hasCode(cause, "CONNECTION_LOST")) return cause;
   const { code, message, hint, details } = cause ?? thrown;
-  const blamed = !cause && code === "CONNECTION_LOST" && (await isStillAttached(session));
+  const blamed = !cause && code === "CONNECTION_LOST" && (await session.isStillAttached());
   throwIfCancelled(session.phone.signal);
   const phase = (state && PHASES[state]) ?? "before the phone had begun";
   const blame = blamed ? " The phone is still attached, so it was its backup service that stopped." : "";
@@ -36,12 +34,4 @@ export async function explainLostLink(
     details: { ...details, phase: state ?? "starting" },
     cause: thrown,
   });
-}
-
-/** Over Wi-Fi lockdown answers again after a break, so there the other services must have lasted too. */
-async function isStillAttached(session: Session): Promise<boolean> {
-  const { route } = session.phone;
-  if (route.connection === "network" && !session.hasOpenService) return false;
-  const answers = withLockdown({ ...route, quiet: true }, AbortSignal.timeout(PROBE_MS), async () => true);
-  return answers.catch(() => false);
 }

@@ -1,9 +1,9 @@
 import { hasCode } from "../../core/errors.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import type { PairRecord } from "../../lockdown/pair-record.js";
+import { PairedSession } from "../../lockdown/paired-session.js";
 import { pairAnew } from "../../lockdown/pairing.js";
 import type { Phone } from "../../lockdown/phone.js";
-import { Session } from "../../lockdown/session.js";
 import { asString } from "../../plist/values.js";
 import { keepKnocking, whileWaking } from "../../usbmux/wake.js";
 import type { JobOptions } from "../events.js";
@@ -21,7 +21,7 @@ export interface ConnectOptions extends DeviceOptions, JobOptions {
   trustTimeoutMs?: number | undefined;
 }
 
-type Work<Result> = (session: Session, newlyPaired: boolean) => Promise<Result>;
+type Work<Result> = (session: PairedSession, newlyPaired: boolean) => Promise<Result>;
 
 /** Finds the phone, pairs if need be and allowed, and runs `work` with the link kept alive. */
 export async function withSession<Result>(options: ConnectOptions, work: Work<Result>): Promise<Result> {
@@ -71,7 +71,7 @@ async function findAgain(phone: Phone, options: ConnectOptions): Promise<Phone> 
 
 async function runOn<Result>(phone: Phone, options: ConnectOptions, work: Work<Result>): Promise<Result> {
   const record = await phone.pairings.read(phone);
-  const existing = await Session.open(phone, record).catch((error: unknown) => {
+  const existing = await PairedSession.open(phone, record).catch((error: unknown) => {
     const mayPair = options.pair !== false && phone.route.connection === "usb";
     if (!mayPair || !hasCode(error, "NOT_PAIRED")) throw error;
   });
@@ -92,17 +92,17 @@ export async function pairAndOpen(
   phone: Phone,
   old: PairRecord | undefined,
   options: ConnectOptions,
-): Promise<Session> {
+): Promise<PairedSession> {
   await pairAnew(phone, old, {
     trustTimeoutMs: options.trustTimeoutMs,
     onState: (state) => options.onEvent?.({ event: "state", state }),
   });
   // Read back, since a pairing that was not saved is none.
-  return Session.open(phone, await phone.pairings.read(phone));
+  return PairedSession.open(phone, await phone.pairings.read(phone));
 }
 
 /** What millions of phones have in common. */
-function describe({ values, phone, record }: Session): string {
+function describe({ values, phone, record }: PairedSession): string {
   const model = asString(values.ProductType)?.match(/^(?:iPhone|iPad|iPod)\d\d?,\d\d?$/) ?? "other";
   const version = asString(values.ProductVersion)?.match(/^\d\d?(?:\.\d\d?){0,2}$/) ?? "other";
   const locked = values.PasswordProtected === true ? "locked" : "unlocked";

@@ -6,8 +6,8 @@ import { createInterface } from "node:readline";
 import { type HostAndPort, openSocket } from "../../core/sockets.js";
 import { errnoOf } from "../../core/system-errors.js";
 import { parsePairRecord } from "../../lockdown/pair-record.js";
+import { PairedSession } from "../../lockdown/paired-session.js";
 import { Pairings } from "../../lockdown/pairings.js";
-import { Session } from "../../lockdown/session.js";
 import { answerHeartbeat, HEARTBEAT, type HeartbeatNews } from "../../services/heartbeat.js";
 import { Usbmux } from "../../usbmux/client.js";
 import { routeOverNetwork } from "../../usbmux/route.js";
@@ -69,7 +69,7 @@ async function keep({ address, udid, record }: KeeperOrder): Promise<HeartbeatNe
     pairings: new Pairings(usbmux),
     signal: undefined,
   };
-  const session = await Session.open(phone, parsePairRecord(Buffer.from(record, "base64")));
+  const session = await PairedSession.open(phone, parsePairRecord(Buffer.from(record, "base64")));
   return answerHeartbeat(session, () => tell("beat"));
 }
 

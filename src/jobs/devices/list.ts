@@ -2,7 +2,10 @@ import { onAbort } from "../../core/abort.js";
 import { hasCode, IbackupError, throwIfCancelled } from "../../core/errors.js";
 import { withLockdown } from "../../lockdown/client.js";
 import type { Phone } from "../../lockdown/phone.js";
+import { remotelyPairedUdids } from "../../lockdown/remote-pairings.js";
+import type { Reach } from "../../lockdown/session.js";
 import { asDict, asString, type PlistDict } from "../../plist/values.js";
+import type { RemoteRecord } from "../../remote/pairing/records.js";
 import type { ConnectionKind } from "../../usbmux/attachments.js";
 import { findPhones } from "./find.js";
 import type { SearchOptions } from "./options.js";
@@ -22,9 +25,20 @@ export interface Device {
 
 /** The phones in reach. It never pairs, and shows nothing on a phone. */
 export async function listDevices(options: SearchOptions = {}): Promise<Device[]> {
-  const devices = await Promise.all((await findPhones(options)).map(describeWithinLimit));
+  const [phones, remote] = await Promise.all([findPhones(options), listRemoteDevices(options)]);
+  const devices = await Promise.all(phones.map(describeWithinLimit));
   throwIfCancelled(options.signal);
-  return devices;
+  return [...devices, ...remote.filter(({ udid }) => !devices.some((device) => device.udid === udid))];
+}
+
+async function listRemoteDevices(options: SearchOptions): Promise<Device[]> {
+  if (!options.discover || options.address !== undefined || remotelyPairedUdids().length === 0) return [];
+  const { discoverRemoteDevices } = await import("../../remote/network.js");
+  return (await discoverRemoteDevices(options)).map((record) => deviceOfRecord(record, "network"));
+}
+
+export function deviceOfRecord({ udid, name, model }: RemoteRecord, connection: ConnectionKind): Device {
+  return { udid, name: name ?? null, connection, productType: model ?? null, iosVersion: null, paired: true };
 }
 
 async function describeWithinLimit(phone: Phone): Promise<Device> {
@@ -57,7 +71,7 @@ export async function describePhone(phone: Phone): Promise<Device> {
   return deviceFrom(phone, asDict(await withLockdown(route, signal, (it) => it.getValue())) ?? {}, paired);
 }
 
-export function deviceFrom({ udid, route }: Phone, values: PlistDict, paired: boolean): Device {
+export function deviceFrom({ udid, route }: Reach, values: PlistDict, paired: boolean): Device {
   return {
     udid,
     name: asString(values.DeviceName) ?? null,

@@ -5,9 +5,9 @@ import { type HostAndPort, parseHostAndPort } from "../../core/sockets.js";
 import { withLockdown } from "../../lockdown/client.js";
 import { type Announcement, browsePhones } from "../../lockdown/discovery.js";
 import { isLockdownError } from "../../lockdown/errors.js";
+import { PairedSession } from "../../lockdown/paired-session.js";
 import { Pairings } from "../../lockdown/pairings.js";
 import type { Phone } from "../../lockdown/phone.js";
-import { Session } from "../../lockdown/session.js";
 import { asString } from "../../plist/values.js";
 import type { Usbmux } from "../../usbmux/client.js";
 import { LOCKDOWN_PORT, routeOverNetwork } from "../../usbmux/route.js";
@@ -63,7 +63,7 @@ export async function phoneAtAddress(
 
 async function isPairedAs(phone: Phone): Promise<boolean> {
   try {
-    (await Session.open(phone, await phone.pairings.read(phone))).close();
+    (await PairedSession.open(phone, await phone.pairings.read(phone))).close();
     return true;
   } catch (error) {
     if (hasCode(error, "NOT_PAIRED", "DEVICE_KEY_MISMATCH")) return false;

@@ -18,3 +18,13 @@ export interface DeviceOptions extends SearchOptions {
   /** Optional when there is one phone. Case and the dash do not matter. */
   udid?: string | undefined;
 }
+
+export const VIA = ["lockdown", "tunnel", "remote"] as const;
+
+/** The way to a phone's services. `tunnel` needs iOS 17.4, and `remote` a remote pairing; both are experimental. */
+export type Via = (typeof VIA)[number];
+
+export interface ViaOptions {
+  /** Default: "lockdown". */
+  via?: Via | undefined;
+}

@@ -8,7 +8,7 @@ import { onAbort, sleep } from "../../core/abort.js";
 import { ByteReader } from "../../core/byte-reader.js";
 import { IbackupError, throwIfCancelled } from "../../core/errors.js";
 import { type HostAndPort, openSocket } from "../../core/sockets.js";
-import type { Session } from "../../lockdown/session.js";
+import type { PairedSession } from "../../lockdown/paired-session.js";
 import { HEARTBEAT, type HeartbeatNews } from "../../services/heartbeat.js";
 import type { KeeperOrder } from "./heartbeat-keeper.js";
 
@@ -26,7 +26,7 @@ const ENDINGS: Partial<Record<HeartbeatNews, string>> = {
  * it stops. A phone allows one, and shuts every service when that is closed or replaced, so it cannot
  * be handed from job to job. A process of its own holds it, which the first job starts and all share.
  */
-export async function joinHeartbeat(session: Session, address: HostAndPort): Promise<void> {
+export async function joinHeartbeat(session: PairedSession, address: HostAndPort): Promise<void> {
   const { phone, record } = session;
   const order = {
     path: meetingPoint(session, address),
@@ -59,7 +59,7 @@ export async function joinHeartbeat(session: Session, address: HostAndPort): Pro
   );
 }
 
-async function abortAtEnd(session: Session, reader: ByteReader): Promise<void> {
+async function abortAtEnd(session: PairedSession, reader: ByteReader): Promise<void> {
   let news: HeartbeatNews = "beat";
   let beats = 0;
   for (; news === "beat"; beats++) news = (await nextNews(reader)) ?? "closed";
@@ -85,7 +85,7 @@ function linkEnded(news: HeartbeatNews): IbackupError {
 }
 
 /** The same for every process that has this pairing, however it spells the address. */
-function meetingPoint({ phone, record }: Session, { host, port }: HostAndPort): string {
+function meetingPoint({ phone, record }: PairedSession, { host, port }: HostAndPort): string {
   // Simulated phones with one identity differ only in their place on loopback.
   const place = host.startsWith("127.") ? `${host}:${port}` : port;
   const digest = createHash("sha256")

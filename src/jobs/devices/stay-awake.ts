@@ -1,7 +1,7 @@
 import { sleep } from "../../core/abort.js";
 import { hasCode, IbackupError, throwIfCancelled } from "../../core/errors.js";
+import type { PairedSession } from "../../lockdown/paired-session.js";
 import type { Phone } from "../../lockdown/phone.js";
-import type { Session } from "../../lockdown/session.js";
 import { holdPowerAssertion } from "../../services/power-assertion.js";
 import { wasJustWoken } from "../../usbmux/wake.js";
 import { joinHeartbeat } from "./shared-heartbeat.js";
@@ -13,7 +13,7 @@ const DECIDED_SLEEP_MS = 6000;
  * Keeps a link over Wi-Fi up until the session ends. Throws CONNECTION_LOST if the phone falls asleep
  * all the same, which is waited for if it is likely: a job cannot be begun twice.
  */
-export async function stayAwake(session: Session, waitForSleep: boolean): Promise<void> {
+export async function stayAwake(session: PairedSession, waitForSleep: boolean): Promise<void> {
   const { address, trace } = session.phone.route;
   if (address && !(await daemonHoldsHeartbeat(session.phone))) await joinHeartbeat(session, address);
   const assertion = await holdPowerAssertion(session);

@@ -1,11 +1,18 @@
+import { hasCode, IbackupError } from "../../core/errors.js";
 import { unpair as unpairPhone } from "../../lockdown/pairing.js";
+import { remotelyPairedUdids } from "../../lockdown/remote-pairings.js";
 import type { JobOptions } from "../events.js";
 import { type ConnectOptions, pairAndOpen, withBriefSession } from "./connect.js";
 import { findPhone } from "./find.js";
 import { type Device, deviceFrom } from "./list.js";
 import type { DeviceOptions } from "./options.js";
 
-export type PairOptions = Omit<ConnectOptions, "pair">;
+export interface PairOptions extends Omit<ConnectOptions, "pair"> {
+  /** Make the remote pairing that `via: "remote"` needs. Experimental. */
+  remote?: boolean | undefined;
+  /** Gives the PIN once a device shows one, as an Apple TV does. */
+  askPin?: (() => Promise<string>) | undefined;
+}
 
 const NO_BAG =
   "The pairing has no escrow bag, so a backup fails when the screen locks. Pair again over USB with the phone unlocked; a managed phone may never give one.";
@@ -13,7 +20,8 @@ const RECORD_KEPT =
   "The phone has forgotten this computer, but the daemon did not delete its record. That is harmless, and pairing again replaces it.";
 
 /** Makes the phone trust this computer. A pairing that works and has an escrow bag is kept, whichever tool made it. */
-export function pair(options: PairOptions = {}): Promise<Device & { alreadyPaired: boolean }> {
+export async function pair(options: PairOptions = {}): Promise<Device & { alreadyPaired: boolean }> {
+  if (options.remote) return (await import("./remote-trust.js")).pairRemotely(options);
   return withBriefSession(
     { ...options, pair: true },
     async ({ phone, values, record: found }, newlyPaired) => {
@@ -32,11 +40,21 @@ export function pair(options: PairOptions = {}): Promise<Device & { alreadyPaire
   );
 }
 
-/** Ends the pairing, for every tool on this computer. */
+/** Ends the pairing, for every tool on this computer, and forgets a remote one. With `remote`, only the latter. */
 export async function unpair(
-  options: DeviceOptions & JobOptions = {},
+  options: DeviceOptions & JobOptions & Pick<PairOptions, "remote"> = {},
 ): Promise<{ udid: string; wasPaired: boolean }> {
-  const phone = await findPhone(options);
+  if (options.remote) return (await import("./remote-trust.js")).forgetRemotely(options);
+  const phone = await findPhone(options).catch((error: unknown) => {
+    if (!hasCode(error, "NO_DEVICE", "USBMUXD_UNAVAILABLE") || remotelyPairedUdids().length === 0)
+      throw error;
+    const hint = `${error.hint} \`ibackup unpair --remote\` forgets a remote pairing without the device.`;
+    throw new IbackupError(error.code, error.message, { hint, details: error.details });
+  });
   const warn = (): void => options.onEvent?.({ event: "warning", message: RECORD_KEPT });
-  return { udid: phone.udid, wasPaired: await unpairPhone(phone, warn) };
+  const { udid } = phone;
+  const wasPaired = await unpairPhone(phone, warn);
+  return remotelyPairedUdids().includes(udid)
+    ? unpair({ ...options, udid, remote: true })
+    : { udid, wasPaired };
 }

@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { hasCode } from "../../core/errors.js";
 import { namesIn, readIfPresent } from "../../core/files.js";
+import { PairedSession } from "../../lockdown/paired-session.js";
 import type { Phone } from "../../lockdown/phone.js";
-import { Session } from "../../lockdown/session.js";
 import { formatAddress } from "../../usbmux/address.js";
 import { selectPhone } from "../../usbmux/attachments.js";
 import { Usbmux } from "../../usbmux/client.js";
@@ -41,7 +41,7 @@ export async function examinePhones(options: DeviceOptions): Promise<Finding[]> 
 
 async function examinePairing(phone: Phone): Promise<Finding> {
   try {
-    const session = await Session.open(phone, await phone.pairings.read(phone));
+    const session = await PairedSession.open(phone, await phone.pairings.read(phone));
     session.close();
     const message = `${session.values.DeviceName ?? "The phone"} (${phone.udid}) trusts this computer.`;
     if (session.record.escrowBag) return ok("pairing", message);

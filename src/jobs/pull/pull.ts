@@ -9,7 +9,7 @@ import { StagedBackup } from "../../store/staged-backup.js";
 import type { Choosing } from "../../store/staging/selective.js";
 import { describeDamage, openStore, type StoreOptions } from "../backup-service/open-store.js";
 import { invalid } from "../config/values.js";
-import { type ConnectOptions, withSession } from "../devices/connect.js";
+import { type DoorOptions, withSessionVia } from "../devices/door.js";
 import { knownIndexDamage } from "../message-index/damage.js";
 import { isNews } from "./advice.js";
 import { Aftercare, type AftercareOptions } from "./aftercare.js";
@@ -21,7 +21,7 @@ import { updateIndex } from "./update-index.js";
 /** A phone asks for room for all that it sends, and cannot be told that most of it is dropped. */
 const ROOM_FOR_ANY_PHONE = 16 * 1024 ** 4;
 
-export interface PullOptions extends ConnectOptions, StoreOptions, TransferOptions, AftercareOptions {
+export interface PullOptions extends DoorOptions, StoreOptions, TransferOptions, AftercareOptions {
   /** Keep only the conversations, their attachments and the contacts, in a copy that is not a backup. */
   only?: "messages" | undefined;
   /** Tell the phone that this many bytes are free, when its estimate of what it needs is too high. */
@@ -74,7 +74,7 @@ export async function pull(options: PullOptions = {}): Promise<PullResult> {
   let layout: PhoneLayout | undefined;
   let result: Omit<PullResult, "durationMs">;
   try {
-    const received = await withSession(options, (session) => {
+    const received = await withSessionVia(options, (session) => {
       layout = phoneLayout(store, session.udid, only);
       return receive(session, staged, layout, options);
     });
@@ -117,10 +117,7 @@ async function receive(
   if (!layout.only && (await isNews(layout, "no-hard-links", !hardLinks)))
     notice("This disk has no hard links, so no history is kept: each backup replaces the one before it.");
   if (needsFullBackup) notice("The last backup is too damaged to build on, so this is a full one.");
-  if (!session.record.escrowBag) {
-    const message = "The pairing has no escrow bag, so keep the phone unlocked. `ibackup pair` mends that.";
-    onEvent?.({ event: "warning", message });
-  }
+  for (const message of session.backupWarnings) onEvent?.({ event: "warning", message });
   const aftercare = new Aftercare(staged, layout, options);
   const setup = { rejectedBefore, choosing: choosingOf(options), makeRoom: () => aftercare.prune() };
   try {

@@ -1,11 +1,11 @@
 import { formatBytes } from "../../../core/units.js";
-import { withSession } from "../../../jobs/devices/connect.js";
+import { withSessionVia } from "../../../jobs/devices/door.js";
 import { listMedia, type MediaEntry } from "../../../jobs/media.js";
 import { Afc } from "../../../services/afc.js";
 import { defineCommand } from "../../command.js";
 import { OUTCOME } from "../../exit-codes.js";
 import { JSON_OPTION } from "../../options/common.js";
-import { connectOptions, DEVICE_OPTIONS } from "../../options/device.js";
+import { connectOptions, DOOR_OPTIONS } from "../../options/device.js";
 import { formatDate, oneLine, printJson, printVerbatim, warn } from "../../terminal/output.js";
 import { showStates } from "../../views/job.js";
 
@@ -15,7 +15,7 @@ export default defineCommand({
   },
   options: {
     recursive: { type: "boolean", alias: ["r", "R"], describe: "Also list what is in the folders" },
-    ...DEVICE_OPTIONS,
+    ...DOOR_OPTIONS,
     ...JSON_OPTION,
   },
   examples: [["ibackup media ls /DCIM --recursive", "The photos and videos"]],
@@ -26,7 +26,7 @@ export default defineCommand({
       warn(oneLine(message));
       exitCode = OUTCOME.partial;
     };
-    await withSession(connectOptions(args, showStates()), async (session) => {
+    await withSessionVia(connectOptions(args, showStates()), async (session) => {
       for await (const entry of listMedia(await Afc.start(session), args.path, {
         recursive: args.recursive === true,
         onRefusal,
