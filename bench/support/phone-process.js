@@ -62,6 +62,15 @@ const methods = {
     });
   },
 
+  /** Puts a file of that size into the media folder, and gives its SHA-256. */
+  addMedia(path, size) {
+    const bytes = Buffer.alloc(size, createHash("shake128", { outputLength: 65_537 }).digest());
+    phone.media.write(path, bytes);
+    return createHash("sha256").update(bytes).digest("hex");
+  },
+
+  cpuSeconds: () => (process.cpuUsage().user + process.cpuUsage().system) / 1e6,
+
   plug: () => void phone.plug("usb"),
   unplug: () => void phone.unplug("usb"),
   close: () => simulator.close(),
