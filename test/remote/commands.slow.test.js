@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
-import { beforeEach, describe, expect, it, onTestFinished } from "vitest";
+import { beforeEach, describe, expect, it, onTestFinished, vi } from "vitest";
 import { loopbackBonjour } from "../../mocks/index.js";
 import { listDevices, pair } from "../../src/index.js";
 import { readValue } from "../../src/jobs/devices/values.js";
@@ -183,22 +183,24 @@ describe("an Apple TV", () => {
       ...["Den", "Next door"].map((name) => ({ kind: "apple-tv", name, personal: false })),
     );
     const [tv, stranger] = sim.phones;
-    const search = async () => {
-      const bonjour = await loopbackBonjour();
-      onTestFinished(() => bonjour.close());
-      await Promise.all(sim.phones.map(bonjour.publishRemote));
-      return { discover: true, mdns: bonjour.browserOptions };
-    };
-    const [first, second, third] = await Promise.all([search(), search(), search()]);
+    const bonjour = await loopbackBonjour();
+    await Promise.all(sim.phones.map(bonjour.publishRemote));
+    const search = { discover: true, mdns: bonjour.browserOptions };
+    // Several searches share this socket, and each would close it.
+    const keptOpen = vi.spyOn(search.mdns.socket, "close").mockImplementation(() => {});
+    onTestFinished(() => {
+      keptOpen.mockRestore();
+      bonjour.close();
+    });
     const askPin = async () => tv.remote.pin;
     await Promise.all([
-      expect(pair({ ...first, remote: true, askPin })).rejects.toEqual(
+      expect(pair({ ...search, remote: true, askPin })).rejects.toEqual(
         failure("MULTIPLE_DEVICES", /Next door at/),
       ),
-      pair({ ...second, remote: true, askPin, udid: "den" }),
+      pair({ ...search, remote: true, askPin, udid: "den" }),
     ]);
-    expect(await readValue({ key: "DeviceName" }, { ...third, via: "remote" })).toBe("Den");
-    expect(await listDevices(await search())).toMatchObject([{ udid: tv.udid, name: "Den", paired: true }]);
+    expect(await readValue({ key: "DeviceName" }, { ...search, via: "remote" })).toBe("Den");
+    expect(await listDevices(search)).toMatchObject([{ udid: tv.udid, name: "Den", paired: true }]);
     expect(stranger.requests).toEqual([]);
   });
 });
