@@ -60,6 +60,7 @@ test("a file in the socket's place is reported and left alone", async () => {
 test.each([
   [["--phones", "0"], "--phones is 0"],
   [["--files", "many"], "not a whole number"],
+  [["--ios", "seventeen"], "not a version"],
   [["--encrypted"], "[PASSWORD_REQUIRED]"],
   [["--socket", "s".repeat(120)], "too long"],
 ])("simulate %j is refused", async (args, words) => {
