@@ -16,6 +16,8 @@ const WANTED_MTU = 16_000;
 const MIN_MTU = 1280;
 const MAX_MTU = 65_535;
 const FAREWELL_MS = 1000;
+const PROBE_EVERY_MS = 10_000;
+const MAX_UNANSWERED_PROBES = 4;
 
 const trace = tracer("tunnel");
 
@@ -31,6 +33,7 @@ export class Tunnel {
   readonly #carrier: Channel;
   readonly #stack: TcpStack;
   readonly #ended = new AbortController();
+  readonly #probing: NodeJS.Timeout;
   #directory: Directory = new Map();
   #directoryStream: Duplex | undefined;
 
@@ -55,8 +58,12 @@ export class Tunnel {
     this.#carrier = carrier;
     this.#stack = new TcpStack({ ...grant, send: packetWriter(carrier) });
     carrier.reader.idleTimeoutMs = 0;
+    // Without this, a log would wait for ever on a tunnel that is open and carries nothing.
+    this.#probing = setInterval(() => {
+      if (this.#stack.probe() >= MAX_UNANSWERED_PROBES) this.#end(tunnelLost("stopped answering"));
+    }, PROBE_EVERY_MS).unref();
     readPackets(carrier.reader, this.#stack.receive).catch((cause: unknown) =>
-      this.#end(hasCode(cause, "CONNECTION_LOST") ? tunnelLost(cause) : toIbackupError(cause)),
+      this.#end(hasCode(cause, "CONNECTION_LOST") ? tunnelLost("was lost", cause) : toIbackupError(cause)),
     );
   }
 
@@ -85,6 +92,7 @@ export class Tunnel {
   #end(reason: IbackupError): void {
     if (this.ended.aborted) return;
     trace("ended: %s", reason.code);
+    clearInterval(this.#probing);
     this.#ended.abort(reason);
     this.#stack.destroy(reason);
     this.#carrier.abort(reason);
@@ -101,9 +109,9 @@ export function parseGrant(reply: unknown): Grant {
   return { localAddress, remoteAddress, mtu: Math.min(mtu, MAX_MTU), directoryPort };
 }
 
-function tunnelLost(cause: IbackupError): IbackupError {
-  return new IbackupError("CONNECTION_LOST", "The tunnel to the device was lost.", {
-    hint: cause.hint,
+function tunnelLost(how: string, cause?: unknown): IbackupError {
+  return new IbackupError("CONNECTION_LOST", `The tunnel to the device ${how}.`, {
+    hint: "Check the cable or the Wi-Fi, then try again.",
     cause,
   });
 }

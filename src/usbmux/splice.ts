@@ -26,7 +26,8 @@ export async function splice(client: Socket, device: Socket, signal: AbortSignal
 /**
  * Gives the same connection as a socket that reads into one buffer and writes that to `target`. A stream
  * would allocate for every 64 KiB, at half the speed. Node.js has this mode only for a socket that is
- * being made, so the connection's handle moves to a new one, as it does between processes.
+ * being made, which an accepted one is not, so the connection's handle moves to a new one, as it does
+ * between processes.
  */
 function readDirectly(socket: Socket, target: () => Socket, allowHalfOpen: boolean): Socket {
   const owner = socket as Socket & { _handle: unknown };

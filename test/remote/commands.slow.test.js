@@ -35,6 +35,16 @@ describe("a pull through the tunnel", () => {
     expect(usual.said("warning").join()).not.toMatch(/tunnel/);
   });
 
+  it("over Wi-Fi keeps the heartbeat outside the tunnel", async () => {
+    const { phone, sim, ...world } = await phoneAndStore({ connection: "both" });
+    const { host, port } = await phone.wifi.listen();
+    phone.unplug("usb");
+    phone.unplug("network");
+    await world.pull({ via: "tunnel", address: `${host}:${port}` });
+    world.expectCurrent();
+    expect([phone.heartbeat.opened, phone.remote.seen.tunnels, sim.violations]).toEqual([1, 1, []]);
+  });
+
   it("by remote pairing brings the unlock key, and publishes nothing if the tunnel dies", async () => {
     const { phone, ...world } = await phoneAndStore({ tunnelDiesAfter: 150_000 });
     await pair({ remote: true });
@@ -170,7 +180,7 @@ describe("an Apple TV", () => {
     expect((await ibackup(["info", "--key", "DeviceName", "--udid", "den", ...remote])).stdout).toBe("Den\n");
     tv.settings.impostor = true;
     expect((await ibackup(["services", ...remote])).code).toBe(23);
-    expect((await ibackup(["unpair", "--remote", "--udid", "Den"])).stdout).toBe(`${tv.udid} is unpaired.\n`);
+    expect((await ibackup(["unpair", "--udid", "Den"])).stdout).toBe(`${tv.udid} is unpaired.\n`);
   });
 
   it.skipIf(lacksTerminal())("is paired by a PIN at a prompt that does not show it", async () => {

@@ -125,9 +125,12 @@ describe("remote pairing", () => {
     ]);
   });
 
-  it("ends with the usual pairing", async () => {
+  it("ends with the usual pairing, and not without it", async () => {
     const { phone, pair } = await device();
     await pair();
+    phone.unplug("usb");
+    await expect(unpair({ udid: phone.udid })).rejects.toEqual(failure("NO_DEVICE"));
+    phone.plug("usb");
     expect(await unpair()).toEqual({ udid: phone.udid, wasPaired: true });
     expect([remotelyPairedUdids(), phone.pairings.hostIds]).toEqual([[], []]);
   });

@@ -2,7 +2,8 @@ import { createHash } from "node:crypto";
 import { once } from "node:events";
 import { connect } from "node:net";
 import { buffer, text } from "node:stream/consumers";
-import { describe, expect, it, onTestFinished } from "vitest";
+import { setTimeout as sleep } from "node:timers/promises";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { createRelay, openTunnel } from "../../src/index.js";
 import { withSessionVia } from "../../src/jobs/devices/door.js";
 import { listServices, withTunnel } from "../../src/jobs/devices/tunnel.js";
@@ -95,6 +96,23 @@ describe("the tunnel", () => {
       checkInErrors: { "com.apple.afc": "PasswordProtected" },
     });
     await expect(download()).rejects.toEqual(failure("DEVICE_LOCKED"));
+  });
+
+  it("lasts while it is idle, and fails its streams once it carries nothing", async () => {
+    const { phone, sim } = await phoneWith();
+    vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
+    onTestFinished(() => vi.useRealTimers());
+    await withTunnel({ via }, async (tunnel) => {
+      const log = await tunnel.connect("com.apple.syslog_relay");
+      for (let round = 0; round < 6; round++) {
+        vi.advanceTimersByTime(10_000);
+        await sleep(50);
+      }
+      expect([tunnel.ended.aborted, sim.violations]).toEqual([false, []]);
+      phone.remote.breakTunnels("stall");
+      vi.advanceTimersByTime(50_000);
+      await expect(text(log)).rejects.toEqual(failure("CONNECTION_LOST", /tunnel.*stopped answering/));
+    });
   });
 
   it("fails a file when it dies", async () => {

@@ -48,8 +48,9 @@ export function createRelay(options: RelayOptions<DevicePort> & Partial<Way>): R
   });
 }
 
-function plainPort(port: DevicePort, { address, discover }: Partial<Way>): number {
-  if (typeof port !== "string" && address === undefined && !discover) return port;
+function plainPort(port: DevicePort, { via, address, discover }: Partial<Way>): number {
+  const searches = via !== undefined && (address !== undefined || discover);
+  if (typeof port !== "string" && !searches) return port;
   const what =
     typeof port === "string" ? `A service's name, such as "${port}",` : "Looking for a phone on the network";
   throw new IbackupError("INVALID_ARGUMENT", `${what} works only for ports in the tunnel.`, {

@@ -6,7 +6,7 @@ import { foldName } from "../../core/text.js";
 import { dial, parseRemoteAddress } from "../../remote/network.js";
 import { findPairable } from "../../remote/pairing/discovery.js";
 import { type PairingOptions, pairOn } from "../../remote/pairing/pair.js";
-import { deleteRecord, findRecords } from "../../remote/pairing/records.js";
+import { deleteRecord, findRecords, isPhoneModel } from "../../remote/pairing/records.js";
 import { startRemotePairing } from "../../remote/through-lockdown.js";
 import type { JobOptions } from "../events.js";
 import { type ConnectOptions, withSession } from "./connect.js";
@@ -70,6 +70,11 @@ export function forgetRemotely({ udid: wanted, onEvent }: DeviceOptions & JobOpt
   deleteRecord(udid);
   onEvent?.({ event: "notice", message: STILL_LISTED });
   return { udid, wasPaired: true };
+}
+
+/** Whether this UDID or name is of a device, such as an Apple TV, whose remote pairing is its only one. */
+export function isRemoteOnly(wanted: string): boolean {
+  return findRecords(wanted).records.some(({ model }) => model !== undefined && !isPhoneModel(model));
 }
 
 async function choosePairable(options: Options, name: string | undefined): Promise<HostAndPort> {

@@ -45,12 +45,14 @@ export async function unpair(
   options: DeviceOptions & JobOptions & Pick<PairOptions, "remote"> = {},
 ): Promise<{ udid: string; wasPaired: boolean }> {
   if (options.remote) return (await import("./remote-trust.js")).forgetRemotely(options);
-  const phone = await findPhone(options).catch((error: unknown) => {
+  const phone = await findPhone(options).catch(async (error: unknown) => {
     if (!hasCode(error, "NO_DEVICE", "USBMUXD_UNAVAILABLE") || remotelyPairedUdids().length === 0)
       throw error;
+    if (options.udid && (await import("./remote-trust.js")).isRemoteOnly(options.udid)) return undefined;
     const hint = `${error.hint} \`ibackup unpair --remote\` forgets a remote pairing without the device.`;
     throw new IbackupError(error.code, error.message, { hint, details: error.details });
   });
+  if (!phone) return unpair({ ...options, remote: true });
   const warn = (): void => options.onEvent?.({ event: "warning", message: RECORD_KEPT });
   const { udid } = phone;
   const wasPaired = await unpairPhone(phone, warn);

@@ -71,7 +71,9 @@ export function dialInTunnel(
 /** A side that breaks has the other reset, so that nobody takes the break for the end of the data. */
 async function join(client: Socket, device: Duplex, signal: AbortSignal): Promise<void> {
   const reset = (): void => {
-    if (!client.destroyed) client.resetAndDestroy();
+    // One that has had all its data needs no reset, and Node.js would refuse it.
+    if (client.writableEnded && client.writableLength === 0) client.destroy();
+    else if (!client.destroyed) client.resetAndDestroy();
     device.destroy();
   };
   if (client.destroyed || device.destroyed) return reset();

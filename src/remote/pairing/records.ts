@@ -1,7 +1,7 @@
 import { rmSync } from "node:fs";
 import { canonicalUdid, isPlausibleUdid, sameUdid } from "../../core/device-id.js";
 import { IbackupError } from "../../core/errors.js";
-import { flushFolder, makePrivateFolder } from "../../core/files.js";
+import { flushFolder, ifReadable, makePrivateFolder } from "../../core/files.js";
 import { readJsonObject, writeJson } from "../../core/json-file.js";
 import { foldName } from "../../core/text.js";
 import {
@@ -40,7 +40,7 @@ export interface FoundRecords {
 export function findRecords(wanted?: string): FoundRecords {
   const found: FoundRecords = { records: [], damaged: [] };
   for (const udid of remotelyPairedUdids()) {
-    const record = parseRecord(udid, readJsonObject(remotePairingPath(udid)) ?? {});
+    const record = parseRecord(udid, ifReadable(() => readJsonObject(remotePairingPath(udid))) ?? {});
     const named =
       wanted !== undefined && record?.name !== undefined && foldName(record.name) === foldName(wanted);
     if (wanted !== undefined && !named && !sameUdid(udid, wanted)) continue;
@@ -65,10 +65,16 @@ export function deleteRecord(udid: string): void {
 }
 
 export function damagedRecord(udid: string): IbackupError {
-  return new IbackupError("NOT_PAIRED", `The remote pairing record ${remotePairingPath(udid)} is damaged.`, {
-    hint: "`ibackup pair --remote` replaces it.",
-  });
+  return new IbackupError(
+    "NOT_PAIRED",
+    `The remote pairing record ${remotePairingPath(udid)} is damaged or unreadable.`,
+    {
+      hint: "`ibackup pair --remote` replaces it.",
+    },
+  );
 }
+
+export const isPhoneModel = (model: string | undefined): boolean => /^(iPhone|iPad|iPod)/.test(model ?? "");
 
 /** A UDID from a device, made safe to name a file. */
 export function checkedUdid(text: string | undefined): string | undefined {

@@ -8,7 +8,7 @@ import type { Control } from "./control.js";
 import { AUTHENTICATION_FAILED, impostor, refusal, wrongPin } from "./errors.js";
 import { isSignedBy, keyFor, labelled, newPrivateKey, publicKeyOf, seal, signature, unseal } from "./keys.js";
 import { decodeOpack, encodeOpack } from "./opack.js";
-import { checkedUdid, IRK_BYTES, type RemoteRecord } from "./records.js";
+import { checkedUdid, IRK_BYTES, isPhoneModel, type RemoteRecord } from "./records.js";
 import { answerChallenge } from "./srp.js";
 import { decodeTlv, encodeTlv, type Tlv } from "./tlv8.js";
 
@@ -76,7 +76,7 @@ async function begin(control: Control, { askPin, onWaitingForTrust, trustTimeout
   if (challenge.error) throw refusal(challenge);
   const { salt, publicKey: serverKey } = challenge;
   if (!salt || !serverKey) throw protocolError("The device began to pair without a salt and a key.");
-  const showsNoPin = byTrust || /^(iPhone|iPad|iPod)/.test(control.claimed("model") ?? "");
+  const showsNoPin = byTrust || isPhoneModel(control.claimed("model"));
   return { salt, serverKey, password: askPin && !showsNoPin ? await askPin() : PIN_OF_TRUST };
 }
 

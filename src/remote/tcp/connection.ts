@@ -64,6 +64,11 @@ export class Connection extends Duplex {
     }
   }
 
+  /** An old sequence number draws an ACK from a phone that is still there. */
+  probe(): void {
+    if (this.#receiver && !this.destroyed) this.#transmit(this.#sender.oldSequence, FLAG.ack, NO_BYTES);
+  }
+
   override _read(): void {
     this.#receiver?.resume();
     const window = this.#receiver?.window ?? 0;

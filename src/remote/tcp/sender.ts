@@ -57,6 +57,11 @@ export class Sender {
     return (this.#first + this.#next) >>> 0;
   }
 
+  /** One that the phone has already acknowledged. */
+  get oldSequence(): number {
+    return this.#first + this.#acked - 1;
+  }
+
   open(): void {
     this.#send(FLAG.syn, NO_BYTES);
     this.#restartTimer();
@@ -174,6 +179,6 @@ export class Sender {
     this.#restartTimer();
     if (this.#flight.length > 0) this.#recover();
     // The window is shut, and word of its opening may be lost. An old sequence number draws a new ACK.
-    else this.#link.transmit(this.#first + this.#next - 1, FLAG.ack, NO_BYTES);
+    else this.#link.transmit(this.oldSequence, FLAG.ack, NO_BYTES);
   };
 }

@@ -24,6 +24,7 @@ export class TcpStack {
   readonly #inward: Buffer;
   readonly #connections = new Map<number, { connection: Connection; remotePort: number }>();
   #portsUsed = randomInt(PORT_COUNT);
+  #unansweredProbes = 0;
   #failure: IbackupError | undefined;
 
   constructor(options: StackOptions) {
@@ -52,10 +53,17 @@ export class TcpStack {
   readonly receive = (header: Buffer, payload: Buffer): void => {
     const segment = decodePacket(this.#inward, header, payload);
     if (!segment) return;
+    this.#unansweredProbes = 0;
     const known = this.#connections.get(segment.destinationPort);
     if (known?.remotePort === segment.sourcePort) known.connection.receive(segment);
     else this.#answerStray(segment);
   };
+
+  /** Asks for a sign of life, and gives how many earlier calls have had none. */
+  probe(): number {
+    for (const { connection } of this.#connections.values()) connection.probe();
+    return this.#connections.size === 0 ? 0 : this.#unansweredProbes++;
+  }
 
   /** Resolves when the connections that are open now have closed. */
   async closed(): Promise<void> {
