@@ -12,7 +12,7 @@ const FIRST_STEPS: readonly Row[] = [
 
 /** Options that many commands share come after a command's own. */
 const SHARED_OPTIONS: Readonly<Record<string, RegExp>> = {
-  "Which phone": /^(udid|address|discover)$/,
+  "Which phone": /^(udid|address|discover|via)$/,
   Passwords: /password/,
   General: /^(dir|config|json|trace|trust-timeout)$/,
 };

@@ -124,6 +124,11 @@ describe("the commands with --via tunnel", () => {
     expect((await relay.finished).code).toBe(0);
   });
 
+  it("complete the ways in", async () => {
+    const { stdout } = await ibackup(["__complete", "fish", "ibackup info --via "]);
+    expect(stdout.match(/^\w+/gm)).toEqual(["words", "lockdown", "tunnel", "remote"]);
+  });
+
   it("do not include restore", async () => {
     expect(await ibackup(["restore", "latest", ...TUNNEL])).toMatchObject({
       code: 2,

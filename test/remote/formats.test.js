@@ -1,15 +1,17 @@
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
+import { Duplex } from "node:stream";
 import fc from "fast-check";
 import { SRP, SrpServer } from "fast-srp-hap";
 import { describe, expect, it } from "vitest";
 import { hasCode } from "../../src/core/errors.js";
-import { parseDirectory, portOf } from "../../src/remote/directory.js";
+import { parseDirectory, portOf, readDirectory } from "../../src/remote/directory.js";
 import { authTag } from "../../src/remote/pairing/discovery.js";
 import { decodeOpack, encodeOpack } from "../../src/remote/pairing/opack.js";
 import { answerChallenge } from "../../src/remote/pairing/srp.js";
 import { decodeTlv, encodeTlv } from "../../src/remote/pairing/tlv8.js";
 import { parseGrant } from "../../src/remote/tunnel.js";
+import { encodeFrame, FRAME } from "../../src/remote/xpc/frames.js";
 import { decodeMessage, encodeMessage, messageLength } from "../../src/remote/xpc/message.js";
 import { Int64, Uuid } from "../../src/remote/xpc/values.js";
 import { mutated } from "../support/mutations.js";
@@ -203,5 +205,51 @@ describe("the formats", () => {
       }
     });
     expect(new Set(outcomes)).toEqual(new Set(["read", "refused"]));
+  });
+});
+
+describe("the directory's connection", () => {
+  const listing = encodeMessage(
+    message({
+      MessageType: "Handshake",
+      Services: { a: { Port: "80" }, b: { Port: "0" }, c: { Port: 81n } },
+    }),
+  );
+  const echo = encodeMessage({ word: 0x400001, id: 0n });
+  const settings = encodeFrame(FRAME.settings, 0, 0);
+  const interleaved = Buffer.concat([
+    settings,
+    encodeFrame(FRAME.data, 0, 1, listing.subarray(0, 30)),
+    encodeFrame(FRAME.data, 0, 3, echo),
+    encodeFrame(FRAME.data, 8, 1, Buffer.concat([Buffer.of(2), listing.subarray(30), Buffer.alloc(2)])),
+  ]);
+  function read(bytes) {
+    const stream = new Duplex({ read() {}, write: (_chunk, _encoding, done) => done() });
+    stream.push(bytes);
+    stream.push(null);
+    return readDirectory(stream);
+  }
+
+  it("joins each stream by itself, and leaves out services without a usable port", async () => {
+    expect(await read(interleaved)).toEqual(new Map([["a", 80]]));
+  });
+
+  it("fails on GOAWAY and on an oversized frame", async () => {
+    await expect(read(Buffer.concat([settings, encodeFrame(FRAME.goAway, 0, 0)]))).rejects.toThrow(
+      /broke off/,
+    );
+    await expect(read(hex("100001 00 00 00000001"))).rejects.toThrow(/1 MiB/);
+  });
+
+  it("reads mutated frames or fails with a known error", async () => {
+    const outcomes = fc.sample(mutated([interleaved]), 400).map((bytes) =>
+      read(bytes).then(
+        () => "read",
+        (error) => error.code,
+      ),
+    );
+    expect(new Set(await Promise.all(outcomes))).toEqual(
+      new Set(["read", "PROTOCOL_ERROR", "CONNECTION_LOST"]),
+    );
   });
 });

@@ -8,7 +8,11 @@ import { showStates } from "../views/job.js";
 export default defineCommand({
   options: {
     ...DEVICE_OPTIONS,
-    via: { type: "string", choices: ["tunnel", "remote"], describe: "The way in (default: tunnel)" },
+    via: {
+      type: "string",
+      choices: ["tunnel", "remote"],
+      describe: "tunnel (default), or remote (after `pair --remote`)",
+    },
     ...JSON_OPTION,
   },
   details:

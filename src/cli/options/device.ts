@@ -26,7 +26,7 @@ export const DOOR_OPTIONS = {
   via: {
     type: "string",
     choices: VIA,
-    describe: "The way in (default: lockdown); tunnel (iOS 17.4) and remote are experimental",
+    describe: "lockdown (default), or the experimental tunnel (iOS 17.4) or remote (after `pair --remote`)",
   },
 } as const;
 
