@@ -25,6 +25,7 @@ export async function openTunnel(peer, mtu = 16_000) {
 class RawTunnel {
   #lastPort = 40_000;
   #receivers;
+  #shaken = false;
 
   constructor(peer, granted) {
     const ends = [granted.clientParameters.address, granted.serverAddress].map(addressBytes);
@@ -51,13 +52,16 @@ class RawTunnel {
   async next() {
     const header = await this.peer.reader.read(40);
     const packet = Buffer.concat([header, await this.peer.reader.read(header.readUInt16BE(4))]);
-    return segmentIn(packet, this.in) ?? this.next();
+    const segment = segmentIn(packet, this.in);
+    // On a busy computer the SYN is sent again before the answer to it arrives.
+    return !segment || (this.#shaken && segment.flags & FLAG.syn) ? this.next() : segment;
   }
 
   /** Opens a connection to be driven by `send` and `next`. Gives the fields that its segments share. */
   async handshake(port, window = 0xffff) {
     this.send({ port, sequence: 0, flags: FLAG.syn, mss: 1000 });
     const shared = { port, ack: ((await this.next()).sequence + 1) >>> 0, window };
+    this.#shaken = true;
     this.send(shared);
     return shared;
   }

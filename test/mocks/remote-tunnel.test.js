@@ -72,11 +72,15 @@ describe("TCP", () => {
     const { tunnel, seen } = await tunnelled({}, (socket) => socket.write("abcdef"));
     const shared = await tunnel.handshake(PORT, 2);
     const text = async () => (await tunnel.next()).payload.toString();
+    const textAfter = async (repeated) => {
+      const next = await text();
+      return next === repeated ? textAfter(repeated) : next;
+    };
     expect([await text(), await text()]).toEqual(["ab", "ab"]);
     tunnel.send({ ...shared, ack: shared.ack + 2, window: 0 });
-    expect([await text(), seen.windowProbes]).toEqual(["c", 1]);
+    expect([await textAfter("ab"), seen.windowProbes]).toEqual(["c", 1]);
     tunnel.send({ ...shared, ack: shared.ack + 3, window: 100 });
-    expect(await text()).toBe("def");
+    expect(await textAfter("c")).toBe("def");
   });
 
   test("its window closes while a service does not read, and opens when it does", async () => {

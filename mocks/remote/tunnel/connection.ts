@@ -62,8 +62,6 @@ export class Connection {
       },
     }).on("error", () => {});
     this.#sender.start();
-    const { keepAliveMs } = phone.settings;
-    if (keepAliveMs !== undefined) this.#keepAlive = setInterval(() => this.#probe(), keepAliveMs).unref();
   }
 
   receive(segment: Segment): void {
@@ -88,7 +86,9 @@ export class Connection {
       throw new Breach("bytes were acknowledged that were never sent");
     if (this.#probes > 0) this.#phone.remote.seen.keepAlivesAnswered++;
     this.#probes = 0;
-    this.#keepAlive?.refresh();
+    const { keepAliveMs } = this.#phone.settings;
+    if (keepAliveMs !== undefined && !this.closed)
+      this.#keepAlive = this.#keepAlive?.refresh() ?? setInterval(() => this.#probe(), keepAliveMs).unref();
     this.#sender.onAck(ack, segment.window * 2 ** (this.#syn.scale ?? 0), spanOf(segment) === 0);
     const onOpen = this.#onOpen;
     this.#onOpen = undefined;
