@@ -60,6 +60,12 @@ export async function openRemoteTunnel(
     const control = await Control.greet(channel);
     const verdict = await verify(control, known.records);
     if (verdict.outcome !== "verified") throw unverified(verdict.outcome, address, known, target);
+    if (control.forbids("allowsIncomingTunnelConnections")) {
+      const message = `The device makes no tunnels at ${formatHostAndPort(address)}.`;
+      const hint =
+        "Its port for pairing is not the one for tunnels. Pass --discover, or give the other port.";
+      throw new IbackupError("DEVICE_NOT_READY", message, { hint });
+    }
     const record = await withUnlockKey(control, verdict.record);
     const key = verdict.secret.toString("base64");
     const port = asNumber(

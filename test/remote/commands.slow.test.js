@@ -219,3 +219,27 @@ describe("an Apple TV", () => {
     expect(stranger.requests).toEqual([]);
   });
 });
+
+describe("Bonjour", () => {
+  async function announced(options) {
+    const { phone } = await phoneWith(options);
+    const bonjour = await loopbackBonjour();
+    onTestFinished(bonjour.close);
+    await bonjour.publishRemote(phone);
+    return { discover: true, mdns: bonjour.browserOptions };
+  }
+
+  it("leads to no pairing with a device that shows no PIN", async () => {
+    const search = await announced({ kind: "apple-tv", productType: "iPhone15,4", pin: "000000" });
+    await expect(pair({ ...search, remote: true })).rejects.toEqual(failure("DEVICE_NOT_READY", /no PIN/));
+  });
+
+  it("names Developer Mode when a paired phone does not announce itself", async () => {
+    const search = await announced({ advertisesRemotePairing: false });
+    await pair({ remote: true });
+    await expect(readValue({}, { ...search, via: "remote" })).rejects.toMatchObject({
+      code: "NO_DEVICE",
+      hint: expect.stringMatching(/Developer Mode/),
+    });
+  });
+});

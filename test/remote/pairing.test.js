@@ -32,21 +32,26 @@ describe("remote pairing", () => {
     { asksRemoteConsent: true, tunnelNeedsControl: true },
     { afterSetup: "close", refusesVerifyEarly: true, pskCiphers: "PSK-AES128-CBC-SHA" },
     { shortSrpKey: true, opackRepeats: true, peerDeviceInfo: false, pskCiphers: "PSK-AES256-CBC-SHA384" },
+    { afterSetup: "stay", advertisesRemotePairing: false, pskCiphers: "PSK-AES256-GCM-SHA384" },
   ])("by USB with %j opens the remote tunnel, and is kept", async (options) => {
     const { phone, sim, pair, name } = await device(options);
     expect(await pair({ askPin: undefined })).toMatchObject({ udid: phone.udid, alreadyPaired: false });
-    expect(await name()).toBe(phone.name);
     const path = remotePairingPath(phone.udid);
     const [{ unlockKey }] = phone.remote.hosts.values();
     expect(JSON.parse(readFileSync(path)).unlockKey).toBe(unlockKey.toString("base64"));
+    expect(await name()).toBe(phone.name);
     expect([path, dirname(path)].map((each) => statSync(each).mode & 0o777)).toEqual([0o600, 0o700]);
     expect(await pair()).toMatchObject({ alreadyPaired: true });
     expect([phone.remote.hosts.size, sim.violations]).toEqual([1, []]);
   });
 
-  it("takes an Apple TV's PIN as it is typed, and then knows it by name", async () => {
-    const { phone, sim, pair, name } = await appleTv({ name: "Living Room" });
-    expect(await pair({ askPin: async () => "\uFEFF314 159\r" })).toMatchObject({
+  it.each([
+    ["\uFEFF314 159\r", { afterSetup: "close", peerDeviceInfo: false }],
+    ["314-159", { afterSetup: "stay", shortSrpKey: true, opackRepeats: true }],
+    [" ３１４\u2013１５９ ", { tunnelNeedsControl: true }],
+  ])("takes the PIN %j of an Apple TV with %j, and then knows it by name", async (typed, settings) => {
+    const { phone, sim, pair, name } = await appleTv({ name: "Living Room", ...settings });
+    expect(await pair({ askPin: async () => typed })).toMatchObject({
       udid: phone.udid,
       name: "Living Room",
     });
@@ -60,6 +65,10 @@ describe("remote pairing", () => {
     [{ fakesPinProof: true }, "DEVICE_KEY_MISMATCH", /knows the PIN/],
     [{ setupSignature: "other" }, "DEVICE_KEY_MISMATCH", /signature/],
     [{ setupSignature: "absent" }, "DEVICE_KEY_MISMATCH", /signature/],
+    [{ verifySignature: "other" }, "DEVICE_KEY_MISMATCH", /could not sign/],
+    [{ kind: "iphone", verifySignature: "absent" }, "DEVICE_KEY_MISMATCH", /could not sign/],
+    [{ udid: "../../elsewhere" }, "PROTOCOL_ERROR", /usable UDID/],
+    [{ udid: "Den" }, "PROTOCOL_ERROR", /usable UDID/],
     [{ setupError: "back-off" }, "DEVICE_BUSY", /pause/],
     [{ pairingScreen: false }, "DEVICE_NOT_READY", /no new pairing/],
     [{ kind: "iphone", asksRemoteConsent: true, trust: "deny" }, "TRUST_DENIED", /declined/],
@@ -100,6 +109,85 @@ describe("remote pairing", () => {
     await expect(other.pair()).rejects.toEqual(failure("DEVICE_KEY_MISMATCH", /calls itself/));
     await expect(other.name()).rejects.toEqual(failure("NOT_PAIRED", /none that this computer/));
     expect(await real.name()).toBe(real.phone.name);
+  });
+
+  it("does not let a device's name stand for another's UDID", async () => {
+    const real = await appleTv();
+    const { udid } = real.phone;
+    const other = await appleTv({ seed: 9, name: udid });
+    await real.pair();
+    await other.pair();
+    await expect(other.name({ udid })).rejects.toEqual(failure("DEVICE_KEY_MISMATCH"));
+    await unpair({ remote: true, udid });
+    expect(remotelyPairedUdids()).toEqual([other.phone.udid]);
+  });
+
+  it("is made and ended only with the device that was asked for", async () => {
+    const { phone, pair } = await appleTv({ name: "Den" });
+    for (const udid of ["Kitchen", "0".repeat(40)])
+      await expect(pair({ udid })).rejects.toEqual(failure("NO_DEVICE", /is "Den".*not kept/));
+    expect(remotelyPairedUdids()).toEqual([]);
+    await pair({ udid: "den" });
+    await expect(unpair({ remote: true, address: "127.0.0.1:1" })).rejects.toEqual(
+      failure("INVALID_ARGUMENT"),
+    );
+    expect(remotelyPairedUdids()).toEqual([phone.udid]);
+  });
+
+  it("never takes a damaged record for none over the network", async () => {
+    const { phone, pair, name } = await appleTv({ name: "Den" });
+    await pair();
+    const { udid } = phone;
+    writeFileSync(remotePairingPath(udid), "{");
+    const other = await appleTv({ seed: 9, udid });
+    for (const attempt of [
+      other.pair,
+      () => name({ udid: "Den" }),
+      () => unpair({ remote: true, udid: "Den" }),
+    ])
+      await expect(attempt()).rejects.toEqual(failure("NOT_PAIRED", /damaged/));
+    expect(await unpair({ remote: true, udid })).toEqual({ udid, wasPaired: true });
+    await pair();
+    expect(await name()).toBe("Den");
+  });
+
+  it("with no PIN over the network is warned of", async () => {
+    const { pair } = await appleTv({ productType: "iPhone15,4", pin: "000000" });
+    const events = [];
+    await pair({ onEvent: (event) => events.push(event) });
+    expect(events).toEqual([{ event: "warning", message: expect.stringMatching(/no PIN/) }]);
+  });
+
+  it("says so when a port makes no tunnels", async () => {
+    const { phone, pair, name } = await appleTv();
+    await pair();
+    const { host, pairingPort } = phone.remote.address;
+    await expect(name({ address: `${host}:${pairingPort}` })).rejects.toEqual(
+      failure("DEVICE_NOT_READY", /no tunnels/),
+    );
+  });
+
+  it("is kept, with a warning, if the device cannot be reached to try it", async () => {
+    const { phone, pair, name } = await appleTv();
+    const { remote } = phone;
+    const serve = remote.servePairing.bind(remote);
+    const hangUpOnceItIsPaired = async (channel, entrance, host) => {
+      if (entrance !== "pin" || remote.hosts.size === 0) await serve(channel, entrance, host);
+    };
+    remote.servePairing = hangUpOnceItIsPaired;
+    const events = [];
+    await pair({ onEvent: (event) => events.push(event) });
+    expect([await name(), events]).toEqual([
+      phone.name,
+      [{ event: "warning", message: expect.stringMatching(/could not be tried/) }],
+    ]);
+  });
+
+  it("can be cancelled while the PIN is awaited", async () => {
+    const { pair } = await appleTv();
+    const stop = new AbortController();
+    const askPin = () => new Promise(() => stop.abort());
+    await expect(pair({ askPin, signal: stop.signal })).rejects.toEqual(failure("CANCELLED"));
   });
 
   it("is made anew after the device forgot it, or its record was damaged", async () => {

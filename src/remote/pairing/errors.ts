@@ -17,6 +17,13 @@ export function impostor(problem: string): IbackupError {
   });
 }
 
+/** As `impostor`, of a device that is being paired and so has no record to blame. */
+export function unproven(problem: string): IbackupError {
+  return new IbackupError("DEVICE_KEY_MISMATCH", `${problem}, so the pairing was not kept.`, {
+    hint: "Check that it is the right device. If it is, it signs in a way that ibackup does not know.",
+  });
+}
+
 export function wrongPin(): IbackupError {
   return new IbackupError("WRONG_PIN", "The device did not accept the PIN.", {
     hint: "Run the command again, and enter the six digits that the device then shows.",

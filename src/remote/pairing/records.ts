@@ -1,5 +1,5 @@
 import { rmSync } from "node:fs";
-import { canonicalUdid, isPlausibleUdid, sameUdid } from "../../core/device-id.js";
+import { canonicalUdid, isPlausibleUdid, looksLikeUdid, sameUdid } from "../../core/device-id.js";
 import { IbackupError } from "../../core/errors.js";
 import { flushFolder, ifReadable, makePrivateFolder } from "../../core/files.js";
 import { readJsonObject, writeJson } from "../../core/json-file.js";
@@ -36,18 +36,24 @@ export interface FoundRecords {
   damaged: string[];
 }
 
-/** All records, or those of the device with this UDID or name. */
+/** All records, or those of the device with this UDID or name. A damaged one may have had any name. */
 export function findRecords(wanted?: string): FoundRecords {
   const found: FoundRecords = { records: [], damaged: [] };
+  const byUdid = wanted !== undefined && looksLikeUdid(wanted);
   for (const udid of remotelyPairedUdids()) {
+    if (byUdid && !sameUdid(udid, wanted)) continue;
     const record = parseRecord(udid, ifReadable(() => readJsonObject(remotePairingPath(udid))) ?? {});
-    const named =
-      wanted !== undefined && record?.name !== undefined && foldName(record.name) === foldName(wanted);
-    if (wanted !== undefined && !named && !sameUdid(udid, wanted)) continue;
-    if (record) found.records.push(record);
-    else found.damaged.push(udid);
+    if (!record) found.damaged.push(udid);
+    else if (wanted === undefined || isCalled(record, wanted)) found.records.push(record);
   }
-  return found;
+  return wanted !== undefined && found.records.length > 0 ? { ...found, damaged: [] } : found;
+}
+
+/** A device picks its own name, so that never stands for a UDID. */
+export function isCalled({ udid, name }: RemoteRecord, wanted: string): boolean {
+  return looksLikeUdid(wanted)
+    ? sameUdid(udid, wanted)
+    : name !== undefined && foldName(name) === foldName(wanted);
 }
 
 export function saveRecord(record: RemoteRecord): void {
@@ -69,16 +75,16 @@ export function damagedRecord(udid: string): IbackupError {
     "NOT_PAIRED",
     `The remote pairing record ${remotePairingPath(udid)} is damaged or unreadable.`,
     {
-      hint: "`ibackup pair --remote` replaces it.",
+      hint: `Run \`ibackup unpair --remote --udid ${udid}\`, and pair again.`,
     },
   );
 }
 
 export const isPhoneModel = (model: string | undefined): boolean => /^(iPhone|iPad|iPod)/.test(model ?? "");
 
-/** A UDID from a device, made safe to name a file. */
+/** A UDID from a device, made safe to name a file and unlike a name. */
 export function checkedUdid(text: string | undefined): string | undefined {
-  return text !== undefined && isPlausibleUdid(text) ? canonicalUdid(text) : undefined;
+  return text !== undefined && isPlausibleUdid(text) && looksLikeUdid(text) ? canonicalUdid(text) : undefined;
 }
 
 function parseRecord(udid: string, fields: Record<string, unknown>): RemoteRecord | undefined {

@@ -5,7 +5,7 @@ import { protocolError } from "../../core/sockets.js";
 import { asBuffer, asString } from "../../plist/values.js";
 import { dig } from "../json-frames.js";
 import type { Control } from "./control.js";
-import { AUTHENTICATION_FAILED, impostor, refusal, wrongPin } from "./errors.js";
+import { AUTHENTICATION_FAILED, refusal, unproven, wrongPin } from "./errors.js";
 import { isSignedBy, keyFor, labelled, newPrivateKey, publicKeyOf, seal, signature, unseal } from "./keys.js";
 import { decodeOpack, encodeOpack } from "./opack.js";
 import { checkedUdid, IRK_BYTES, isPhoneModel, type RemoteRecord } from "./records.js";
@@ -19,6 +19,8 @@ const DEFAULT_TRUST_TIMEOUT_MS = 120_000;
 export interface SetupOptions {
   /** Left out where the device is known to show no PIN. */
   askPin?: (() => Promise<string>) | undefined;
+  /** Hears that the device shows no PIN, so that this pairing proves nothing about who it is. May throw. */
+  onNoPin?: (() => void) | undefined;
   onWaitingForTrust(): void;
   trustTimeoutMs?: number | undefined;
 }
@@ -34,7 +36,7 @@ export async function setUp(control: Control, options: SetupOptions): Promise<Re
   });
   const verdict = await control.step(KIND, 3, { publicKey, proof });
   if (verdict.error) throw verdict.error[0] === AUTHENTICATION_FAILED ? wrongPin() : refusal(verdict);
-  if (!verdict.proof?.equals(serverProof)) throw impostor("The device could not prove that it knows the PIN");
+  if (!verdict.proof?.equals(serverProof)) throw unproven("The device could not prove that it knows the PIN");
 
   const host = {
     hostId: randomUUID().toUpperCase(),
@@ -46,12 +48,12 @@ export async function setUp(control: Control, options: SetupOptions): Promise<Re
   const reply = await control.step(KIND, 5, { encrypted });
   if (reply.error) throw refusal(reply);
   const introduction = unseal(key, labelled("PS-Msg06"), reply.encrypted);
-  if (!introduction) throw impostor("The device's last step of pairing cannot be decrypted");
+  if (!introduction) throw unproven("The device's last step of pairing cannot be decrypted");
   control.encryptWith(sessionKey);
   return { ...readDevice(control, decodeTlv(introduction), sessionKey), ...host, unlockKey: undefined };
 }
 
-async function begin(control: Control, { askPin, onWaitingForTrust, trustTimeoutMs }: SetupOptions) {
+async function begin(control: Control, { askPin, onNoPin, onWaitingForTrust, trustTimeoutMs }: SetupOptions) {
   const { reader } = control.channel;
   const usualTimeout = reader.idleTimeoutMs;
   let byTrust = false;
@@ -77,6 +79,7 @@ async function begin(control: Control, { askPin, onWaitingForTrust, trustTimeout
   const { salt, publicKey: serverKey } = challenge;
   if (!salt || !serverKey) throw protocolError("The device began to pair without a salt and a key.");
   const showsNoPin = byTrust || isPhoneModel(control.claimed("model"));
+  if (showsNoPin) onNoPin?.();
   return { salt, serverKey, password: askPin && !showsNoPin ? await askPin() : PIN_OF_TRUST };
 }
 
@@ -117,7 +120,7 @@ function readDevice(control: Control, fields: Tlv, sessionKey: Buffer) {
     !publicKey ||
     !isSignedBy(publicKey, fields.signature, signed, identifier, publicKey)
   )
-    throw impostor("The device's signature does not match the key that it sent");
+    throw unproven("The device's signature does not match the key that it sent");
   const info = fields.info && decodeOpack(fields.info);
   const udid = checkedUdid(asString(dig(info, "remotepairing_udid")) ?? control.claimed("udid"));
   if (udid === undefined) throw protocolError("The device paired without giving a usable UDID.");

@@ -51,15 +51,19 @@ export async function verify(control: Control, records: readonly RemoteRecord[])
   return { outcome: "verified", record, secret };
 }
 
-/** The record with the key for working while the device is locked, if it gives one. An Apple TV does not. */
-export async function withUnlockKey(control: Control, record: RemoteRecord): Promise<RemoteRecord> {
-  if (record.unlockKey) return record;
+/** The key for working while the device is locked, if it gives one. An Apple TV does not. */
+export async function fetchUnlockKey(control: Control): Promise<Buffer | undefined> {
   const result = await control.request("createRemoteUnlockKey").catch((error: unknown) => {
     if (!hasCode(error, "DEVICE_ERROR")) throw error;
   });
   const hostKey = asString(dig(result, "hostKey"));
-  if (!hostKey) return record;
-  const completed = { ...record, unlockKey: Buffer.from(hostKey, "base64") };
-  saveRecord(completed);
+  return hostKey ? Buffer.from(hostKey, "base64") : undefined;
+}
+
+/** Completes a saved record that lacks that key. */
+export async function withUnlockKey(control: Control, record: RemoteRecord): Promise<RemoteRecord> {
+  if (record.unlockKey) return record;
+  const completed = { ...record, unlockKey: await fetchUnlockKey(control) };
+  if (completed.unlockKey) saveRecord(completed);
   return completed;
 }
