@@ -1,7 +1,7 @@
 import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
 import { onAbort } from "../core/abort.js";
-import { IbackupError } from "../core/errors.js";
+import { IbackupError, messageOf, throwIfCancelled } from "../core/errors.js";
 import {
   formatHostAndPort,
   type HostAndPort,
@@ -59,7 +59,7 @@ export async function openRemoteTunnel(
   try {
     const control = await Control.greet(channel);
     const verdict = await verify(control, known.records);
-    if (verdict.outcome !== "verified") throw unverified(verdict.outcome, address, known, target);
+    if (verdict.outcome !== "verified") throw unverified(verdict.outcome, address, known.damaged, target);
     if (control.forbids("allowsIncomingTunnelConnections")) {
       const message = `The device makes no tunnels at ${formatHostAndPort(address)}.`;
       const hint =
@@ -84,25 +84,31 @@ export async function openRemoteTunnel(
   }
 }
 
-/** The remotely paired devices that announce themselves and prove their key. */
-export async function discoverRemoteDevices(search: Search): Promise<RemoteRecord[]> {
-  const proven = async ({
-    record,
-    address,
-  }: {
-    record: RemoteRecord;
-    address: HostAndPort;
-  }): Promise<RemoteRecord[]> => {
+/** The remotely paired devices that announce themselves and prove their key. `onLeftOut` hears why one does not. */
+export async function discoverRemoteDevices(
+  search: Search,
+  onLeftOut: (reason: string) => void,
+): Promise<RemoteRecord[]> {
+  const prove = async (record: RemoteRecord, address: HostAndPort): Promise<RemoteRecord[]> => {
     const channel = await dial(address, search.signal);
     // One device that hangs must not hide the others.
     channel.reader.idleTimeoutMs = PROOF_TIMEOUT_MS;
-    const verdict = await Control.greet(channel)
+    const { outcome } = await Control.greet(channel)
       .then((control) => verify(control, [record]))
       .finally(() => channel.close());
-    return verdict.outcome === "verified" ? [record] : [];
+    if (outcome !== "verified") throw unverified(outcome, address, [], record);
+    return [record];
   };
-  const found = await findPaired(findRecords().records, search);
-  return (await Promise.all(found.map((each) => proven(each).catch(() => [])))).flat();
+  const { records, damaged } = findRecords();
+  for (const udid of damaged) onLeftOut(damagedRecord(udid).message);
+  const proven = (await findPaired(records, search)).map(({ record, address }) =>
+    prove(record, address).catch((error: unknown) => {
+      throwIfCancelled(search.signal);
+      onLeftOut(`${record.udid} is announced, but not listed. ${messageOf(error)}`);
+      return [];
+    }),
+  );
+  return (await Promise.all(proven)).flat();
 }
 
 async function locate(target: RemoteTarget): Promise<{ address: HostAndPort; known: FoundRecords }> {
@@ -133,7 +139,7 @@ async function locate(target: RemoteTarget): Promise<{ address: HostAndPort; kno
 function unverified(
   outcome: string,
   address: HostAndPort,
-  { damaged }: FoundRecords,
+  damaged: readonly string[],
   target: RemoteTarget,
 ): IbackupError {
   const device = `The device at ${formatHostAndPort(address)}`;

@@ -6,6 +6,7 @@ import { beforeEach, describe, expect, it, onTestFinished, vi } from "vitest";
 import { loopbackBonjour } from "../../mocks/index.js";
 import { listDevices, pair } from "../../src/index.js";
 import { readValue } from "../../src/jobs/devices/values.js";
+import { remotePairingPath } from "../../src/lockdown/remote-pairings.js";
 import { failure, phoneAndStore } from "../support/pulling.js";
 import { IBACKUP, ibackup, inTerminal, lacksTerminal, run, startIbackup } from "../support/run.js";
 import { scratch } from "../support/scratch.js";
@@ -226,12 +227,25 @@ describe("Bonjour", () => {
     const bonjour = await loopbackBonjour();
     onTestFinished(bonjour.close);
     await bonjour.publishRemote(phone);
-    return { discover: true, mdns: bonjour.browserOptions };
+    return { phone, discover: true, mdns: bonjour.browserOptions };
   }
 
   it("leads to no pairing with a device that shows no PIN", async () => {
     const search = await announced({ kind: "apple-tv", productType: "iPhone15,4", pin: "000000" });
     await expect(pair({ ...search, remote: true })).rejects.toEqual(failure("DEVICE_NOT_READY", /no PIN/));
+  });
+
+  it("lists neither an impostor nor a device with a damaged record, and says so", async () => {
+    const { phone, ...search } = await announced();
+    await pair({ remote: true });
+    phone.settings.impostor = true;
+    phone.unplug("usb");
+    writeFileSync(remotePairingPath("0".repeat(40)), "{");
+    const keptOpen = vi.spyOn(search.mdns.socket, "close").mockImplementation(() => {});
+    onTestFinished(() => keptOpen.mockRestore());
+    const warnings = [];
+    expect(await listDevices({ ...search, onEvent: ({ message }) => warnings.push(message) })).toEqual([]);
+    expect(warnings).toEqual([expect.stringMatching(/damaged/), expect.stringMatching(/impostor/)]);
   });
 
   it("names Developer Mode when a paired phone does not announce itself", async () => {

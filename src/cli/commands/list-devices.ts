@@ -4,6 +4,7 @@ import { JSON_OPTION } from "../options/common.js";
 import { NETWORK_OPTIONS } from "../options/device.js";
 import { note, printResult } from "../terminal/output.js";
 import { printTable } from "../terminal/table.js";
+import { showStates } from "../views/job.js";
 
 export default defineCommand({
   options: {
@@ -19,7 +20,7 @@ export default defineCommand({
   details: "It never pairs, and shows nothing on a phone. One that is on both USB and Wi-Fi is listed once.",
   async run({ watch, address, discover, json }) {
     if (watch) return (await import("../views/device-events.js")).printDeviceEvents(json === true);
-    const devices = await listDevices({ address, discover });
+    const devices = await listDevices({ address, discover, onEvent: showStates() });
     printResult(json, devices, () => printDevices(devices));
   },
 });

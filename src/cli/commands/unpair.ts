@@ -16,7 +16,9 @@ export default defineCommand({
   async run(args) {
     const result = await unpair({ ...connectOptions(args, showStates()), remote: args.remote });
     printResult(args.json, result, () =>
-      print(`${result.udid} ${result.wasPaired ? "is unpaired" : "was not paired"}.`),
+      print(
+        `${result.udid} ${result.wasPaired ? "is unpaired" : "was not paired"}${args.remote ? " for --via remote" : ""}.`,
+      ),
     );
   },
 });

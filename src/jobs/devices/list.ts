@@ -7,6 +7,7 @@ import type { Reach } from "../../lockdown/session.js";
 import { asDict, asString, type PlistDict } from "../../plist/values.js";
 import type { RemoteRecord } from "../../remote/pairing/records.js";
 import type { ConnectionKind } from "../../usbmux/attachments.js";
+import type { JobOptions } from "../events.js";
 import { findPhones } from "./find.js";
 import type { SearchOptions } from "./options.js";
 
@@ -24,17 +25,18 @@ export interface Device {
 }
 
 /** The phones in reach. It never pairs, and shows nothing on a phone. */
-export async function listDevices(options: SearchOptions = {}): Promise<Device[]> {
+export async function listDevices(options: SearchOptions & JobOptions = {}): Promise<Device[]> {
   const [phones, remote] = await Promise.all([findPhones(options), listRemoteDevices(options)]);
   const devices = await Promise.all(phones.map(describeWithinLimit));
   throwIfCancelled(options.signal);
   return [...devices, ...remote.filter(({ udid }) => !devices.some((device) => device.udid === udid))];
 }
 
-async function listRemoteDevices(options: SearchOptions): Promise<Device[]> {
+async function listRemoteDevices(options: SearchOptions & JobOptions): Promise<Device[]> {
   if (!options.discover || options.address !== undefined || remotelyPairedUdids().length === 0) return [];
   const { discoverRemoteDevices } = await import("../../remote/network.js");
-  return (await discoverRemoteDevices(options)).map((record) => deviceOfRecord(record, "network"));
+  const warn = (message: string): void => options.onEvent?.({ event: "warning", message });
+  return (await discoverRemoteDevices(options, warn)).map((record) => deviceOfRecord(record, "network"));
 }
 
 export function deviceOfRecord({ udid, name, model }: RemoteRecord, connection: ConnectionKind): Device {
