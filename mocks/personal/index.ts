@@ -8,6 +8,14 @@ import { whatsAppFiles } from "./whatsapp.js";
 export { DELETED_WORD, SEARCH_WORD } from "./conversations.js";
 export type { PersonalFile };
 
+/** More photos for the camera roll, which no later generation brings back once they are deleted. */
+export const album = (): PersonalFile[] =>
+  Array.from({ length: 12 }, (_, i) => ({
+    domain: "CameraRollDomain",
+    path: `Media/DCIM/101APPLE/${photoName(1000 + i)}`,
+    data: landscape(1000 + i),
+  }));
+
 const generations = new Map<number, PersonalFile[]>();
 
 /**

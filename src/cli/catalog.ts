@@ -18,6 +18,15 @@ export const CATALOG: Catalog = {
     restore: { summary: "Restore a backup onto a phone" },
     agent: { summary: "Back up known phones whenever they appear and are due" },
     status: { summary: "Show each phone's last backup, and if it is overdue" },
+    serve: { summary: "Serve a web page to back up, read and recover" },
+    access: {
+      summary: "Make, list and revoke links to that page",
+      subcommands: {
+        grant: { summary: "Make a lasting link, for one phone or all" },
+        list: { summary: "List the links" },
+        revoke: { summary: "End a link" },
+      },
+    },
     encryption: {
       summary: "Show or change the encryption of a phone's backups",
       subcommands: {

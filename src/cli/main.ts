@@ -11,6 +11,7 @@ const OUTLIVE_THEIR_READER = [
   "restore",
   "encryption",
   "agent",
+  "serve",
   "prune",
   "verify",
   "status",

@@ -31,6 +31,16 @@ export function formatDuration(ms: number): string {
   return `${Math.floor(large)} ${largeUnit}${small >= 1 ? ` ${Math.floor(small)} ${smallUnit}` : ""}`;
 }
 
+/** "1:05", "2:00:09". */
+export function clockLength(seconds: number): string {
+  const whole = Math.round(seconds);
+  const parts = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60, whole % 60];
+  return parts
+    .slice(whole < 3600 ? 1 : 0)
+    .map((part, i) => String(part).padStart(i === 0 ? 1 : 2, "0"))
+    .join(":");
+}
+
 /** Reads "4100m", "1.5 GiB" or "2GB". Every unit is a power of 1024. `what` names the setting in the error. */
 export function parseSize(text: string, what: string): number {
   const match = /^(\d+(?:\.\d+)?)\s*(?:([kmgt])i?)?b?$/.exec(text.trim().toLowerCase());

@@ -11,6 +11,20 @@ export type JobState =
   | "publishing"
   | "indexing";
 
+/** @internal */
+export const STATE_TEXT: Readonly<Record<JobState, string>> = {
+  "waiting-for-unlock": "The phone is locked. Unlock it to go on.",
+  "waiting-for-trust": "Waiting for Trust: tap Trust on the phone and enter its passcode.",
+  checking: "Reading the backup to check it…",
+  "waiting-for-passcode": "Enter the passcode on the phone when it asks.",
+  preparing: "The phone is preparing, which can take minutes…",
+  receiving: "Receiving files…",
+  sending: "Sending files…",
+  finishing: "The phone is finishing…",
+  publishing: "Saving the backup to disk…",
+  indexing: "Updating the message index…",
+};
+
 export type JobEvent =
   | { event: "state"; state: JobState }
   /** `percent` is the phone's estimate; it never tells the total size. */

@@ -21,3 +21,18 @@ export async function listSnapshots(
     throw toIbackupError(error);
   }
 }
+
+/** @internal What sets a snapshot apart, in a word or two each. */
+export function notesOn(
+  { finished, encrypted, origin, pinReason, damage }: Snapshot,
+  isNewest: boolean,
+): string[] {
+  return [
+    isNewest && (finished ? "newest" : "UNFINISHED"),
+    damage !== null && "DAMAGED",
+    encrypted && "encrypted",
+    origin === "other-tool" && "by another tool",
+    origin === "password-change" && "new password",
+    pinReason !== null && `pinned: ${pinReason}`,
+  ].filter((text) => text !== false);
+}

@@ -10,6 +10,8 @@ export interface FailedAttempt {
   date: Date;
   code: string;
   message: string;
+  /** What to do about it. */
+  hint?: string | undefined;
 }
 
 const fileOf = (layout: PhoneLayout): string => join(layout.state, "last-error.json");
@@ -19,12 +21,14 @@ const fileOf = (layout: PhoneLayout): string => join(layout.state, "last-error.j
  * disk may be the cause. A torn file only loses this note.
  */
 export function recordFailure(layout: PhoneLayout, error: IbackupError, date: Date): void {
-  const { code, message } = error;
+  const { code, message, hint } = error;
   if (hasCode(error, "STORE_LOCKED", "STORE_UNAVAILABLE", "FORMAT_TOO_NEW")) return;
   try {
     // The backup that it came after, since a wrong clock makes dates no guide to that.
     const after = listSnapshots(layout).find(({ finished }) => finished)?.date ?? null;
-    writeFileSync(fileOf(layout), JSON.stringify({ date, code, message, after }), { mode: PRIVATE_FILE });
+    writeFileSync(fileOf(layout), JSON.stringify({ date, code, message, hint, after }), {
+      mode: PRIVATE_FILE,
+    });
   } catch {}
 }
 
@@ -33,7 +37,7 @@ export function readFailure(
   layout: PhoneLayout,
   newest: { date: Date } | undefined,
 ): FailedAttempt | undefined {
-  const { date, code, message, after } = readJsonObject(fileOf(layout)) ?? {};
+  const { date, code, message, hint, after } = readJsonObject(fileOf(layout)) ?? {};
   const when = new Date(String(date));
   if (typeof code !== "string" || typeof message !== "string" || Number.isNaN(when.getTime()))
     return undefined;
@@ -41,5 +45,5 @@ export function readFailure(
   const stands =
     !newest ||
     (after === undefined ? when >= newest.date || newest.date > new Date() : after === newest.date.toJSON());
-  return stands ? { date: when, code, message } : undefined;
+  return stands ? { date: when, code, message, ...(typeof hint === "string" && { hint }) } : undefined;
 }

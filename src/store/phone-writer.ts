@@ -169,3 +169,15 @@ function checkPublishedIsOurs({ published, state }: PhoneLayout): void {
     },
   );
 }
+
+export async function withWriter<Result>(
+  layout: PhoneLayout,
+  work: (writer: PhoneWriter) => Result,
+): Promise<Result> {
+  const writer = await PhoneWriter.open(layout);
+  try {
+    return work(writer);
+  } finally {
+    writer.close();
+  }
+}

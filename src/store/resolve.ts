@@ -82,7 +82,7 @@ export function resolveBackup(text: string | undefined, options: ResolveOptions)
     });
   }
   return name === undefined
-    ? pick(phoneWithSnapshot(store, id), id)
+    ? pickSnapshot(phoneWithSnapshot(store, id), id)
     : resolveBackup(name, { ...options, snapshot: id });
 }
 
@@ -95,7 +95,10 @@ function resolveName(
   const { store, snapshot } = options;
   const copiesToo = options.copiesToo === true && snapshot === undefined;
   const pickOf = (phone: PhoneLayout): ResolvedBackup =>
-    pick(copiesToo && copyIfNewer(phone, listSnapshots(phone)[0]) ? copyLayout(phone) : phone, snapshot);
+    pickSnapshot(
+      copiesToo && copyIfNewer(phone, listSnapshots(phone)[0]) ? copyLayout(phone) : phone,
+      snapshot,
+    );
   const phones = phonesIn(store);
   const byUdid = phones.find(({ udid }) => text !== undefined && sameUdid(udid, text));
   if (byUdid && existsSync(byUdid.published)) return pickOf(byUdid);
@@ -180,20 +183,21 @@ function phoneWithSnapshot(store: string, id: string): PhoneLayout {
 function resolveFolder(path: string, snapshotId: string | undefined): ResolvedBackup {
   const real = realpathSync(path);
   const copy = phoneLayout(resolve(real, "../../../.."), basename(resolve(real, "../..")), "messages");
-  if (real === copy.published) return pick(copy, snapshotId);
+  if (real === copy.published) return pickSnapshot(copy, snapshotId);
   const isKept =
     basename(resolve(real, "../..")) === "snapshots" &&
     basename(resolve(real, "../../../..")) === PRIVATE_NAME;
   const layout = phoneLayout(isKept ? resolve(real, "../../../../..") : dirname(real), basename(real));
   if (existsSync(layout.state))
-    return pick(layout, snapshotId ?? (isKept ? basename(dirname(real)) : undefined));
+    return pickSnapshot(layout, snapshotId ?? (isKept ? basename(dirname(real)) : undefined));
   if (snapshotId === undefined) return { path };
   throw new IbackupError("NOT_FOUND", `${path} is not in an ibackup store, so it has no snapshots.`, {
     hint: "Leave out the snapshot.",
   });
 }
 
-function pick(layout: PhoneLayout, snapshotId: string | undefined): ResolvedBackup {
+/** A phone's snapshot, or its newest. It never looks at another phone or outside the store. */
+export function pickSnapshot(layout: PhoneLayout, snapshotId: string | undefined): ResolvedBackup {
   const snapshots = listSnapshots(layout);
   const snapshot = snapshotId === undefined ? snapshots[0] : findSnapshot(snapshots, snapshotId);
   if (!snapshot) {

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { json } from "node:stream/consumers";
 import { expect, onTestFinished } from "vitest";
-import { runAgent } from "../../src/jobs/agent/agent.js";
+import { Agent } from "../../src/jobs/agent/agent.js";
 import { scratch } from "./scratch.js";
 
 export const HOUR = 3_600_000;
@@ -32,14 +32,14 @@ export function startAgent({
     allPhones: { index: false, ...allPhones },
     phones: new Map(Object.entries(phones)),
   };
-  const running = runAgent({
+  const running = new Agent({
     store,
     config,
     clock,
     signal: stop.signal,
     onEvent: (event) => log.push(event),
     ...options,
-  });
+  }).run();
   const close = () => {
     stop.abort();
     return running;

@@ -65,7 +65,7 @@ export function endsInPadding(tail: Buffer, key: Buffer): boolean {
 }
 
 /** How many bytes of PKCS#7 padding end `plain`; 0 if it has no valid padding. */
-function paddingOf(plain: Buffer): number {
+export function paddingOf(plain: Buffer): number {
   const count = plain.at(-1) ?? 0;
   return count <= BLOCK_BYTES && plain.subarray(plain.length - count).every((byte) => byte === count)
     ? count

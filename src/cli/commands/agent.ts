@@ -1,15 +1,14 @@
 import { appendFileSync } from "node:fs";
 import { EOL, homedir, userInfo } from "node:os";
 import { dirname, join, resolve } from "node:path";
-import { hasCode, messageOf } from "../../core/errors.js";
+import { messageOf } from "../../core/errors.js";
 import { ifReadable, makePrivateFolder, PRIVATE_FILE } from "../../core/files.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import { expandHome } from "../../core/typed-path.js";
 import { stateFolder } from "../../core/user-folders.js";
-import { type AgentOptions, runAgent } from "../../jobs/agent/agent.js";
+import { Agent, type AgentOptions } from "../../jobs/agent/agent.js";
 import { forgetBadConfig, tellOfBadConfig } from "../../jobs/agent/bad-config.js";
 import { lastingLaunch } from "../../jobs/agent/lasting-paths.js";
-import { runJob } from "../../jobs/agent/run-job.js";
 import {
   launchdPlist,
   type ServiceDescription,
@@ -19,14 +18,16 @@ import {
 import { type Config, withoutUndefined } from "../../jobs/config/settings.js";
 import { parseHours, parsePercent, parseWebUrl } from "../../jobs/config/values.js";
 import { parsePhoneAddress } from "../../jobs/devices/network.js";
-import { chosenStore } from "../../store/layout.js";
 import { defineCommand } from "../command.js";
 import { JSON_OPTION } from "../options/common.js";
 import { NETWORK_OPTIONS, SILENCE_OPTION, waitingTime } from "../options/device.js";
 import { configWithFlags, ifGiven, SCHEDULE_OPTIONS } from "../options/schedule.js";
+import { SERVE_OPTIONS, siteOptions } from "../options/serve.js";
 import { namedStore, STORE_OPTION, storeFolder } from "../options/store.js";
+import { findStore, servePage } from "../shared/serving.js";
 import { interruptSignal } from "../terminal/interrupt.js";
 import { oneLine, print, printVerbatim, toJson, warn } from "../terminal/output.js";
+import { usageError } from "../usage-errors.js";
 
 /** The options that a printed service passes on to the agent. */
 const AGENT_OPTIONS = {
@@ -43,6 +44,8 @@ const AGENT_OPTIONS = {
     describe: "Also look for a paired phone at this address; can be repeated",
   },
   discover: NETWORK_OPTIONS.discover,
+  serve: { type: "boolean", describe: "Also serve the web page, as `ibackup serve` does" },
+  ...SERVE_OPTIONS,
   ...SILENCE_OPTION,
   ...JSON_OPTION,
 } as const;
@@ -76,7 +79,7 @@ export default defineCommand({
     },
   },
   details:
-    "Runs until it is stopped, and never contacts a phone that is not paired. The events are started, waiting (for the passcode), finished, failed, overdue and repaired. The hook finds them in IBACKUP_EVENT, with IBACKUP_UDID, IBACKUP_DEVICE_NAME, IBACKUP_PATH, IBACKUP_MESSAGE and IBACKUP_CODE.",
+    "Runs until it is stopped, and never contacts a phone that is not paired. The events are started, waiting (for the passcode), finished, failed, overdue and repaired. The hook finds them in IBACKUP_EVENT, with IBACKUP_UDID, IBACKUP_DEVICE_NAME, IBACKUP_PATH, IBACKUP_MESSAGE, IBACKUP_CODE and IBACKUP_URL.",
   examples: [
     ["ibackup agent --webhook https://ntfy.sh/a-long-random-topic", "Get each event on your phone"],
     ['ibackup agent --hook "node notify.js"', "Run a script at each event"],
@@ -119,8 +122,17 @@ export default defineCommand({
     );
     const timeoutMs = ifGiven(args, "timeout", waitingTime);
     for (const address of args.address ?? []) parsePhoneAddress(address);
+    const stray = Object.keys(SERVE_OPTIONS).find(
+      (name) => !args.serve && Reflect.get(args, name) !== undefined,
+    );
+    if (stray) throw usageError(`--${stray} goes with --serve.`, "ibackup agent");
     if (render) {
-      const service = describeService(args, config, await storeFolder(args, config));
+      if (args.serve) new (await import("../../web/site.js")).Site(siteOptions(args));
+      const service = describeService(
+        { ...args, link: args.serve && false },
+        config,
+        await storeFolder(args, config),
+      );
       const usualLog =
         render === launchdPlist
           ? join(homedir(), "Library/Logs/ibackup.log")
@@ -131,19 +143,16 @@ export default defineCommand({
     forgetBadConfig(args.config);
     const store = await findStore(await namedStore(args, config));
     const signal = interruptSignal();
+    const onWarning = (message: string): void => onEvent({ event: "warning", message, date: new Date() });
+    const outputIsLog = logFile === undefined && !args.json && !process.stdout.isTTY;
+    const page = args.serve ? await servePage(args, { store, config, onWarning }, outputIsLog) : undefined;
     onEvent({ event: "notice", message: `Backing up paired phones into ${store}.`, date: new Date() });
-    await runAgent({ store, config, addresses: args.address, timeoutMs, signal, onEvent });
+    const shown = { activities: page?.household.activities, linkTo: page?.linkTo };
+    const agent = new Agent({ store, config, addresses: args.address, timeoutMs, signal, onEvent, ...shown });
+    if (page) page.household.agent = agent;
+    await agent.run().finally(() => page?.close());
   },
 });
-
-/** Choosing among a path's spellings asks its disk. If that hangs the plain one is taken, and the agent tells the owner. */
-async function findStore(dir: string | undefined): Promise<string> {
-  if (dir === undefined) return chosenStore(dir);
-  return runJob("chosenStore", [dir], { store: dir, diskTimeoutMs: 10_000 }).catch((error: unknown) => {
-    if (!hasCode(error, "STORE_UNAVAILABLE")) throw error;
-    return resolve(expandHome(dir));
-  });
-}
 
 function describeService(
   args: Record<string, unknown>,
@@ -151,7 +160,9 @@ function describeService(
   store: string,
 ): Omit<ServiceDescription, "logFile"> {
   const passedOn = Object.keys(AGENT_OPTIONS).flatMap((name) =>
-    [args[name] ?? []].flat().map((value) => (value === true ? `--${name}` : `--${name}=${value}`)),
+    [args[name] ?? []]
+      .flat()
+      .map((value) => (typeof value === "boolean" ? `--${value ? "" : "no-"}${name}` : `--${name}=${value}`)),
   );
   // Unless it was named, the store is left to the config file, where the user will go to change it.
   const dir = args.dir !== undefined || process.env.IBACKUP_DIR ? [`--dir=${store}`] : [];

@@ -1,6 +1,7 @@
 import { basename } from "node:path";
 import { type ArchiveResult, archiveBackup } from "../../backup/archive/archive.js";
 import { type BackupProblem, backupProblem } from "../../backup/problems.js";
+import { gapsOf } from "../../backup/verify/verdict.js";
 import { IbackupError } from "../../core/errors.js";
 import { expandHome } from "../../core/typed-path.js";
 import { formatBytes, formatCount, parseSize } from "../../core/units.js";
@@ -10,7 +11,6 @@ import { JSON_OPTION, PASSWORD_OPTION } from "../options/common.js";
 import { checksumsOf, reportProblems, withProgress } from "../shared/reading.js";
 import { note, oneLine, print, printJson, printVerbatim } from "../terminal/output.js";
 import { storedPassword } from "../terminal/passwords.js";
-import { gapsOf } from "../views/verify-report.js";
 
 const SHORT_LIST = 5;
 

@@ -3,22 +3,26 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { type Phone, startSimulator } from "../../../mocks/index.js";
-import { DELETED_WORD, SEARCH_WORD } from "../../../mocks/personal/index.js";
+import { album, DELETED_WORD, SEARCH_WORD } from "../../../mocks/personal/index.js";
 import { hasCode, IbackupError, throwIfCancelled } from "../../core/errors.js";
 import { makePrivateFolder, namesIn } from "../../core/files.js";
 import { findBrowser } from "../../messages/export/pdf/find-browser.js";
 import { phoneLayout } from "../../store/layout.js";
 import { listSnapshots } from "../../store/snapshots.js";
 import { defineCommand } from "../command.js";
+import { SERVE_OPTIONS } from "../options/serve.js";
 import { parseCommandLine } from "../parser.js";
 import { interruptSignal } from "../terminal/interrupt.js";
 import { print } from "../terminal/output.js";
 
 const APP_FILES = { count: 300, size: [1000, 60_000] } as const;
+const PASSCODE_MS = 4000;
 
 export default defineCommand({
   options: {
     dir: { type: "string", describe: "A new or empty folder to work in (default: a temporary one)" },
+    serve: { type: "boolean", describe: "End in the web page, with the simulated phones still attached" },
+    port: { ...SERVE_OPTIONS.port, describe: "The page's port (default: a free one)", implies: "serve" },
   },
   details:
     "Runs the real commands against a simulated phone. It touches no real phone, store or config file.",
@@ -42,6 +46,7 @@ export default defineCommand({
       await restoreOnto(newPhone, phone);
       await readCalls(phone);
       await readMessages(phone);
+      if (args.serve) await serve(simulator.phones, args.port ?? "0");
     } finally {
       await simulator.close();
     }
@@ -76,9 +81,12 @@ function isolate(folder: string, usbmuxd: string): void {
 }
 
 async function backUp(phone: Phone): Promise<void> {
+  const photos = album();
+  for (const { domain, path, data } of photos) phone.setFile(domain, path, data);
   await step("Find the phone", "list-devices");
   await step("Pair with it, and take a first backup", "pull", "--udid", phone.udid);
   phone.change();
+  for (const { domain, path } of photos.slice(0, 2)) phone.removeFile(domain, path);
   phone.inject({ step: "upload-files", midFile: true, skip: 20, action: "drop" });
   try {
     await step("A day later the phone has changed, and the connection breaks in mid-backup", "pull");
@@ -145,6 +153,20 @@ async function readMessages({ udid }: Phone): Promise<void> {
     if (!hasCode(error, "IO_ERROR")) throw error;
     print(error.message);
   });
+}
+
+async function serve(phones: readonly Phone[], port: string): Promise<void> {
+  for (const phone of phones) {
+    phone.settings.passcode = "wait";
+    phone.on("passcode-prompt", () => setTimeout(() => phone.enterPasscode(true), PASSCODE_MS).unref());
+    phone.on("job", () => phone.change());
+  }
+  await step(
+    "And all of it in a browser, until Ctrl-C. A simulated owner enters the passcode",
+    "serve",
+    "--port",
+    port,
+  );
 }
 
 async function step(title: string, ...argv: string[]): Promise<void> {

@@ -1,5 +1,5 @@
 import { formatBytes } from "../../core/units.js";
-import { storedPhones } from "../../jobs/list-snapshots.js";
+import { notesOn, storedPhones } from "../../jobs/list-snapshots.js";
 import { listSnapshots, type Snapshot } from "../../store/snapshots.js";
 import { defineCommand } from "../command.js";
 import { JSON_OPTION } from "../options/common.js";
@@ -36,15 +36,4 @@ function printSnapshots(snapshots: readonly Snapshot[], afterAnother: boolean): 
     { title: "ADDED", cell: ({ addedBytes }) => formatBytes(addedBytes), alignRight: true },
     { title: "NOTES", cell: (snapshot) => notesOn(snapshot, snapshot === newest).join(", ") },
   ]);
-}
-
-function notesOn({ finished, encrypted, origin, pinReason, damage }: Snapshot, isNewest: boolean): string[] {
-  return [
-    isNewest && (finished ? "newest" : "UNFINISHED"),
-    damage !== null && "DAMAGED",
-    encrypted && "encrypted",
-    origin === "other-tool" && "by another tool",
-    origin === "password-change" && "new password",
-    pinReason !== null && `pinned: ${pinReason}`,
-  ].filter((text) => text !== false);
 }

@@ -65,8 +65,10 @@ function printStatus(phones: readonly PhoneStatus[], now: Date): void {
     }
     if (damage.length > 0)
       print(`\n${damage.map((text) => oneLine(`${deviceName ?? udid}: ${text}`)).join("\n")}`);
-    for (const { date, message } of [lastError ?? [], hookFailures].flat())
-      print(`\n${oneLine(`${deviceName ?? udid}, ${formatDate(date)}: ${message}`)}`);
+    for (const failure of [lastError ?? [], hookFailures].flat()) {
+      print(`\n${oneLine(`${deviceName ?? udid}, ${formatDate(failure.date)}: ${failure.message}`)}`);
+      if (failure === lastError && lastError.hint) print(oneLine(lastError.hint));
+    }
   }
   if (phones.some(({ damage }) => !damage.every(isCopyDamage)))
     print(

@@ -1,5 +1,3 @@
-import type { PhoneLayout } from "../../store/layout.js";
-import { PhoneWriter } from "../../store/phone-writer.js";
 import { STORE_OPTION } from "./store.js";
 
 export const PHONE_POSITIONAL = {
@@ -10,15 +8,3 @@ export const STORED_PHONE_OPTIONS = {
   udid: { type: "string", alias: "u", describe: "Only this phone, by its name or UDID" },
   ...STORE_OPTION,
 } as const;
-
-export async function withWriter<Result>(
-  layout: PhoneLayout,
-  work: (writer: PhoneWriter) => Result,
-): Promise<Result> {
-  const writer = await PhoneWriter.open(layout);
-  try {
-    return work(writer);
-  } finally {
-    writer.close();
-  }
-}

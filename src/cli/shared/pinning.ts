@@ -1,9 +1,10 @@
 import { IbackupError } from "../../core/errors.js";
+import { withWriter } from "../../store/phone-writer.js";
 import { phonesIn } from "../../store/snapshots.js";
 import { BACKUP_OPTIONS, type BackupArguments, resolveBackupArgument } from "../options/backup.js";
 import { JSON_OPTION } from "../options/common.js";
 import { storeFolder } from "../options/store.js";
-import { STORED_PHONE_OPTIONS, withWriter } from "../options/stored-phones.js";
+import { STORED_PHONE_OPTIONS } from "../options/stored-phones.js";
 import { print, printResult } from "../terminal/output.js";
 
 export const PIN_PARAMETERS = {

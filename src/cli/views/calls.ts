@@ -4,16 +4,6 @@ import { expandHome } from "../../core/typed-path.js";
 import { formatCount } from "../../core/units.js";
 import { print, printable } from "../terminal/output.js";
 
-/** "1:05", "2:00:09". */
-export function clockLength(seconds: number): string {
-  const whole = Math.round(seconds);
-  const parts = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60, whole % 60];
-  return parts
-    .slice(whole < 3600 ? 1 : 0)
-    .map((part, i) => String(part).padStart(i === 0 ? 1 : 2, "0"))
-    .join(":");
-}
-
 export const yesOrNo = (value: boolean): string => (value ? "Yes" : "No");
 
 /** Into the file `out`, else to standard output. */

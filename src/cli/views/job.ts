@@ -1,20 +1,7 @@
 import { formatCount } from "../../core/units.js";
-import type { JobEvent, JobState } from "../../jobs/events.js";
+import { type JobEvent, type JobState, STATE_TEXT } from "../../jobs/events.js";
 import { note, printJsonLine, warn } from "../terminal/output.js";
 import { Progress } from "../terminal/progress.js";
-
-const STATE_TEXT: Readonly<Record<JobState, string>> = {
-  "waiting-for-unlock": "The phone is locked. Unlock it to go on.",
-  "waiting-for-trust": "Waiting for Trust: tap Trust on the phone and enter its passcode.",
-  checking: "Reading the backup to check it…",
-  "waiting-for-passcode": "Enter the passcode on the phone when it asks.",
-  preparing: "The phone is preparing, which can take minutes…",
-  receiving: "Receiving files…",
-  sending: "Sending files…",
-  finishing: "The phone is finishing…",
-  publishing: "Saving the backup to disk…",
-  indexing: "Updating the message index…",
-};
 
 /** Shows a running job: as JSON lines on standard output, or as text and a bar on standard error. */
 export class JobView {

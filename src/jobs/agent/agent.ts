@@ -1,5 +1,5 @@
 import { setMaxListeners } from "node:events";
-import { sleep } from "../../core/abort.js";
+import { onAbort, sleep } from "../../core/abort.js";
 import { canonicalUdid } from "../../core/device-id.js";
 import type { IbackupError } from "../../core/errors.js";
 import { toIbackupError } from "../../core/system-errors.js";
@@ -11,12 +11,13 @@ import { phoneLayout } from "../../store/layout.js";
 import { Usbmux, type UsbmuxOptions } from "../../usbmux/client.js";
 import { type AttachedDevice, type DeviceWatcher, watchDevices } from "../../usbmux/watcher.js";
 import { type Config, settingsFor } from "../config/settings.js";
+import { Activities, type Outcome, type Watched } from "./activities.js";
 import { type Moment, Reminder, systemClock } from "./clock.js";
 import type { AgentContext } from "./context.js";
 import { type AgentEvent, type AgentNote, generalFailure, type Log } from "./events.js";
 import { NetworkPresence } from "./network-presence.js";
 import { type Delivery, Notifier } from "./notifier.js";
-import { PhoneKeeper } from "./phone-keeper.js";
+import { PhoneKeeper, type Reach } from "./phone-keeper.js";
 import { runJob } from "./run-job.js";
 
 const CHECK_EVERY_MS = 1000;
@@ -36,6 +37,10 @@ export interface AgentOptions extends UsbmuxOptions {
   /** Stops the agent. */
   signal: AbortSignal;
   onEvent(event: AgentEvent | AgentNote): void;
+  /** Where its backups are shown. */
+  activities?: Activities | undefined;
+  /** The address of a phone's card, for notifications. */
+  linkTo?: ((udid: string) => string) | undefined;
   /** The clock and the pace at which it is looked at, for tests. */
   clock?: { now(): Moment; tickMs: number } | undefined;
   /** How long the disk may take over one call, for tests. */
@@ -43,12 +48,8 @@ export interface AgentOptions extends UsbmuxOptions {
   mdns?: MdnsOptions | undefined;
 }
 
-/** Backs up each paired phone whenever it is in reach and due, until the signal aborts. */
-export async function runAgent(options: AgentOptions): Promise<void> {
-  await new Agent(options).run();
-}
-
-class Agent {
+/** Backs up each paired phone whenever it is in reach and due. */
+export class Agent {
   readonly #options: AgentOptions;
   readonly #keepers = new Map<string, PhoneKeeper>();
   readonly #context: AgentContext;
@@ -73,6 +74,8 @@ class Agent {
     this.#options = options;
     this.#context = {
       ...{ now, signal, usbmuxd, timeoutMs, diskTimeoutMs, log },
+      activities: options.activities ?? new Activities(),
+      linkTo: options.linkTo,
       fixedDate: () => clock && new Date(now().wall),
       tell: (event, afterHook) => {
         onEvent(event);
@@ -96,9 +99,20 @@ class Agent {
       .on("warning", ({ message }) => log("notice", `${message} Waiting for it.`));
   }
 
+  /** Where a phone answers on the network without usbmuxd. */
+  addressOf(udid: string): string | undefined {
+    return this.#network.addressOf(udid);
+  }
+
+  backUpNow(udid: string, reach: Reach, job: Watched): Promise<Outcome> {
+    return this.#keeper(udid).backUpNow(reach, job);
+  }
+
+  /** Runs until the signal aborts. */
   async run(): Promise<void> {
     const { config, addresses = [], signal, clock, mdns } = this.#options;
     let stopDiscovering: (() => void) | undefined;
+    onAbort(signal, () => void this.#context.activities.cancelAll());
     try {
       for (const [udid, { address }] of config.phones) {
         this.#keeper(udid).known = true;

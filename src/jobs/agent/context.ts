@@ -1,4 +1,5 @@
 import type { IbackupError } from "../../core/errors.js";
+import type { Activities } from "./activities.js";
 import type { Clock } from "./clock.js";
 import type { AgentEvent, Log } from "./events.js";
 
@@ -12,6 +13,8 @@ export interface AgentContext {
   timeoutMs: number | undefined;
   diskTimeoutMs: number;
   log: Log;
+  activities: Activities;
+  linkTo: ((udid: string) => string) | undefined;
   /** Settles when the hook has ended. The hook counts as failed if `afterHook` then throws. */
   tell(event: AgentEvent, afterHook?: () => Promise<void>): Promise<void>;
   complainOfStore(error: IbackupError): void;

@@ -12,6 +12,8 @@ export interface AgentEvent {
   date: Date;
   /** For `failed`, and for `finished` while the store is damaged. */
   code?: ErrorCode | "STORE_DAMAGED" | "STORE_UNCHECKED" | "HOOK_FAILED";
+  /** The phone's card on the web page, if that is served. It has no token. */
+  url?: string;
 }
 
 /** What goes only to the agent's log. */

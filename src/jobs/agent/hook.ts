@@ -25,6 +25,7 @@ export function runHook(command: string, event: AgentEvent, signal: AbortSignal)
     IBACKUP_UDID: event.udid,
     IBACKUP_DEVICE_NAME: clean(event.deviceName),
     IBACKUP_PATH: event.path,
+    IBACKUP_URL: event.url ?? "",
     IBACKUP_MESSAGE: clean(event.message),
   };
   // In a process group of its own, so that stopping it also stops what it started.

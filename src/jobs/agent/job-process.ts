@@ -1,44 +1,23 @@
-// The process in which one of the agent's jobs on the store runs. Unlike a thread, it can be ended when a disk hangs.
-import { watchDiskCalls } from "../../core/disk-watch.js";
-import { toIbackupError } from "../../core/system-errors.js";
+// The process in which jobs on the store run for the agent, `status` and the web page.
+import { serveParent } from "../../core/process.js";
 import type { JobEvent } from "../events.js";
-import { type Jobs, storeJobs } from "./store-jobs.js";
+import { storeJobs } from "./store-jobs.js";
 
-const PULSE_EVERY_MS = 100;
+const PROGRESS_EVERY_MS = 250;
 
-export type Request = { job: keyof Jobs; args: unknown[] } | "cancel";
-export type Report =
-  | "alive"
-  | { event: JobEvent }
-  | { value: unknown }
-  | { error: Pick<ReturnType<typeof toIbackupError>, "code" | "message" | "hint" | "details"> };
+let progressAt = Number.NEGATIVE_INFINITY;
 
-const send = (report: Report): void => void process.send?.(report, () => {});
-
-let pulsedAt = Number.NEGATIVE_INFINITY;
-function pulse(): void {
-  if (performance.now() - pulsedAt < PULSE_EVERY_MS / 2) return;
-  pulsedAt = performance.now();
-  send("alive");
-}
-watchDiskCalls(pulse);
-setInterval(pulse, PULSE_EVERY_MS);
-pulse();
-
-const stop = new AbortController();
-const jobs = storeJobs({
-  signal: stop.signal,
-  onEvent: (event) => event.event === "progress" || send({ event }),
-});
-// A terminal and systemd signal every process of the agent, which stops its jobs itself.
-for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => {});
-process.on("disconnect", () => process.kill(process.pid, "SIGKILL"));
-process.on("message", async (request: Request) => {
-  if (request === "cancel") return stop.abort();
-  try {
-    send({ value: await Reflect.apply(jobs[request.job], jobs, request.args) });
-  } catch (thrown) {
-    const { code, message, hint, details } = toIbackupError(thrown);
-    send({ error: { code, message, hint, details } });
-  }
-});
+serveParent(
+  (signal, tell: (event: JobEvent) => void) =>
+    storeJobs({
+      signal,
+      onEvent(event) {
+        if (event.event === "progress") {
+          if (performance.now() - progressAt < PROGRESS_EVERY_MS) return;
+          progressAt = performance.now();
+        }
+        tell(event);
+      },
+    }),
+  () => process.kill(process.pid, "SIGKILL"),
+);

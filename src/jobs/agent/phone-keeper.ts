@@ -1,7 +1,5 @@
-import { readFile } from "node:fs/promises";
-import { hasCode, type IbackupError, messageOf } from "../../core/errors.js";
+import { hasCode, IbackupError, throwIfCancelled } from "../../core/errors.js";
 import { toIbackupError } from "../../core/system-errors.js";
-import { firstLine } from "../../core/text.js";
 import { formatDuration } from "../../core/units.js";
 import { asString } from "../../plist/values.js";
 import { readBattery } from "../../services/battery.js";
@@ -11,10 +9,11 @@ import { type EffectiveSettings, onlyOption } from "../config/settings.js";
 import { type ConnectOptions, withBriefSession } from "../devices/connect.js";
 import { findPhone } from "../devices/find.js";
 import type { JobEvent } from "../events.js";
+import type { Outcome, Watched } from "./activities.js";
 import type { AgentContext } from "./context.js";
 import type { AgentEvent } from "./events.js";
-import { finishedMessage } from "./finished-message.js";
 import { PhoneNotes } from "./phone-notes.js";
+import { pullPhone } from "./pull-phone.js";
 import { runJob } from "./run-job.js";
 import { Schedule } from "./schedule.js";
 import { StoreGuard } from "./store-guard.js";
@@ -25,6 +24,13 @@ interface Progress {
   full: boolean;
   prompted: boolean;
   answered: boolean;
+}
+
+const newProgress = (): Progress => ({ started: false, full: false, prompted: false, answered: false });
+
+/** How to get to a phone. Without an address, it is through usbmuxd. */
+export interface Reach {
+  address?: string | undefined;
 }
 
 /** Looks after one phone: backs it up when it is there and due, has its backups checked, and tells its owner. */
@@ -83,20 +89,39 @@ export class PhoneKeeper {
   }
 
   /** `reach` says how to get to the phone, and is missing while it is away. */
-  check(reach: { address?: string } | undefined): void {
-    if (reach && this.wantsPhone) {
-      this.#running = this.#attempt(reach).finally(() => {
-        this.#running = undefined;
-        if (this.#attachedMeanwhile) this.#schedule.attached(this.#attachedMeanwhile);
-        this.#attachedMeanwhile = undefined;
-        this.#checkStore();
-      });
-    }
+  check(reach: Reach | undefined): void {
+    if (reach && this.wantsPhone) this.#begin(this.#attempt(reach));
     this.#checkStore();
     if (reach && this.#held && this.#isDue) this.#excuse("is due, and waits for the hook of its last backup");
     if (!this.known || this.#settings.enabled === false) return;
     const overdue = this.#schedule.takeOverdueReminder(this.#context.now(), this.#running !== undefined);
     if (overdue) void this.#context.tell(this.#event("overdue", `${this.#name} ${overdue}.`));
+  }
+
+  /** Backs it up at its owner's wish, whatever the schedule and the battery say. */
+  async backUpNow({ address }: Reach, job: Watched): Promise<Outcome> {
+    await this.#running;
+    if (this.#held) {
+      throw new IbackupError(
+        "STORE_LOCKED",
+        "The hook of its last backup is still running, and may be copying it.",
+        {
+          hint: "Try again when that has finished.",
+        },
+      );
+    }
+    const connect = { udid: this.#layout.udid, address, usbmuxd: this.#context.usbmuxd };
+    const progress = newProgress();
+    const backingUp = this.#prepare()
+      .then((trouble) => this.#backUp(connect, progress, trouble, job))
+      .catch(async (thrown: unknown) => {
+        // Whoever asked sees these, and they say nothing of the phone's backups.
+        if (!hasCode(thrown, "NO_DEVICE", "STORE_LOCKED"))
+          await this.#failed(toIbackupError(thrown), progress);
+        throw thrown;
+      });
+    this.#begin(backingUp);
+    return backingUp;
   }
 
   get wantsPhone(): boolean {
@@ -122,40 +147,59 @@ export class PhoneKeeper {
     if (!this.#running && !this.#held && !this.#context.signal.aborted) this.#guard.checkIfDue();
   }
 
-  async #attempt({ address }: { address?: string }): Promise<void> {
-    const { signal, usbmuxd, now } = this.#context;
+  #begin(attempt: Promise<unknown>): void {
+    const end = (): void => {
+      this.#running = undefined;
+      if (this.#attachedMeanwhile) this.#schedule.attached(this.#attachedMeanwhile);
+      this.#attachedMeanwhile = undefined;
+      this.#checkStore();
+    };
+    this.#running = attempt.then(end, end);
+  }
+
+  async #attempt({ address }: Reach): Promise<void> {
+    const { signal, usbmuxd, now, activities } = this.#context;
     const connect = { udid: this.#layout.udid, address, usbmuxd, pair: false };
-    const progress = { started: false, full: false, prompted: false, answered: false };
+    const progress = newProgress();
     try {
       const excuse = await this.#reasonToWait({ ...connect, signal });
       if (excuse !== undefined) return this.#postpone(excuse);
-      await this.#guard.giveWay();
-      const trouble = await this.#context.refresh();
-      if (!this.#isDue) return;
-      if (hasCode(trouble, "STORE_UNAVAILABLE")) throw trouble;
-      progress.started = true;
-      progress.full = this.#guard.wantsFull;
-      await this.#backUp(connect, progress);
+      const trouble = await this.#prepare();
+      if (this.#isDue)
+        await activities.run(connect.udid, "backup", (job) => this.#backUp(connect, progress, trouble, job));
     } catch (thrown) {
       const error = toIbackupError(thrown);
       if (signal.aborted) return;
-      if (!progress.started && hasCode(error, "NO_DEVICE")) return this.#schedule.postpone(now());
-      if (hasCode(error, "STORE_LOCKED")) return this.#postpone("is in use by another ibackup");
-      // A pull records its own failure, unless its process was killed.
-      if ((!progress.started && error.code !== "STORE_UNAVAILABLE") || error.code === "INTERNAL") {
-        const failure = { code: error.code, message: error.message, date: new Date(now().wall) };
-        await runJob("recordFailure", [this.#layout, failure], { store: this.#layout.store, signal }).catch(
-          () => {},
-        );
-      }
-      // Any silence or lost link after the prompt counts: over Wi-Fi the phone may just fall asleep on it.
-      const { backupErrorCode } = error.details;
-      const declined = backupErrorCode === 208 || error.code === "CANCELLED";
-      const silent = backupErrorCode === undefined && error.code !== "STORE_UNAVAILABLE";
-      const unanswered = declined || (progress.prompted && !progress.answered && silent);
-      if (progress.full && !unanswered) this.#guard.fullFailed();
-      this.#fail(error, unanswered);
+      if (!progress.started && hasCode(error, "NO_DEVICE")) this.#schedule.postpone(now());
+      else if (hasCode(error, "STORE_LOCKED")) this.#postpone("is in use by another ibackup");
+      else await this.#failed(error, progress);
     }
+  }
+
+  /** Gives what is wrong with the store. */
+  async #prepare(): Promise<IbackupError | undefined> {
+    await this.#guard.giveWay();
+    return this.#context.refresh();
+  }
+
+  async #failed(error: IbackupError, progress: Progress): Promise<void> {
+    const { signal, now } = this.#context;
+    if (signal.aborted) return;
+    const { code, message, hint } = error;
+    // A pull records its own failure, unless its process was killed.
+    if ((!progress.started && code !== "STORE_UNAVAILABLE") || code === "INTERNAL") {
+      const failure = { code, message, hint, date: new Date(now().wall) };
+      await runJob("recordFailure", [this.#layout, failure], { store: this.#layout.store, signal }).catch(
+        () => {},
+      );
+    }
+    // Any silence or lost link after the prompt counts: over Wi-Fi the phone may just fall asleep on it.
+    const { backupErrorCode } = error.details;
+    const declined = backupErrorCode === 208 || code === "CANCELLED";
+    const silent = backupErrorCode === undefined && code !== "STORE_UNAVAILABLE";
+    const unanswered = declined || (progress.prompted && !progress.answered && silent);
+    if (progress.full && !unanswered) this.#guard.fullFailed();
+    this.#fail(error, unanswered);
   }
 
   /** A phone that has no pairing here is not even contacted. */
@@ -185,15 +229,21 @@ export class PhoneKeeper {
     this.#lastExcuse = excuse;
   }
 
-  async #backUp(connect: ConnectOptions, progress: Progress): Promise<void> {
-    const { now, log, tell, signal, timeoutMs, diskTimeoutMs, fixedDate } = this.#context;
-    const { retention: policy, index, indexAttachments, freeBytes, resumeFirst } = this.#settings;
-    const warnings: string[] = [];
+  async #backUp(
+    connect: ConnectOptions,
+    progress: Progress,
+    trouble: IbackupError | undefined,
+    job: Watched,
+  ): Promise<Outcome> {
+    const { now, log, tell, timeoutMs, diskTimeoutMs, fixedDate } = this.#context;
+    if (hasCode(trouble, "STORE_UNAVAILABLE")) throw trouble;
+    throwIfCancelled(this.#context.signal);
+    Object.assign(progress, { started: true, full: this.#guard.wantsFull });
     let announced = false;
     const onEvent = (event: JobEvent): void => {
+      job.onEvent(event);
       if (event.event === "notice" || event.event === "warning")
         log(event.event, event.message, connect.udid);
-      if (event.event === "warning") warnings.push(event.message);
       if (event.event !== "state") return;
       // Not before, when a pull made by hand may still turn out to hold the lock.
       const doing = this.#layout.only ? "Copying the messages of" : "Backing up";
@@ -205,34 +255,23 @@ export class PhoneKeeper {
       Object.assign(progress, { prompted: true, answered: false });
       void tell(this.#event("waiting", `Enter the passcode on ${this.#name} to let its backup start.`));
     };
-    const password = await this.#indexPassword();
-    const options = {
-      policy,
-      index,
-      indexAttachments,
-      freeBytes,
-      resumeFirst,
-      password,
-      timeoutMs,
-      diskTimeoutMs,
-    };
-    const result = await runJob(
-      "pull",
-      [this.#layout, { ...connect, ...options, full: progress.full }, fixedDate()],
-      { store: this.#layout.store, diskTimeoutMs, signal, onEvent },
-    );
+    const options = { ...connect, timeoutMs, diskTimeoutMs, full: progress.full };
+    const result = await pullPhone(this.#layout, this.#settings, options, { ...job, onEvent }, fixedDate());
+    this.known = true;
+    this.#deviceName = result.deviceName ?? this.#deviceName;
     this.#succeededAt = performance.now();
     this.#lastExcuse = undefined;
     this.#schedule.succeeded(now(), result.date);
     if (result.pruned.length > 0) log("notice", `Pruned ${result.pruned.join(", ")}.`, connect.udid);
     const code = result.damage.length > 0 ? "STORE_DAMAGED" : undefined;
-    const finished = this.#event("finished", finishedMessage(this.#name, result, warnings), code);
+    const finished = this.#event("finished", result.message, code);
     this.#held = true;
     void tell(finished, () => this.#checkUndisturbed(result.snapshotIds)).then(() => {
       this.#held = false;
       this.#checkStore();
     });
     this.#guard.backedUp(result.damage, result.full);
+    return result.outcome;
   }
 
   /** The hook runs without the lock, since it may call ibackup itself. */
@@ -242,23 +281,6 @@ export class PhoneKeeper {
     });
     if (changes.length > 0)
       throw new Error(`while it ran, ${changes.join(" and ")}, so a copy that it made may not be whole.`);
-  }
-
-  /** The backup needs no password, so a file that cannot be read costs only the index. */
-  async #indexPassword(): Promise<string | undefined> {
-    const { passwordFile } = this.#settings;
-    try {
-      return passwordFile === undefined
-        ? process.env.BACKUP_PASSWORD || undefined
-        : firstLine(await readFile(passwordFile));
-    } catch (error) {
-      this.#context.log(
-        "warning",
-        `The password file cannot be read: ${messageOf(error)}`,
-        this.#layout.udid,
-      );
-      return undefined;
-    }
   }
 
   #fail({ message, hint, code }: IbackupError, promptUnanswered: boolean): void {
@@ -274,6 +296,16 @@ export class PhoneKeeper {
   #event(event: AgentEvent["event"], message: string, code?: AgentEvent["code"]): AgentEvent {
     const { udid, published: path } = this.#layout;
     const date = new Date(this.#context.now().wall);
-    return { event, udid, deviceName: this.#name, path, message, date, ...(code && { code }) };
+    const url = this.#context.linkTo?.(udid);
+    return {
+      event,
+      udid,
+      deviceName: this.#name,
+      path,
+      message,
+      date,
+      ...(code && { code }),
+      ...(url && { url }),
+    };
   }
 }

@@ -1,15 +1,22 @@
-// All that the agent and `status` do on the store's disk. Each job loads only what it needs.
+// All that the agent, `status` and the web page do on the store's disk. Each job loads only what it needs.
+import { dirname } from "node:path";
+import { verdictOf } from "../../backup/verify/verdict.js";
 import { canonicalUdid, sameUdid } from "../../core/device-id.js";
 import { IbackupError } from "../../core/errors.js";
 import { isPresent } from "../../core/files.js";
 import { type AgentNotes, readAgentNotes, writeAgentNotes } from "../../store/agent-notes.js";
+import { freeBytes } from "../../store/disk/features.js";
+import { checkDiskPresent } from "../../store/disk/mounts.js";
+import { checkFormat } from "../../store/format.js";
 import { takeHookChanges } from "../../store/hook-changes.js";
 import { type FailedAttempt, recordFailure } from "../../store/last-attempt.js";
 import { backupLayout, chosenStore, type PhoneLayout, phoneLayout } from "../../store/layout.js";
 import { copyDamage } from "../../store/messages-copy.js";
+import { pickSnapshot } from "../../store/resolve.js";
 import { knownDamage, listSnapshots } from "../../store/snapshots.js";
 import type { Config } from "../config/settings.js";
 import type { JobOptions } from "../events.js";
+import { storeKey } from "../household/grants.js";
 import { storedPhones } from "../list-snapshots.js";
 import type { PullOptions } from "../pull/pull.js";
 import { goodPulls, isOnlyImported, lastDatedBackup, type PhoneStatus, readStatus } from "../status.js";
@@ -36,6 +43,51 @@ export const storeJobs = (job: JobOptions) => ({
     const only = isUdid ? name : storedPhones(store, name)[0]?.udid;
     const phones = readStatus(store, config, new Date());
     return { store, phones: phones.filter(({ udid }) => sameUdid(udid, only ?? udid)) };
+  },
+
+  /** Before its first backup a store is not there, and has the room of the folder above it. */
+  freeBytes(store: string): number {
+    let folder = store;
+    while (!isPresent(folder) && folder !== dirname(folder)) folder = dirname(folder);
+    return freeBytes(folder);
+  },
+
+  storeKey,
+
+  /** A store whose disk is away is an error, not a phone without snapshots. */
+  snapshots(layout: PhoneLayout) {
+    if (!checkFormat(layout.store)) checkDiskPresent(layout.store);
+    return listSnapshots(layout);
+  },
+
+  async setPin(layout: PhoneLayout, id: string, reason: string | null): Promise<void> {
+    const { withWriter } = await import("../../store/phone-writer.js");
+    // Opening a store that has gone would begin a new one.
+    storedPhones(layout.store, layout.udid);
+    await withWriter(layout, (writer) => writer.setPin(id, reason));
+  },
+
+  async verify(layout: PhoneLayout, id: string) {
+    const { verifyResolved } = await import("../verify.js");
+    const { Unlocker } = await import("../../backup/keys/unlocker.js");
+    const report = await verifyResolved(pickSnapshot(layout, id), {
+      unlocker: new Unlocker(undefined),
+      signal: job.signal,
+      onProgress: ({ files, bytes, totalBytes }) =>
+        job.onEvent?.({
+          event: "progress",
+          percent: Math.min(100, (100 * bytes) / (totalBytes || 1)),
+          bytes,
+          files,
+        }),
+    });
+    const lines = [...verdictOf(report)];
+    // Anything beyond the verdict is a warning, or a gap in what was checked.
+    const isClean =
+      report.ok &&
+      lines.length === 1 &&
+      !report.checks.some(({ name, skipped }) => name === "checksums" && skipped);
+    return { isClean, lines };
   },
 
   /** `unsaved` is by canonical UDID. */
@@ -74,12 +126,12 @@ export const storeJobs = (job: JobOptions) => ({
 
   recordFailure(
     layout: PhoneLayout,
-    { code, message, date }: FailedAttempt & Pick<IbackupError, "code">,
+    { code, message, hint, date }: FailedAttempt & Pick<IbackupError, "code">,
   ): void {
     // Before its first pull a messages-only copy has no place for it.
     recordFailure(
       isPresent(layout.state) ? layout : backupLayout(layout),
-      new IbackupError(code, message),
+      new IbackupError(code, message, { hint }),
       date,
     );
   },

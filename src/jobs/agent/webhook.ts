@@ -45,6 +45,7 @@ export function postEvent(url: string, event: AgentEvent, signal: AbortSignal): 
     "Content-Length": Buffer.byteLength(body),
     "X-Priority": NTFY_PRIORITY[event.event],
     ...NTFY_HEADERS,
+    ...(event.url && { "X-Click": event.url }),
   };
   const send = new URL(url).protocol === "https:" ? httpsRequest : httpRequest;
   return new Promise((resolve, reject) => {

@@ -43,7 +43,8 @@ export function deviceOfRecord({ udid, name, model }: RemoteRecord, connection: 
   return { udid, name: name ?? null, connection, productType: model ?? null, iosVersion: null, paired: true };
 }
 
-async function describeWithinLimit(phone: Phone): Promise<Device> {
+/** @internal */
+export async function describeWithinLimit(phone: Phone): Promise<Device> {
   const stop = new AbortController();
   const timer = setTimeout(() => stop.abort(new IbackupError("TIMEOUT", "No answer.")), DESCRIBE_TIMEOUT_MS);
   const stopWatching = onAbort(phone.signal, (error) => stop.abort(error));

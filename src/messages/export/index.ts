@@ -50,6 +50,14 @@ export async function exportMessages(source: MessageView, options: ExportOptions
   }
 }
 
+/** Whether something that is there could not be read or printed. */
+export function isPartial({ missingAttachments, warnings }: ExportResult): boolean {
+  return (
+    missingAttachments.some(({ reason }) => reason === "unreadable") ||
+    warnings.some(({ kind }) => ["damaged-database", "unprinted-picture", "no-browser"].includes(kind))
+  );
+}
+
 function checkOptions({ format, out }: ExportOptions): void {
   if (!EXPORT_FORMATS.includes(format)) {
     throw invalid(`"${format}" is not an export format.`, `Choose one of ${EXPORT_FORMATS.join(", ")}.`);

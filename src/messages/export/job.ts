@@ -4,6 +4,7 @@ import { TimeZone } from "../../core/time/time-zone.js";
 import { MISSING_REASONS } from "../model/describe.js";
 import { attachmentsIn, previewsIn } from "../model/files.js";
 import type { Attachment, Chat, Message } from "../model/index.js";
+import type { PhotoFinder } from "../query/photos.js";
 import type { MessageFilter } from "../query/selection.js";
 import type { MessageView } from "../query/view.js";
 import { AttachmentCopier, type Copy, UnreadableAttachment } from "./attachments/copier.js";
@@ -83,6 +84,10 @@ export class ExportJob {
       this.#reportProgress();
       yield batch;
     }
+  }
+
+  photos(): PhotoFinder | undefined {
+    return this.options.attachments === false ? undefined : this.source.photos();
   }
 
   fileNameOf(chatId: string): string {

@@ -51,6 +51,13 @@ export function readNotes(path: string): Notes {
   }
 }
 
+/** Throws unless the unlocker opens the index, or that needs no password. Nothing is decrypted. */
+export async function keysOfSealed(path: string, unlocker: Unlocker): Promise<ClassKeys | undefined> {
+  if (!isSealed(path)) return undefined;
+  const { keybag } = readNotes(path) as Header;
+  return unlocker.open(parseKeybag(Buffer.from(keybag, "base64"))).catch(explainRefusal);
+}
+
 /** Decrypts the index into a copy that no other process can open, and that ends with this one. */
 export async function unseal(
   path: string,

@@ -9,12 +9,11 @@ import type { MessageApp, Place } from "../model/app.js";
 import type { MissingReason } from "../model/index.js";
 import type { FoundFile, OnDoubt } from "../model/source.js";
 
-/** A file's stream fails at its end if the phone's digest or the store's checksum shows it to have changed. */
-export function inBackup(
+/** Gives files whose stream fails at its end if the phone's digest or the store's checksum shows them to have changed. */
+export function checkedFiles(
   backup: Backup,
-  { domains, folder, folders }: MessageApp["media"],
   inStore?: ResolvedBackup["inStore"],
-): Place {
+): (file: BackupFile) => FoundFile {
   let checksums: { of: ReturnType<typeof payloadChecksums> } | undefined;
   async function* content(file: BackupFile, onDoubt?: OnDoubt): AsyncGenerator<Buffer> {
     if (inStore && !checksums) {
@@ -27,20 +26,27 @@ export function inBackup(
       checksums?.of?.(file.id),
     );
   }
-  const stored = async (file: BackupFile): Promise<{ path: string; key: Buffer | undefined } | undefined> => {
-    const [entry, keys] = [backup.entryOf(file), await backup.reader.unlock()];
-    const key = keys?.unwrap(entry.wrappedKey);
-    return keys && !key ? undefined : { path: backup.reader.payloads.require(entry).path, key };
-  };
+  return (file) => ({
+    size: file.size,
+    open: (onDoubt) => Readable.from(content(file, onDoubt), { objectMode: false }),
+    async stored() {
+      const [entry, keys] = [backup.entryOf(file), await backup.reader.unlock()];
+      const key = keys?.unwrap(entry.wrappedKey);
+      return keys && !key ? undefined : { path: backup.reader.payloads.require(entry).path, key };
+    },
+  });
+}
+
+export function inBackup(
+  backup: Backup,
+  { domains, folder, folders }: MessageApp["media"],
+  inStore?: ResolvedBackup["inStore"],
+): Place {
+  const checked = checkedFiles(backup, inStore);
   const at = (path: string | undefined): FoundFile | undefined => {
     for (const domain of domains) {
       const file = path === undefined ? undefined : backup.findFile(domain, path);
-      if (file && backup.hasContent(file))
-        return {
-          size: file.size,
-          open: (onDoubt) => Readable.from(content(file, onDoubt), { objectMode: false }),
-          stored: () => stored(file),
-        };
+      if (file && backup.hasContent(file)) return checked(file);
     }
     return undefined;
   };

@@ -2,6 +2,7 @@ import type { Readable } from "node:stream";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { BackupWatch } from "../../backup/watch.js";
 import { IbackupError } from "../../core/errors.js";
+import { addTo } from "../../core/grouping.js";
 import { joinPeople } from "../../people/person.js";
 import { measureKept } from "../index/kept-files.js";
 import { MISSING_REASONS } from "../model/describe.js";
@@ -48,6 +49,7 @@ export class MessageView {
   #open: ViewParts | undefined;
   #checking: Promise<unknown> | undefined;
   #chatNames: ReadonlyMap<string, string> | undefined;
+  #replies: Map<string, string[]> | undefined;
   /** An export asks with the same filter for every conversation. */
   #lastSelection: { key: string; selection: Selection } | undefined;
 
@@ -121,10 +123,23 @@ export class MessageView {
     return message?.attachments.find((attachment) => attachment.guid === guid);
   }
 
+  /** The guids of the messages that answer one. */
+  repliesTo(guid: string): string[] {
+    if (!this.#replies) {
+      this.#replies = new Map();
+      for (const [reply, root] of this.#parts.source.replies()) addTo(this.#replies, root, reply);
+    }
+    return this.#replies.get(guid) ?? [];
+  }
+
   readAttachment(attachment: Attachment): Readable {
+    return this.fileOf(attachment).open();
+  }
+
+  fileOf(attachment: Attachment): FoundFile {
     const { missing, name } = attachment;
-    const stream = (this.#parts.source.file(attachment) ?? this.#files.file(attachment))?.open();
-    if (stream) return stream;
+    const file = this.#parts.source.file(attachment) ?? this.#files.file(attachment);
+    if (file) return file;
     throw new IbackupError(
       "NOT_FOUND",
       `The file ${name} is missing: ${MISSING_REASONS[missing ?? "not-found"]}.`,

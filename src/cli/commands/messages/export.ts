@@ -3,7 +3,7 @@ import { Writable } from "node:stream";
 import { IbackupError } from "../../../core/errors.js";
 import { expandHome } from "../../../core/typed-path.js";
 import { formatCount } from "../../../core/units.js";
-import { exportMessages } from "../../../messages/export/index.js";
+import { exportMessages, isPartial } from "../../../messages/export/index.js";
 import { EXPORT_FORMATS, type ExportFormat, type ExportResult } from "../../../messages/export/types.js";
 import { defineCommand } from "../../command.js";
 import { OUTCOME } from "../../exit-codes.js";
@@ -97,10 +97,7 @@ export default defineCommand({
     if (args.json) printJson(result);
     const unread = result.warnings.filter((warning) => !cautions.includes(warning));
     if (!args.json) printResult({ ...result, warnings: unread }, format);
-    const isPartial =
-      result.missingAttachments.some(({ reason }) => reason === "unreadable") ||
-      unread.some(({ kind }) => ["damaged-database", "unprinted-picture", "no-browser"].includes(kind));
-    return isPartial ? OUTCOME.partial : undefined;
+    return isPartial(result) ? OUTCOME.partial : undefined;
   },
 });
 

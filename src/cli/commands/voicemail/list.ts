@@ -1,12 +1,13 @@
 import { readVoicemails, type Voicemail } from "../../../calls/voicemail.js";
 import { TimeZone } from "../../../core/time/time-zone.js";
+import { clockLength } from "../../../core/units.js";
 import { defineCommand } from "../../command.js";
 import { BACKUP_POSITIONAL } from "../../options/backup.js";
 import { LIST_OPTIONS, listFormat, withReading } from "../../options/calls.js";
 import { reportProblems } from "../../shared/reading.js";
 import { note, printJson } from "../../terminal/output.js";
 import { printTable } from "../../terminal/table.js";
-import { clockLength, writeCsv, yesOrNo } from "../../views/calls.js";
+import { writeCsv, yesOrNo } from "../../views/calls.js";
 import { minuteOf } from "../../views/messages.js";
 
 export default defineCommand({

@@ -19,10 +19,10 @@ export class RenderContext {
   /** Every conversation goes through the same days. */
   readonly #dayLabels = new Map<string, string>();
 
-  constructor(timeZone: TimeZone, isPaper = false) {
+  constructor(timeZone: TimeZone, isPaper = false, root = isPaper ? "" : TO_ROOT) {
     this.timeZone = timeZone;
     this.isPaper = isPaper;
-    this.root = isPaper ? "" : TO_ROOT;
+    this.root = root;
   }
 
   copyOf(attachment: Attachment): Copy | undefined {

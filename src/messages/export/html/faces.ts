@@ -2,7 +2,6 @@ import { createHash } from "node:crypto";
 import type { ContactPhoto } from "../../../people/contact.js";
 import type { Chat, Person } from "../../model/index.js";
 import type { PhotoFinder } from "../../query/photos.js";
-import type { ExportJob } from "../job.js";
 import type { ExportFolder } from "../output/folder.js";
 
 /** The photos of one conversation, as URLs from the top of the export. */
@@ -14,11 +13,11 @@ export interface Faces {
 /** Saves the photos of people and groups, each once. */
 export class FaceFiles {
   readonly #finder: PhotoFinder | undefined;
-  readonly #folder: ExportFolder;
+  readonly #folder: Pick<ExportFolder, "save">;
   readonly #ofPerson = new Map<Person, string | undefined>();
 
-  constructor(job: ExportJob, folder: ExportFolder) {
-    this.#finder = job.options.attachments === false ? undefined : job.source.photos();
+  constructor(finder: PhotoFinder | undefined, folder: Pick<ExportFolder, "save">) {
+    this.#finder = finder;
     this.#folder = folder;
   }
 

@@ -52,7 +52,7 @@ async function writeConversations(
   const save = async (files: readonly SiteFile[]): Promise<void> => {
     for (const { path, content } of files) await folder.save(path, content);
   };
-  const faces = new FaceFiles(job, folder);
+  const faces = new FaceFiles(job.photos(), folder);
   for await (const { chat, batches } of job.conversations()) {
     await save(await renderer.begin(chat, await faces.of(chat), `chats/${job.fileNameOf(chat.id)}`));
     for await (const batch of batches) await save(await renderer.add(batch, placementsIn(job, batch)));

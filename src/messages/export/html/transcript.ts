@@ -14,6 +14,13 @@ const CARRIER_SERVICES = ["SMS", "RCS"];
 
 type Link = [href: string, text: string];
 
+/** For a page that begins anywhere in a conversation: the messages that those on it answer, or are answered by. */
+export interface Surroundings {
+  quoted: ReadonlyMap<string, Message>;
+  replies: ReadonlyMap<string, Message[]>;
+  hrefOf(message: Message): string;
+}
+
 /** Lays out one conversation's messages in order, each by what came before it. */
 export class Transcript {
   /** The number of the latest message. */
@@ -27,6 +34,7 @@ export class Transcript {
   readonly #context: RenderContext;
   readonly #chat: Chat;
   readonly #faces: Faces;
+  readonly #surroundings: Surroundings | undefined;
   readonly #roots = new Map<string, { href: string; quote: string; replies: Link[] }>();
   #previous: Message | undefined;
   #minute = 0;
@@ -34,7 +42,10 @@ export class Transcript {
   #service: string | null = null;
 
   /** `before` is the number of other conversations' messages on the same page. */
-  constructor(context: RenderContext, chat: Chat, faces: Faces, before = 0) {
+  constructor(context: RenderContext, chat: Chat, faces: Faces, before = 0, surroundings?: Surroundings) {
+    this.#surroundings = surroundings;
+    for (const [guid, root] of surroundings?.quoted ?? [])
+      this.#roots.set(guid, { href: surroundings?.hrefOf(root) ?? "", quote: quote(root), replies: [] });
     this.count = before;
     this.#context = context;
     this.#faces = faces;
@@ -47,7 +58,9 @@ export class Transcript {
 
   /** Leads to the latest message. */
   get href(): string {
-    return this.#context.isPaper ? `#m${this.count}` : `${this.page}.html#m${this.count}`;
+    return this.#context.isPaper || this.#surroundings
+      ? `#m${this.count}`
+      : `${this.page}.html#m${this.count}`;
   }
 
   add(message: Message): string {
@@ -116,7 +129,8 @@ export class Transcript {
     if (!root && message.quote)
       return `<span class="quote">${escapeHtml(describeQuote(message.quote))}</span>`;
     if (!message.replyTo) return "";
-    if (!root) return '<span class="quote">Reply to a message that is not in this export</span>';
+    if (!root)
+      return `<span class="quote">Reply to a message that is not in this ${this.#surroundings ? "archive" : "export"}</span>`;
     root.replies.push([this.href, quote(message)]);
     return `<a class="quote" href="${root.href}">${escapeHtml(root.quote)}</a>`;
   }
@@ -126,7 +140,11 @@ export class Transcript {
     const replies: Link[] = [];
     this.threads[id] = replies;
     this.#roots.set(message.guid, { href: this.href, quote: quote(message), replies });
-    return `<details class="thread"><summary>${formatCount(message.replyCount, "reply", "replies")}</summary></details>`;
+    // An export knows them only later, and has a script fill them in.
+    const links = (this.#surroundings?.replies.get(message.guid) ?? []).map(
+      (reply) => `<a dir="auto" href="${this.#surroundings?.hrefOf(reply)}">${escapeHtml(quote(reply))}</a>`,
+    );
+    return `<details class="thread"><summary>${formatCount(message.replyCount, "reply", "replies")}</summary>${links.join("")}</details>`;
   }
 
   #receipts({ deliveredAt, readAt }: Message): string {

@@ -24,7 +24,7 @@ export async function writePdfFiles(
   const pathOf = ({ id, isFiltered }: Chat): string =>
     program ? `${isFiltered ? "filtered/" : ""}${job.fileNameOf(id)}.pdf` : job.fileNameOf(id) + PAGE_ENDING;
   for (const chat of job.chats.values()) folder.check(pathOf(chat));
-  const faces = new FaceFiles(job, folder);
+  const faces = new FaceFiles(job.photos(), folder);
   const written: string[] = [];
   const browser = program ? new Browser(program, job.options.signal) : undefined;
   try {
@@ -82,7 +82,7 @@ export async function writePrintablePage(job: ExportJob, folder: ExportFolder): 
 }
 
 async function gather(job: ExportJob, folder: ExportFolder, keepsFiles: boolean): Promise<PaperDocument> {
-  const document = new PaperDocument(job, new FaceFiles(job, folder), keepsFiles);
+  const document = new PaperDocument(job, new FaceFiles(job.photos(), folder), keepsFiles);
   const filteredLast = [...job.chats.values()].sort((a, b) => Number(a.isFiltered) - Number(b.isFiltered));
   for await (const conversation of job.conversations(filteredLast)) await document.add(conversation);
   return document;
