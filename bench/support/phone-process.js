@@ -35,6 +35,16 @@ const methods = {
     methods.prepare();
   },
 
+  async addMessages(count) {
+    const { messageDatabase } = await import("./messages.js");
+    phone.setFile("HomeDomain", "Library/SMS/sms.db", await messageDatabase(count));
+  },
+
+  /** Each is a few bytes: the page lists photos without opening them. */
+  addPhotos(count) {
+    for (let i = 0; i < count; i++) phone.setFile("CameraRollDomain", `Media/DCIM/${100 + (i >> 10)}APPLE/IMG_${i}.HEIC`, 16);
+  },
+
   /** From the request to the response of the last job. */
   transferSeconds: () => phone.jobs.at(-1).transferMs / 1000,
 

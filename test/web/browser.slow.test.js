@@ -154,19 +154,19 @@ describe.skipIf(lacksTool("chromium"))("the page in Chromium, by keyboard alone"
     await tabTo(/^Backup password/);
     await page.keyboard.type("secret");
     await choose(/^Unlock/);
-    await choose(/^Family/m);
+    await choose(/^Family$/m);
     await eventually(() => page.locator(".photo img").last().evaluate((image) => image.naturalWidth)).toBe(480);
     await isAccessible();
     await tabTo(/^Download/);
     await page.keyboard.press("Enter");
     expect(String(await download(/^PDF/)).slice(0, 5)).toBe("%PDF-");
-    await choose(/^Grandma/m);
+    await choose(/^Grandma$/m);
     expect(await durationOf(page.locator("audio").last())).toBeGreaterThan(1);
     await tabTo(/^Go to/);
     await page.keyboard.type("06162025");
     await choose(/^Go$/);
     expect(await page.locator(".stamp").first().textContent()).toContain("16 June 2025");
-    await choose(/WhatsApp/);
+    await choose(/^WhatsApp · /m);
     await isAccessible();
 
     await tabTo(/^Search all messages/);
@@ -221,7 +221,7 @@ describe.skipIf(lacksTool("chromium"))("the page in Chromium, by keyboard alone"
     expect(texts.join()).toContain(HOSTILE);
     await page.goto(list);
     await tabTo(/^Search all messages/);
-    await page.keyboard.type('<script>');
+    await page.keyboard.type("</script>");
     await page.locator("mark").first().waitFor();
     await isAccessible();
     await choose(/^Photos/);

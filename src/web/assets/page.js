@@ -14,9 +14,9 @@
       page: new DOMParser().parseFromString(await response.text(), "text/html"),
     };
   };
-  const showTrouble = (text) => {
-    byId("trouble")?.remove();
-    if (text) document.body.append(create("div", { id: "trouble", role: "alert", textContent: text }));
+  const toast = (text) => {
+    byId("toast")?.remove();
+    if (text) document.body.append(create("div", { id: "toast", role: "alert", textContent: text }));
   };
   const OFFLINE = "The server does not answer, so this page may be out of date.";
 
@@ -40,7 +40,7 @@
       const { status, page } = await fetchPage(location.pathname).catch(() => ({}));
       if (turn !== latest) return;
       if (status === 401) return location.reload();
-      showTrouble(status === 200 ? "" : (page?.querySelector("main p")?.textContent ?? OFFLINE));
+      toast(status === 200 ? "" : (page?.querySelector("main p")?.textContent ?? OFFLINE));
       for (const old of document.querySelectorAll("[data-live]")) {
         const fresh = page?.getElementById(old.id);
         if (!fresh || fresh.innerHTML === served.get(old.id)) continue;
@@ -91,7 +91,7 @@
       const rows = page?.getElementById("rows");
       // What stands in the way, such as a lock, has a page of its own.
       if (page && !rows) return location.assign(url);
-      showTrouble(page ? "" : OFFLINE);
+      toast(page ? "" : OFFLINE);
       byId("rows").replaceChildren(...(rows?.childNodes ?? []));
       byId("rows").ariaBusy = false;
       byId("rows").scrollTop = 0;
@@ -151,10 +151,12 @@
         link.pathname + link.search !== location.pathname + location.search;
       if (leavesPage && link.matches(".tabs a, .card a, .groups a, .timeline a"))
         document.body.classList.add("waiting");
-      if (link?.matches("[data-preparing]"))
-        speak("The download is being prepared. A long conversation takes minutes.");
-      for (const menu of document.querySelectorAll(".menu[open]"))
-        if (link || !menu.contains(event.target)) menu.open = false;
+      if (link?.matches("[data-preparing]")) {
+        link.closest(".menu").firstElementChild.focus();
+        toast("The download is being prepared. A long conversation takes minutes.");
+        setTimeout(toast, 6000);
+      }
+      for (const menu of document.querySelectorAll(".menu[open]")) menu.open = !link && menu.contains(event.target);
     });
   }
 
