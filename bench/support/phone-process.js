@@ -42,7 +42,8 @@ const methods = {
 
   /** Each is a few bytes: the page lists photos without opening them. */
   addPhotos(count) {
-    for (let i = 0; i < count; i++) phone.setFile("CameraRollDomain", `Media/DCIM/${100 + (i >> 10)}APPLE/IMG_${i}.HEIC`, 16);
+    for (let i = 0; i < count; i++)
+      phone.setFile("CameraRollDomain", `Media/DCIM/${100 + (i >> 10)}APPLE/IMG_${i}.HEIC`, 16);
   },
 
   /** From the request to the response of the last job. */

@@ -23,7 +23,9 @@ async function twoPhones() {
   const { sim } = await simulate({ ...SMALL_PHONE, name: "Mine" }, { ...SMALL_PHONE, name: "Theirs" });
   const dir = scratch();
   const [mine, theirs] = sim.phones;
-  const [, { snapshotId }] = await Promise.all(sim.phones.map(({ udid }) => pull({ dir, udid, index: false })));
+  const [, { snapshotId }] = await Promise.all(
+    sim.phones.map(({ udid }) => pull({ dir, udid, index: false })),
+  );
   return { dir, mine, theirs, snapshotId, page: await servePage(dir) };
 }
 
@@ -32,14 +34,25 @@ function routesOf({ household }, values) {
   const { routes } = createApp(household, new Gate(new Site({}), undefined, []), () => {});
   const lines = routes
     .filter(({ method, path }) => method !== "ALL" && !path.includes("*"))
-    .flatMap(({ method, path }) => (/\{(.*)\}/.exec(path)?.[1].split("|") ?? [""]).map((choice) => `${method} ${path.replace(/:\w+\{.*\}/, choice)}`));
-  return [...new Set(lines)].map((line) => line.replace(/:(\w+)/g, (_, name) => values[name] ?? "x").split(" "));
+    .flatMap(({ method, path }) =>
+      (/\{(.*)\}/.exec(path)?.[1].split("|") ?? [""]).map(
+        (choice) => `${method} ${path.replace(/:\w+\{.*\}/, choice)}`,
+      ),
+    );
+  return [...new Set(lines)].map((line) =>
+    line.replace(/:(\w+)/g, (_, name) => values[name] ?? "x").split(" "),
+  );
 }
 
 describe("who gets in", () => {
   it("refuses every route but its assets without a token, and a phone's routes with another phone's", async () => {
     const { dir, mine, theirs, snapshotId, page } = await twoPhones();
-    const routes = routesOf(page, { udid: theirs.udid, snapshot: snapshotId, form: "original", kind: "backup" });
+    const routes = routesOf(page, {
+      udid: theirs.udid,
+      snapshot: snapshotId,
+      form: "original",
+      kind: "backup",
+    });
     const { token } = createGrant(dir, mine.udid, null);
     const statuses = async (some, headers) => {
       const all = {};
@@ -58,13 +71,25 @@ describe("who gets in", () => {
     expect(theirs.jobs).toHaveLength(1);
 
     const shared = ["/", "/api/status", "/metrics"];
-    expect(await statuses(shared.map((path) => ["GET", path]), bearer(token))).toEqual({ 200: shared });
-    expect(own.filter((route) => !theirRoutes.includes(route)).map(([, path]) => path).sort()).toEqual([...shared, "/events", "/sign-in", "/sign-out"].sort());
+    expect(
+      await statuses(
+        shared.map((path) => ["GET", path]),
+        bearer(token),
+      ),
+    ).toEqual({ 200: shared });
+    expect(
+      own
+        .filter((route) => !theirRoutes.includes(route))
+        .map(([, path]) => path)
+        .sort(),
+    ).toEqual([...shared, "/events", "/sign-in", "/sign-out"].sort());
     for (const path of shared) {
       expect((await ask(page.origin + path, { headers: bearer(token) })).text).toContain("Mine");
       expect((await ask(page.origin + path, { headers: bearer(page.token) })).text).toContain("Theirs");
     }
-    const viaMine = await ask(`${page.origin}/phones/${mine.udid}/files?snapshot=../${theirs.udid}`, { headers: bearer(token) });
+    const viaMine = await ask(`${page.origin}/phones/${mine.udid}/files?snapshot=../${theirs.udid}`, {
+      headers: bearer(token),
+    });
     expect(viaMine.status).toBe(404);
   });
 
@@ -83,7 +108,11 @@ describe("who gets in", () => {
     expect((await backUp(theirs, page.token)).code).toBeUndefined();
     mine.unplug("usb");
     const failed = await backUp(mine, token);
-    expect(failed).toMatchObject({ ok: false, code: "NO_DEVICE", lines: ["The phone is not connected.", expect.stringMatching(/Plug it in/)] });
+    expect(failed).toMatchObject({
+      ok: false,
+      code: "NO_DEVICE",
+      lines: ["The phone is not connected.", expect.stringMatching(/Plug it in/)],
+    });
     revokeGrant(id);
     mine.plug("usb");
     const { text } = await events;
@@ -102,7 +131,9 @@ describe("who gets in", () => {
         "cache-control": "no-store",
         "referrer-policy": "same-origin",
         "x-content-type-options": "nosniff",
-        "content-security-policy": expect.stringMatching(/^default-src 'none'; script-src 'self';(?!.*unsafe).*frame-ancestors 'none'/),
+        "content-security-policy": expect.stringMatching(
+          /^default-src 'none'; script-src 'self';(?!.*unsafe).*frame-ancestors 'none'/,
+        ),
       });
     }
     expect(await visitor.text("/")).toMatch(/No phone yet Plug an iPhone into/);
@@ -114,16 +145,21 @@ describe("who gets in", () => {
     const page = await servePage(scratch());
     const { port } = new URL(page.origin);
     const cookie = (await visit(page.url)).cookie();
-    const status = async (headers, more) => (await ask(`${page.origin}/sign-out`, { method: "POST", headers: { cookie, ...headers }, ...more })).status;
+    const status = async (headers, more) =>
+      (await ask(`${page.origin}/sign-out`, { method: "POST", headers: { cookie, ...headers }, ...more }))
+        .status;
     const origin = page.origin;
     expect(await status({ origin })).toBe(303);
     expect(await status({ host: `localhost:${port}`, origin: `http://localhost:${port}` })).toBe(303);
     for (const name of ["evil.example", "127.0.0.1.evil.example", "localhost.evil.example"])
       expect(await status({ host: `${name}:${port}`, origin: `http://${name}:${port}` })).toBe(403);
-    for (const other of ["http://evil.example", "http://127.0.0.1:1", "null"]) expect(await status({ origin: other })).toBe(403);
+    for (const other of ["http://evil.example", "http://127.0.0.1:1", "null"])
+      expect(await status({ origin: other })).toBe(403);
     expect(await status({})).toBe(403);
     expect(await status({ origin }, { body: "x".repeat(16 * 1024 + 1) })).toBe(413);
-    expect(await status({ origin, "transfer-encoding": "chunked" }, { body: "x".repeat(16 * 1024 + 1) })).toBe(413);
+    expect(
+      await status({ origin, "transfer-encoding": "chunked" }, { body: "x".repeat(16 * 1024 + 1) }),
+    ).toBe(413);
     expect(await status({ origin, padding: "x".repeat(17 * 1024) })).toBe(431);
   });
 
@@ -134,7 +170,10 @@ describe("who gets in", () => {
     expect((await tryToken(page.token)).status).toBe(200);
     for (let i = 0; i < 12; i++) expect((await tryToken("the-same-old-one")).status).toBe(401);
     for (let i = 1; i < 10; i++) expect((await tryToken(`wrong-${i}`)).status).toBe(401);
-    expect(await tryToken("wrong-10")).toMatchObject({ status: 429, headers: { "retry-after": expect.stringMatching(/^\d+$/) } });
+    expect(await tryToken("wrong-10")).toMatchObject({
+      status: 429,
+      headers: { "retry-after": expect.stringMatching(/^\d+$/) },
+    });
     expect((await tryToken(createGrant(dir, null, null).token)).status).toBe(429);
     expect((await tryToken(page.token)).status).toBe(200);
   });
@@ -143,22 +182,37 @@ describe("who gets in", () => {
 describe("access", () => {
   it("grants a link that a running page takes at once, keeps only its hash, and revokes it", async () => {
     const dir = scratch();
-    const server = startIbackup(["serve", "--dir", dir, "--port", "0", "--json"], { env: { DEBUG: "ibackup:*" } });
+    const server = startIbackup(["serve", "--dir", dir, "--port", "0", "--json"], {
+      env: { DEBUG: "ibackup:*" },
+    });
     onTestFinished(() => void server.child.kill("SIGKILL"));
     const listening = JSON.parse((await server.waitFor(/^\{.*\n/))[0]);
-    expect(listening).toEqual({ event: "listening", token: expect.stringMatching(/^[\w-]{32}$/), url: expect.stringMatching(/^http:\/\/127\.0\.0\.1:\d+\/\?token=/) });
+    expect(listening).toEqual({
+      event: "listening",
+      token: expect.stringMatching(/^[\w-]{32}$/),
+      url: expect.stringMatching(/^http:\/\/127\.0\.0\.1:\d+\/\?token=/),
+    });
 
     const alias = join(scratch(), "alias");
     symlinkSync(dir, alias);
     const access = async (...args) => JSON.parse((await ibackup(["access", ...args, "--json"])).stdout);
-    const { id, token, url } = await access("grant", UDID.toLowerCase(), "--dir", alias, "--label", "kitchen");
+    const { id, token, url } = await access(
+      "grant",
+      UDID.toLowerCase(),
+      "--dir",
+      alias,
+      "--label",
+      "kitchen",
+    );
     expect(url).toBe(`${new URL(listening.url).origin}/?token=${token}`);
     const visitor = await visit(url);
     expect((await visitor.get("/")).status).toBe(200);
     const ofAnotherStore = createGrant(scratch(), null, null);
     expect((await ask(new URL("/", url).href, { headers: bearer(ofAnotherStore.token) })).status).toBe(401);
 
-    expect(await access("list")).toContainEqual(expect.objectContaining({ id, udid: UDID, label: "kitchen" }));
+    expect(await access("list")).toContainEqual(
+      expect.objectContaining({ id, udid: UDID, label: "kitchen" }),
+    );
     const folder = join(stateFolder(), "access");
     for (const name of readdirSync(folder)) {
       expect(name + readFileSync(join(folder, name))).not.toMatch(new RegExp(`${token}|${listening.token}`));
@@ -182,7 +236,10 @@ describe("access", () => {
     expect(agent.output()).toMatch(/^The page is at http:\S+\/\. `ibackup access grant`/);
     const unit = await ibackup(["agent", "--serve", "--json", "--print-launchd"]);
     expect(unit.stdout).toMatch(/--serve.*--no-link/s);
-    expect(await ibackup(["agent", "--port", "1"])).toMatchObject({ code: 2, stderr: expect.stringMatching(/--port goes with --serve/) });
+    expect(await ibackup(["agent", "--port", "1"])).toMatchObject({
+      code: 2,
+      stderr: expect.stringMatching(/--port goes with --serve/),
+    });
   });
 });
 
@@ -205,24 +262,34 @@ describe("beyond this computer", () => {
     const other = createServer().listen(0, "127.0.0.1");
     onTestFinished(() => void other.close());
     await once(other, "listening");
-    await expect(servePage(scratch(), { site: { port: other.address().port } })).rejects.toEqual(failure("PORT_IN_USE"));
+    await expect(servePage(scratch(), { site: { port: other.address().port } })).rejects.toEqual(
+      failure("PORT_IN_USE"),
+    );
   });
 
-  it.skipIf(lacksTool("openssl"))("serves TLS with a secure cookie, and names a key that does not fit", async () => {
-    const folder = scratch();
-    const make = async (name) => {
-      const [tlsCert, tlsKey] = [join(folder, `${name}.pem`), join(folder, `${name}.key`)];
-      const words = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=phones -addext subjectAltName=IP:127.0.0.1";
-      await run("openssl", [...words.split(" "), "-out", tlsCert, "-keyout", tlsKey]);
-      return { tlsCert, tlsKey };
-    };
-    const [site, other] = [await make("own"), await make("other")];
-    const ca = readFileSync(site.tlsCert, "utf8");
-    writeFileSync(site.tlsCert, `\uFEFF${ca.replaceAll("\n", "\r\n")}`);
-    const page = await servePage(scratch(), { site });
-    expect((await ask(page.url, { ca })).headers["set-cookie"]).toEqual([expect.stringMatching(/^__Host-.*Secure/)]);
-    expect(() => new Site({ ...site, tlsKey: other.tlsKey })).toThrow(failure("INVALID_ARGUMENT", /not a certificate and its key/));
-  });
+  it.skipIf(lacksTool("openssl"))(
+    "serves TLS with a secure cookie, and names a key that does not fit",
+    async () => {
+      const folder = scratch();
+      const make = async (name) => {
+        const [tlsCert, tlsKey] = [join(folder, `${name}.pem`), join(folder, `${name}.key`)];
+        const words =
+          "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=phones -addext subjectAltName=IP:127.0.0.1";
+        await run("openssl", [...words.split(" "), "-out", tlsCert, "-keyout", tlsKey]);
+        return { tlsCert, tlsKey };
+      };
+      const [site, other] = [await make("own"), await make("other")];
+      const ca = readFileSync(site.tlsCert, "utf8");
+      writeFileSync(site.tlsCert, `\uFEFF${ca.replaceAll("\n", "\r\n")}`);
+      const page = await servePage(scratch(), { site });
+      expect((await ask(page.url, { ca })).headers["set-cookie"]).toEqual([
+        expect.stringMatching(/^__Host-.*Secure/),
+      ]);
+      expect(() => new Site({ ...site, tlsKey: other.tlsKey })).toThrow(
+        failure("INVALID_ARGUMENT", /not a certificate and its key/),
+      );
+    },
+  );
 
   it("behind a proxy, keeps the token out of the address that is sent, and counts wrong ones by visitor", async () => {
     const site = new Site({ port: 0, behindProxy: true, url: "https://Phones.example" });
@@ -231,7 +298,11 @@ describe("beyond this computer", () => {
     const signIn = (token, from) =>
       ask(`http://127.0.0.1:${site.port}/sign-in`, {
         method: "POST",
-        headers: { host: "phones.example", origin: "https://phones.example", "x-forwarded-for": `${token}, ${from}` },
+        headers: {
+          host: "phones.example",
+          origin: "https://phones.example",
+          "x-forwarded-for": `${token}, ${from}`,
+        },
         body: String(new URLSearchParams({ token })),
       });
     for (let i = 0; i < 10; i++) await signIn(`wrong-${i}`, "192.0.2.1");

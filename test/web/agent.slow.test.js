@@ -11,7 +11,19 @@ describe("agent --serve", () => {
   it("shows and cancels the agent's own backup, takes one on request, and links to the card without a token", async () => {
     const { dir, phone, expectCurrent } = await phoneAndStore({ passcode: "wait" });
     const [hooks, log] = [await webServer(), join(scratch(), "agent.log")];
-    const agent = startIbackup(["agent", "--serve", "--port", "0", "--dir", dir, "--webhook", hooks.base, "--log", log, "--json"]);
+    const agent = startIbackup([
+      "agent",
+      "--serve",
+      "--port",
+      "0",
+      "--dir",
+      dir,
+      "--webhook",
+      hooks.base,
+      "--log",
+      log,
+      "--json",
+    ]);
     onTestFinished(() => void agent.child.kill("SIGKILL"));
     const { url, token } = JSON.parse((await agent.waitFor(/^\{.*\n/))[0]);
     const visitor = await visit(url);

@@ -10,7 +10,12 @@ import { run, startIbackup } from "../support/run.js";
 import { scratch } from "../support/scratch.js";
 import { eventually, servePage } from "./support.js";
 
-const QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"];
+const QUIET = [
+  "--disable-quic",
+  "--disable-background-networking",
+  "--disable-component-update",
+  "--disable-sync",
+];
 const AXE = readFileSync(createRequire(import.meta.url).resolve("axe-core/axe.min.js"), "utf8");
 const HOSTILE_NAME = `<img src=x onerror="alert(1)">'"&amp;\u202E`;
 const MOST_TABS = 300;
@@ -28,11 +33,15 @@ describe.skipIf(lacksTool("chromium"))("the page in Chromium, by keyboard alone"
     const problems = [];
     page.setDefaultTimeout(60_000);
     page.on("request", (request) => {
-      if (!request.url().startsWith(new URL(url).origin) && !request.url().startsWith("data:")) problems.push(request.url());
+      if (!request.url().startsWith(new URL(url).origin) && !request.url().startsWith("data:"))
+        problems.push(request.url());
     });
     page.on("pageerror", (error) => problems.push(error.message));
     page.on("dialog", (dialog) => problems.push(dialog.message()));
-    page.on("console", (message) => /Content.Security.Policy/i.test(message.text()) && problems.push(message.text()));
+    page.on(
+      "console",
+      (message) => /Content.Security.Policy/i.test(message.text()) && problems.push(message.text()),
+    );
     onTestFinished(async () => {
       await page.close();
       expect(problems).toEqual([]);
@@ -41,7 +50,12 @@ describe.skipIf(lacksTool("chromium"))("the page in Chromium, by keyboard alone"
 
     /** Presses Tab until the focus is on something with these words. */
     const tabTo = async (words) => {
-      const focused = () => page.evaluate(() => ((it) => (it === document.body ? "" : (it.ariaLabel ?? it.labels?.[0]?.innerText ?? it.innerText)))(document.activeElement));
+      const focused = () =>
+        page.evaluate(() => {
+          const { activeElement: it, body } = document;
+          // biome-ignore lint/performance/useDomNodeTextContent: the words as they are shown, a line for each block
+          return it === body ? "" : (it.ariaLabel ?? (it.labels?.[0] ?? it).innerText);
+        });
       for (let tabs = 0; !words.test(await focused()); tabs++) {
         if (tabs === MOST_TABS) throw new Error(`The keyboard does not reach ${words} on ${page.url()}.`);
         await page.keyboard.press("Tab");
@@ -62,13 +76,26 @@ describe.skipIf(lacksTool("chromium"))("the page in Chromium, by keyboard alone"
         await page.evaluate(AXE);
         for (const colorScheme of ["dark", "light"]) {
           await page.emulateMedia({ colorScheme });
-          const { violations, passes } = await page.evaluate((runOnly) => axe.run({ runOnly }), colorScheme === "dark" ? ["color-contrast"] : undefined);
+          const { violations, passes } = await page.evaluate(
+            (runOnly) => axe.run({ runOnly }),
+            colorScheme === "dark" ? ["color-contrast"] : undefined,
+          );
           const serious = violations.filter(({ impact }) => ["serious", "critical"].includes(impact));
-          expect(serious.flatMap(({ id, nodes }) => nodes.map(({ html, failureSummary }) => `${id}: ${html} ${failureSummary}`)), page.url()).toEqual([]);
+          expect(
+            serious.flatMap(({ id, nodes }) =>
+              nodes.map(({ html, failureSummary }) => `${id}: ${html} ${failureSummary}`),
+            ),
+            page.url(),
+          ).toEqual([]);
           expect(passes.length).toBeGreaterThan(0);
         }
-        expect(await page.evaluate(() => document.documentElement.scrollWidth - innerWidth), page.url()).toBeLessThanOrEqual(0);
-        expect(await page.locator("[onerror], [onmouseover], main script, nav script, iframe").count()).toBe(0);
+        expect(
+          await page.evaluate(() => document.documentElement.scrollWidth - innerWidth),
+          page.url(),
+        ).toBeLessThanOrEqual(0);
+        expect(await page.locator("[onerror], [onmouseover], main script, nav script, iframe").count()).toBe(
+          0,
+        );
       },
     };
   }
@@ -81,9 +108,17 @@ describe.skipIf(lacksTool("chromium"))("the page in Chromium, by keyboard alone"
     });
 
   it("pairs a new phone, cancels one backup, takes a whole one, and checks it", async () => {
-    const { dir, phone, expectCurrent } = await phoneAndStore({ name: HOSTILE_NAME, paired: false, connection: "none", trust: "wait", passcode: "wait" });
+    const { dir, phone, expectCurrent } = await phoneAndStore({
+      name: HOSTILE_NAME,
+      paired: false,
+      connection: "none",
+      trust: "wait",
+      passcode: "wait",
+    });
     const { url, origin, token } = await servePage(dir);
-    const { page, choose, sees, isAccessible } = await open(origin, { viewport: { width: 375, height: 700 } });
+    const { page, choose, sees, isAccessible } = await open(origin, {
+      viewport: { width: 375, height: 700 },
+    });
     await sees("This page is private");
     await isAccessible();
     await page.goto(`${origin}/#token=${token}`);
@@ -155,7 +190,12 @@ describe.skipIf(lacksTool("chromium"))("the page in Chromium, by keyboard alone"
     await page.keyboard.type("secret");
     await choose(/^Unlock/);
     await choose(/^Family$/m);
-    await eventually(() => page.locator(".photo img").last().evaluate((image) => image.naturalWidth)).toBe(480);
+    await eventually(() =>
+      page
+        .locator(".photo img")
+        .last()
+        .evaluate((image) => image.naturalWidth),
+    ).toBe(480);
     await isAccessible();
     await tabTo(/^Download/);
     await page.keyboard.press("Enter");
@@ -173,7 +213,9 @@ describe.skipIf(lacksTool("chromium"))("the page in Chromium, by keyboard alone"
     await page.keyboard.type(DELETED_WORD);
     await page.locator("mark").waitFor();
     await choose(/No longer on the phone/);
-    expect(await page.locator("#found .removed").textContent()).toMatch(new RegExp(`${DELETED_WORD}.*No longer on the phone`, "is"));
+    expect(await page.locator("#found .removed").textContent()).toMatch(
+      new RegExp(`${DELETED_WORD}.*No longer on the phone`, "is"),
+    );
     await isAccessible();
 
     await choose(/^Calls/);
@@ -187,7 +229,9 @@ describe.skipIf(lacksTool("chromium"))("the page in Chromium, by keyboard alone"
     await choose(/^Photos/);
     await choose(/^No longer on the phone/);
     expect(await download(/^Download IMG_1001/)).toEqual(photo.data);
-    await eventually(() => page.locator(".thumb img").evaluate((image) => image.naturalWidth)).toBeGreaterThan(0);
+    await eventually(() =>
+      page.locator(".thumb img").evaluate((image) => image.naturalWidth),
+    ).toBeGreaterThan(0);
     await isAccessible();
     await page.keyboard.press("Shift+Tab");
     await choose(/^$/);
@@ -206,10 +250,16 @@ describe.skipIf(lacksTool("chromium"))("the page in Chromium, by keyboard alone"
   it("shows hostile names and texts as text", async () => {
     const { dir, phone, pull } = await phoneAndStore();
     phone.setFile("HomeDomain", "Library/SMS/sms.db", readFileSync(hostileDatabase()));
-    phone.setFile("CameraRollDomain", `Media/DCIM/100APPLE/${HOSTILE_NAME}.JPG`, Buffer.from("<script>alert(1)</script>"));
+    phone.setFile(
+      "CameraRollDomain",
+      `Media/DCIM/100APPLE/${HOSTILE_NAME}.JPG`,
+      Buffer.from("<script>alert(1)</script>"),
+    );
     phone.setFile(`AppDomain-${HOSTILE_NAME}`, HOSTILE_NAME, Buffer.from("x"));
     await pull({ index: true });
-    const { page, tabTo, choose, sees, isAccessible } = await open((await servePage(dir)).url, { viewport: { width: 375, height: 700 } });
+    const { page, tabTo, choose, sees, isAccessible } = await open((await servePage(dir)).url, {
+      viewport: { width: 375, height: 700 },
+    });
     await choose(/^Messages/);
     const [list, texts] = [page.url(), []];
     await isAccessible();
@@ -232,20 +282,37 @@ describe.skipIf(lacksTool("chromium"))("the page in Chromium, by keyboard alone"
     await isAccessible();
   });
 
-  it.skipIf(lacksTool("ffmpeg"))("plays a video that this browser cannot, from a converted copy", async () => {
-    const path = `${scratch()}/clip.mov`;
-    await run("ffmpeg", ["-f", "lavfi", "-i", "testsrc=d=1:s=160x120", "-f", "lavfi", "-i", "sine=d=1", "-c:v", "mpeg4", "-c:a", "aac", path]);
-    const { dir, phone, pull } = await phoneAndStore();
-    phone.setFile("CameraRollDomain", "Media/DCIM/100APPLE/IMG_0001.MOV", readFileSync(path));
-    await pull();
-    const { page, choose } = await open((await servePage(dir)).url);
-    await choose(/^Photos/);
-    await page.locator(".thumb span").waitFor();
-    await choose(/^IMG_0001.MOV/);
-    const video = page.locator('video[src$="converted"]');
-    expect(await durationOf(video)).toBeCloseTo(1, 0);
-    expect(await video.evaluate((it) => it.videoWidth)).toBe(160);
-  });
+  it.skipIf(lacksTool("ffmpeg"))(
+    "plays a video that this browser cannot, from a converted copy",
+    async () => {
+      const path = `${scratch()}/clip.mov`;
+      await run("ffmpeg", [
+        "-f",
+        "lavfi",
+        "-i",
+        "testsrc=d=1:s=160x120",
+        "-f",
+        "lavfi",
+        "-i",
+        "sine=d=1",
+        "-c:v",
+        "mpeg4",
+        "-c:a",
+        "aac",
+        path,
+      ]);
+      const { dir, phone, pull } = await phoneAndStore();
+      phone.setFile("CameraRollDomain", "Media/DCIM/100APPLE/IMG_0001.MOV", readFileSync(path));
+      await pull();
+      const { page, choose } = await open((await servePage(dir)).url);
+      await choose(/^Photos/);
+      await page.locator(".thumb span").waitFor();
+      await choose(/^IMG_0001.MOV/);
+      const video = page.locator('video[src$="converted"]');
+      expect(await durationOf(video)).toBeCloseTo(1, 0);
+      expect(await video.evaluate((it) => it.videoWidth)).toBe(160);
+    },
+  );
 
   it("is where `demo --serve` ends", async () => {
     // Without programs on the PATH, the demo makes no PDF, which its own test covers.

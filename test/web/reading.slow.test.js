@@ -11,7 +11,8 @@ import { eventually, linksIn, servePage, textOf, unzip, visit } from "./support.
 
 const APP = "AppDomain-com.example.drawer";
 const PASSWORD = "sécret & more";
-const counting = (length) => Buffer.from(Uint32Array.from({ length: length / 4 + 1 }, (_, i) => i).buffer).subarray(0, length);
+const counting = (length) =>
+  Buffer.from(Uint32Array.from({ length: length / 4 + 1 }, (_, i) => i).buffer).subarray(0, length);
 
 async function served(options, fill = () => {}, pageOptions = {}) {
   const world = await phoneAndStore({ bulk: undefined, ...options });
@@ -19,7 +20,8 @@ async function served(options, fill = () => {}, pageOptions = {}) {
   const { snapshotId } = await world.pull({ index: true, password: options.password });
   const page = await servePage(world.dir, pageOptions);
   const base = `/phones/${world.phone.udid}`;
-  const file = (path, form = "original", domain = APP) => `${base}/snapshots/${snapshotId}/files/${fileIdOf(domain, path)}/${form}`;
+  const file = (path, form = "original", domain = APP) =>
+    `${base}/snapshots/${snapshotId}/files/${fileIdOf(domain, path)}/${form}`;
   return { ...world, page, base, file, snapshotId, visitor: await visit(page.url) };
 }
 
@@ -34,34 +36,62 @@ function spoil(folder, domain, path) {
 const readersOf = (dir) =>
   readdirSync("/proc").filter((pid) => {
     try {
-      return /reader-process/.test(readFileSync(`/proc/${pid}/cmdline`, "utf8").split(dir)[0]) && readFileSync(`/proc/${pid}/cmdline`, "utf8").includes(dir);
+      return (
+        /reader-process/.test(readFileSync(`/proc/${pid}/cmdline`, "utf8").split(dir)[0]) &&
+        readFileSync(`/proc/${pid}/cmdline`, "utf8").includes(dir)
+      );
     } catch {
       return false;
     }
   });
 
 describe.skipIf(lacksTool("python3"))("files on the page", () => {
-  it.each([undefined, PASSWORD])("are given whole and in any range, with the password %s", async (password) => {
-    const movie = Buffer.concat([Buffer.from("\0\0\0\x14ftypqt  "), counting(9 * 1024 ** 2 + 5)]);
-    const { visitor, base, file } = await served({ password }, (phone) => {
-      phone.setFile(APP, "long.mov", movie);
-      phone.setFile(APP, "empty", Buffer.alloc(0));
-    });
-    await visitor.post(`${base}/unlock`, { password });
-    expect((await visitor.get(file("long.mov"))).bytes.equals(movie)).toBe(true);
-    expect(await visitor.get(file("empty"))).toMatchObject({ status: 200, text: "" });
-    const size = movie.length;
-    for (const [range, start, end] of [["0-1", 0, 2], ["15-16", 15, 17], ["262100-800000", 262_100, 800_001], [`${size - 3}-`, size - 3, size], ["-20", size - 20, size], [`9000000-${2 * size}`, 9_000_000, size]]) {
-      const { status, headers, bytes } = await visitor.get(file("long.mov", "shown"), { range: `bytes=${range}` });
-      expect([status, headers["content-type"], headers["content-range"]]).toEqual([206, "video/mp4", `bytes ${start}-${end - 1}/${size}`]);
-      expect(bytes.equals(movie.subarray(start, end)), range).toBe(true);
-    }
-    expect((await visitor.get(file("long.mov", "shown"), { range: `bytes=${size}-` })).status).toBe(416);
-  });
+  it.each([undefined, PASSWORD])(
+    "are given whole and in any range, with the password %s",
+    async (password) => {
+      const movie = Buffer.concat([Buffer.from("\0\0\0\x14ftypqt  "), counting(9 * 1024 ** 2 + 5)]);
+      const { visitor, base, file } = await served({ password }, (phone) => {
+        phone.setFile(APP, "long.mov", movie);
+        phone.setFile(APP, "empty", Buffer.alloc(0));
+      });
+      await visitor.post(`${base}/unlock`, { password });
+      expect((await visitor.get(file("long.mov"))).bytes.equals(movie)).toBe(true);
+      expect(await visitor.get(file("empty"))).toMatchObject({ status: 200, text: "" });
+      const size = movie.length;
+      for (const [range, start, end] of [
+        ["0-1", 0, 2],
+        ["15-16", 15, 17],
+        ["262100-800000", 262_100, 800_001],
+        [`${size - 3}-`, size - 3, size],
+        ["-20", size - 20, size],
+        [`9000000-${2 * size}`, 9_000_000, size],
+      ]) {
+        const { status, headers, bytes } = await visitor.get(file("long.mov", "shown"), {
+          range: `bytes=${range}`,
+        });
+        expect([status, headers["content-type"], headers["content-range"]]).toEqual([
+          206,
+          "video/mp4",
+          `bytes ${start}-${end - 1}/${size}`,
+        ]);
+        expect(bytes.equals(movie.subarray(start, end)), range).toBe(true);
+      }
+      expect((await visitor.get(file("long.mov", "shown"), { range: `bytes=${size}-` })).status).toBe(416);
+    },
+  );
 
   it("never run as a page, keep their names as text, and come in a zip that stays in its folder", async () => {
     const script = Buffer.from('<svg xmlns="http://www.w3.org/2000/svg"><script>alert(1)</script></svg>');
-    const names = ["a.html", "a.svg", "a.js", "markup.png", "A.HTML", "../../up", "sub/con", 'q"\r\nX-Evil: 1 <img src=x>.pdf'];
+    const names = [
+      "a.html",
+      "a.svg",
+      "a.js",
+      "markup.png",
+      "A.HTML",
+      "../../up",
+      "sub/con",
+      'q"\r\nX-Evil: 1 <img src=x>.pdf',
+    ];
     const { visitor, base, file } = await served({}, (phone) => {
       for (const name of names) phone.setFile(APP, name, script);
     });
@@ -75,7 +105,8 @@ describe.skipIf(lacksTool("python3"))("files on the page", () => {
         "x-content-type-options": "nosniff",
         "cache-control": "no-store",
       });
-      for (const form of ["shown", "converted", "thumbnail"]) expect((await visitor.get(file(name, form))).status, `${name} ${form}`).toBe(415);
+      for (const form of ["shown", "converted", "thumbnail"])
+        expect((await visitor.get(file(name, form))).status, `${name} ${form}`).toBe(415);
     }
     const [folder] = await visitor.links(`${base}/files`, /class="what".*Drawer/s);
     expect((await visitor.get(folder)).text).not.toContain("<img src=x");
@@ -88,11 +119,15 @@ describe.skipIf(lacksTool("python3"))("files on the page", () => {
 
   it("are listed once each, however many a folder has", async () => {
     const { visitor, base } = await served({}, (phone) => {
-      for (let i = 0; i < 230; i++) phone.setFile(APP, i < 205 ? `folder ${i}/file` : `file ${i}`, Buffer.from("x"));
+      for (let i = 0; i < 230; i++)
+        phone.setFile(APP, i < 205 ? `folder ${i}/file` : `file ${i}`, Buffer.from("x"));
     });
     const [first] = await visitor.links(`${base}/files`, /class="what".*Drawer/s);
     const [second] = await visitor.links(first, /rel="next"/);
-    const rows = [...(await visitor.links(first, /class="what"/)), ...(await visitor.links(second, /class="what"/))];
+    const rows = [
+      ...(await visitor.links(first, /class="what"/)),
+      ...(await visitor.links(second, /class="what"/)),
+    ];
     expect([rows.length, new Set(rows).size]).toEqual([230, 230]);
     expect(await visitor.text(second)).toContain("201 to 230 of 230");
   });
@@ -105,8 +140,13 @@ describe.skipIf(lacksTool("python3"))("files on the page", () => {
     await eventually(() => visitor.text(`${base}/history`)).toMatch(/No damage found/);
     spoil(folder, APP, "bad");
     const refused = await visitor.get(file("bad"));
-    expect([refused.status, textOf(refused.text)]).toEqual([500, expect.stringMatching(/bad differs from the .* download what is left/)]);
-    expect(await visitor.get(file("bad", "remains"))).toMatchObject({ headers: { "content-length": "600000", "content-disposition": expect.stringContaining("damaged") } });
+    expect([refused.status, textOf(refused.text)]).toEqual([
+      500,
+      expect.stringMatching(/bad differs from the .* download what is left/),
+    ]);
+    expect(await visitor.get(file("bad", "remains"))).toMatchObject({
+      headers: { "content-length": "600000", "content-disposition": expect.stringContaining("damaged") },
+    });
     const [download] = await visitor.links(`${base}/files`, /Download Drawer/);
     const zip = await unzip((await visitor.get(download)).bytes);
     expect([...zip.keys()].sort()).toEqual(["Drawer/bad", "Drawer/good", "_NOT COMPLETE - read me.txt"]);
@@ -123,7 +163,11 @@ describe.skipIf(lacksTool("python3"))("files on the page", () => {
     const { visitor, base, phone, pull, dir, snapshotId } = await served({ personal: true }, (phone) => {
       for (const { domain, path, data } of [gone, live, others[0]]) phone.setFile(domain, path, data);
       phone.setFile(live.domain, live.path.replace("PNG", "MOV"), Buffer.from("moving"));
-      phone.setFile(live.domain, `${live.path.replace("Media/", "Media/PhotoData/Thumbnails/V2/")}/5005.JPG`, others[1].data);
+      phone.setFile(
+        live.domain,
+        `${live.path.replace("Media/", "Media/PhotoData/Thumbnails/V2/")}/5005.JPG`,
+        others[1].data,
+      );
     });
     const deleted = `${base}/photos?group=deleted`;
     const search = `${base}/messages?q=${DELETED_WORD}`;
@@ -134,18 +178,28 @@ describe.skipIf(lacksTool("python3"))("files on the page", () => {
     await pull({ index: true });
 
     const downloads = await visitor.links(deleted, /aria-label="Download/);
-    expect(await Promise.all(downloads.map(async (link) => (await visitor.get(link)).bytes))).toEqual([gone.data]);
+    expect(await Promise.all(downloads.map(async (link) => (await visitor.get(link)).bytes))).toEqual([
+      gone.data,
+    ]);
     const thumbnail = await visitor.get(downloads[0].replace("original", "thumbnail"));
-    expect([thumbnail.headers["content-type"], thumbnail.bytes.length < gone.data.length]).toEqual(["image/jpeg", true]);
+    expect([thumbnail.headers["content-type"], thumbnail.bytes.length < gone.data.length]).toEqual([
+      "image/jpeg",
+      true,
+    ]);
     const [ofLive] = await visitor.links(`${base}/photos`, /Download IMG_1002/);
     expect((await visitor.get(ofLive.replace("original", "thumbnail"))).bytes).toEqual(others[1].data);
     const [month] = await visitor.links(`${base}/photos`, /Download all/);
-    expect([...(await unzip((await visitor.get(month)).bytes)).keys()]).toEqual(expect.arrayContaining(["IMG_1002.PNG", "IMG_1002.MOV", "IMG_1003.PNG"]));
+    expect([...(await unzip((await visitor.get(month)).bytes)).keys()]).toEqual(
+      expect.arrayContaining(["IMG_1002.PNG", "IMG_1002.MOV", "IMG_1003.PNG"]),
+    );
     expect(await visitor.links(`${base}/photos?snapshot=${snapshotId}`, /Download IMG_1001/)).toHaveLength(1);
 
     expect(await visitor.text(search)).toMatch(/1 message.*No longer on the phone/);
-    const commandSays = async (...args) => JSON.parse((await ibackup([...args, "--dir", dir, "--json"])).stdout);
-    expect((await visitor.get(`/api${base}/messages?q=e`)).json()).toEqual(await commandSays("messages", "search", "latest", "e", "--history", "--app", "all", "--limit", "100"));
+    const commandSays = async (...args) =>
+      JSON.parse((await ibackup([...args, "--dir", dir, "--json"])).stdout);
+    expect((await visitor.get(`/api${base}/messages?q=e`)).json()).toEqual(
+      await commandSays("messages", "search", "latest", "e", "--history", "--app", "all", "--limit", "100"),
+    );
     expect((await visitor.get("/api/status")).json()).toEqual(await commandSays("status"));
     const { totals } = await commandSays("diff");
     const [changes] = await visitor.links(`${base}/history`, /What changed/);
@@ -163,9 +217,19 @@ describe.skipIf(lacksTool("python3"))("a conversation on the page", () => {
     const chat = database.addChat({ members: [handle], identifier: "+12025550101" });
     // 130 of unknown date, then ten a day, with 150 at one moment.
     const dateOf = (i) => Date.UTC(2020, 0, 1) + 8_640_000 * (i >= 200 && i < 350 ? 200 : i);
-    for (let i = 0; i < 560; i++) database.addMessage({ chat, from: handle, at: dateOf(i), body: `note ${i}.`, columns: i < 130 ? { date: 0 } : {} });
-    const { visitor, base } = await served({}, (phone) => phone.setFile("HomeDomain", "Library/SMS/sms.db", database.toBuffer()));
-    const numbersIn = (html) => [...html.matchAll(/class="bubble"[^>]*>note (\d+)\./g)].map(([, number]) => Number(number));
+    for (let i = 0; i < 560; i++)
+      database.addMessage({
+        chat,
+        from: handle,
+        at: dateOf(i),
+        body: `note ${i}.`,
+        columns: i < 130 ? { date: 0 } : {},
+      });
+    const { visitor, base } = await served({}, (phone) =>
+      phone.setFile("HomeDomain", "Library/SMS/sms.db", database.toBuffer()),
+    );
+    const numbersIn = (html) =>
+      [...html.matchAll(/class="bubble"[^>]*>note (\d+)\./g)].map(([, number]) => Number(number));
     const walk = async (start, rel) => {
       const pages = [];
       for (let path = start; path; ) {
@@ -186,13 +250,20 @@ describe.skipIf(lacksTool("python3"))("a conversation on the page", () => {
     expect(numbersIn((await visitor.get(`${own}?day=2030-01-01`)).text).at(-1)).toBe(559);
     expect((await visitor.get(`${own}?day=soon`)).status).toBe(400);
     for (const number of [5, 115, 130, 300, 559]) {
-      const [found] = (await visitor.links(`${base}/messages?q=${number}.`, new RegExp(`<mark>${number}\\.`))).slice(-1).concat(await visitor.links(`${base}/messages?q=${number}.&offset=50`, new RegExp(`<mark>${number}\\.`)));
+      const [found] = (await visitor.links(`${base}/messages?q=${number}.`, new RegExp(`<mark>${number}\\.`)))
+        .slice(-1)
+        .concat(
+          await visitor.links(`${base}/messages?q=${number}.&offset=50`, new RegExp(`<mark>${number}\\.`)),
+        );
       expect(numbersIn((await visitor.get(found)).text.split('id="found"')[1])[0]).toBe(number);
     }
 
     for (const format of ["txt", "csv", "json", "jsonl"]) {
       const { headers, text } = await visitor.get(`${own}/download?format=${format}`);
-      expect([headers["content-disposition"].split(".").at(-1), new Set(text.match(/note \d+\./g)).size]).toEqual([format, 560]);
+      expect([
+        headers["content-disposition"].split(".").at(-1),
+        new Set(text.match(/note \d+\./g)).size,
+      ]).toEqual([format, 560]);
     }
     const site = await unzip((await visitor.get(`${own}/download?format=html`)).bytes);
     expect(numbersIn(String([...site].find(([name]) => name.endsWith("/1.html"))[1]))).toEqual(all);
@@ -201,29 +272,45 @@ describe.skipIf(lacksTool("python3"))("a conversation on the page", () => {
   it("is still shown when the index is damaged, with a word on what is missing", async () => {
     const { visitor, base, layout } = await served({ personal: true });
     writeFileSync(layout.messageIndex, randomBytes(8192));
-    expect(await visitor.text(`${base}/messages?q=lake`)).toMatch(/no longer on the phone are left out.* \d+ messages/);
+    expect(await visitor.text(`${base}/messages?q=lake`)).toMatch(
+      /no longer on the phone are left out.* \d+ messages/,
+    );
     expect((await visitor.get(`/api${base}/messages?q=lake`)).headers["ibackup-warning"]).toMatch(/left out/);
   });
 });
 
 describe.runIf(process.platform === "linux")("an encrypted backup on the page", () => {
-  const pagesOf = (base) => ["messages", "messages?q=lake", "photos", "files", "calls", "voicemail"].map((name) => `${base}/${name}`);
+  const pagesOf = (base) =>
+    ["messages", "messages?q=lake", "photos", "files", "calls", "voicemail"].map((name) => `${base}/${name}`);
 
   it("opens for the one browser that gave the password, until that locks it", async () => {
     const { visitor, page, base, dir } = await served({ personal: true, password: PASSWORD });
     const other = await visit(page.url);
-    const statuses = async (who) => [...new Set(await Promise.all([...pagesOf(base), `/api${base}/messages?q=lake`].map(async (path) => (await who.get(path)).status)))];
+    const statuses = async (who) => [
+      ...new Set(
+        await Promise.all(
+          [...pagesOf(base), `/api${base}/messages?q=lake`].map(async (path) => (await who.get(path)).status),
+        ),
+      ),
+    ];
     expect(await statuses(visitor)).toEqual([423]);
     const shared = readersOf(dir);
     const wrong = await visitor.post(`${base}/unlock`, { password: "hunter2" });
-    expect([wrong.status, /That password is wrong/.test(wrong.text), wrong.text.includes("hunter2")]).toEqual([403, true, false]);
-    const right = await visitor.post(`${base}/unlock`, { password: PASSWORD.normalize("NFD"), next: "//evil.example/" });
+    expect([wrong.status, /That password is wrong/.test(wrong.text), wrong.text.includes("hunter2")]).toEqual(
+      [403, true, false],
+    );
+    const right = await visitor.post(`${base}/unlock`, {
+      password: PASSWORD.normalize("NFD"),
+      next: "//evil.example/",
+    });
     expect(right.headers.location).toBe(`${base}/messages`);
     expect([await statuses(visitor), await statuses(other)]).toEqual([[200], [423]]);
 
     await eventually(() => readersOf(dir).length).toBe(2);
     const [own] = readersOf(dir).filter((pid) => !shared.includes(pid));
-    const copies = readdirSync(`/proc/${own}/fd`).map((fd) => readlinkSync(`/proc/${own}/fd/${fd}`)).filter((path) => path.includes("/ibackup-"));
+    const copies = readdirSync(`/proc/${own}/fd`)
+      .map((fd) => readlinkSync(`/proc/${own}/fd/${fd}`))
+      .filter((path) => path.includes("/ibackup-"));
     expect(copies.length).toBeGreaterThan(0);
     expect(copies.filter((path) => !path.endsWith(" (deleted)"))).toEqual([]);
     await visitor.post(`${base}/lock`);
@@ -236,7 +323,9 @@ describe.runIf(process.platform === "linux")("an encrypted backup on the page", 
     expect((await visitor.post(`${base}/unlock`, { password: PASSWORD })).status).toBe(303);
     await eventually(() => readersOf(dir)).toEqual([]);
     expect((await visitor.get(`${base}/files`)).status).toBe(423);
-    const tries = await Promise.all(Array.from({ length: 8 }, (_, i) => visitor.post(`${base}/unlock`, { password: `guess ${i}` })));
+    const tries = await Promise.all(
+      Array.from({ length: 8 }, (_, i) => visitor.post(`${base}/unlock`, { password: `guess ${i}` })),
+    );
     expect(tries.map(({ status }) => status).sort()).toEqual([403, 403, 403, 403, 403, 429, 429, 429]);
     expect((await visitor.post(`${base}/unlock`, { password: PASSWORD })).status).toBe(429);
   });

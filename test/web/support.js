@@ -45,7 +45,10 @@ export async function visit(link) {
   const jar = new Map();
   const cookie = () => [...jar].map((pair) => pair.join("=")).join("; ");
   const send = async (path, { headers, ...options } = {}) => {
-    const response = await ask(new URL(path, origin).href, { ...options, headers: { cookie: cookie(), ...headers } });
+    const response = await ask(new URL(path, origin).href, {
+      ...options,
+      headers: { cookie: cookie(), ...headers },
+    });
     for (const line of response.headers["set-cookie"] ?? []) jar.set(...line.split(";")[0].split("="));
     return response;
   };
@@ -53,7 +56,8 @@ export async function visit(link) {
   return {
     cookie,
     get: (path, headers) => send(path, { headers }),
-    post: (path, form = {}) => send(path, { method: "POST", headers: { origin }, body: String(new URLSearchParams(form)) }),
+    post: (path, form = {}) =>
+      send(path, { method: "POST", headers: { origin }, body: String(new URLSearchParams(form)) }),
     text: async (path) => textOf((await send(path)).text),
     /** Where the links whose markup fits lead. */
     links: async (path, pattern) => linksIn((await send(path)).text, pattern),
@@ -61,12 +65,18 @@ export async function visit(link) {
 }
 
 const unescaped = (text) =>
-  text.replace(/&(lt|gt|quot|#39|amp);/g, (_, name) => ({ lt: "<", gt: ">", quot: '"', "#39": "'", amp: "&" })[name]);
+  text.replace(
+    /&(lt|gt|quot|#39|amp);/g,
+    (_, name) => ({ lt: "<", gt: ">", quot: '"', "#39": "'", amp: "&" })[name],
+  );
 
-export const textOf = (html) => unescaped(html.replace(/<\/?(bdi|mark|code)>/g, "").replace(/<[^>]*>/g, " ")).replace(/\s+/g, " ");
+export const textOf = (html) =>
+  unescaped(html.replace(/<\/?(bdi|mark|code)>/g, "").replace(/<[^>]*>/g, " ")).replace(/\s+/g, " ");
 
 export const linksIn = (html, pattern) =>
-  [...html.matchAll(/<a [^>]*?href="([^"]*)".*?<\/a>/gs)].filter(([markup]) => pattern.test(markup)).map(([, href]) => unescaped(href));
+  [...html.matchAll(/<a [^>]*?href="([^"]*)".*?<\/a>/gs)]
+    .filter(([markup]) => pattern.test(markup))
+    .map(([, href]) => unescaped(href));
 
 /** The files of a zip, as Python reads and checks it. */
 export async function unzip(bytes) {

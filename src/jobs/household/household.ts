@@ -187,13 +187,15 @@ export class Household extends EventEmitter<{ change: [udid: string] }> {
   #phones(): HouseholdPhone[] {
     const isNew = (udid: string): boolean => !this.#lastStatus.some((status) => sameUdid(status.udid, udid));
     const attached = this.#watcher.devices.filter(({ udid }) => isNew(udid));
-    return [...this.#lastStatus, ...attached].map(({ udid }) => {
-      const status = this.#lastStatus.find((each) => each.udid === udid);
-      const device = this.#devices.get(canonicalUdid(udid));
-      const onNetwork = this.agent?.addressOf(canonicalUdid(udid)) === undefined ? undefined : "network";
-      const name = status?.deviceName ?? device?.name ?? udid;
-      return { udid, name, status, device, connection: this.#attached(udid) ?? onNetwork };
-    }).sort((a, b) => a.name.localeCompare(b.name));
+    return [...this.#lastStatus, ...attached]
+      .map(({ udid }) => {
+        const status = this.#lastStatus.find((each) => each.udid === udid);
+        const device = this.#devices.get(canonicalUdid(udid));
+        const onNetwork = this.agent?.addressOf(canonicalUdid(udid)) === undefined ? undefined : "network";
+        const name = status?.deviceName ?? device?.name ?? udid;
+        return { udid, name, status, device, connection: this.#attached(udid) ?? onNetwork };
+      })
+      .sort((a, b) => a.name.localeCompare(b.name));
   }
 
   async #describe(udid: string): Promise<void> {

@@ -156,7 +156,8 @@
         toast("The download is being prepared. A long conversation takes minutes.");
         setTimeout(toast, 6000);
       }
-      for (const menu of document.querySelectorAll(".menu[open]")) menu.open = !link && menu.contains(event.target);
+      for (const menu of document.querySelectorAll(".menu[open]"))
+        menu.open = !link && menu.contains(event.target);
     });
   }
 
