@@ -5,13 +5,11 @@ import type { Database } from "../core/sqlite.js";
 import { type Contact, displayName } from "./contact.js";
 import type { Photos } from "./photos.js";
 
-export type { Contact };
-
 /** Where a backup has it. */
 export const ADDRESS_BOOK = { domain: "HomeDomain", path: "Library/AddressBook/AddressBook.sqlitedb" };
 
 const PROPERTY = { phone: 3, email: 4 } as const;
-const COMPANY_KIND = 1;
+export const COMPANY_KIND = 1;
 
 interface CardRow {
   id: number;

@@ -1,9 +1,11 @@
 // Everything on the cards of a phone's address book, where address-book.ts reads only who is who.
+
 import { IbackupError } from "../core/errors.js";
 import { addTo } from "../core/grouping.js";
 import { APPLE_EPOCH_MS } from "../plist/values.js";
 import type { Tables } from "../store/reading.js";
 import { dialledDigits } from "./address.js";
+import { COMPANY_KIND } from "./address-book.js";
 import { displayName } from "./contact.js";
 
 const NAME_COLUMNS = {
@@ -36,7 +38,6 @@ const KINDS = {
   23: "relation",
   46: "profile",
 } as const;
-const COMPANY_KIND = 1;
 
 type Texts = Record<keyof typeof NAME_COLUMNS | keyof typeof DETAIL_COLUMNS, string>;
 type PersonRow = Texts & {

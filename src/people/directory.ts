@@ -1,6 +1,6 @@
 import { groupBySharedKeys } from "../core/grouping.js";
 import { addressKey, cleanAddress, countryOf } from "./address.js";
-import type { Contact } from "./address-book.js";
+import type { Contact } from "./contact.js";
 import { ContactFinder, namesOf } from "./contact-finder.js";
 import { OR, type Person } from "./person.js";
 
@@ -43,7 +43,7 @@ export class Directory {
     this.ownerName = ownerName;
     this.#country =
       commonest(handles.map(({ country }) => country?.toUpperCase())) ??
-      commonest(handles.slice(0, 200).map(({ address }) => countryOf(address)));
+      likeliestCountry(handles.map(({ address }) => address));
     const finder = new ContactFinder(contacts, this.#country);
     this.#ownKeys = new Set(ownAddresses.map((address) => this.#keyOf(address)));
     const entries = handles.map((handle) => {
@@ -106,7 +106,11 @@ export class Directory {
   }
 }
 
-export function commonest(values: readonly (string | undefined)[]): string | undefined {
+/** The first few addresses are enough to tell. */
+export const likeliestCountry = (addresses: readonly string[]): string | undefined =>
+  commonest(addresses.slice(0, 200).map(countryOf));
+
+function commonest(values: readonly (string | undefined)[]): string | undefined {
   const counts = new Map<string, number>();
   for (const value of values) if (value) counts.set(value, (counts.get(value) ?? 0) + 1);
   return [...counts].sort((a, b) => b[1] - a[1])[0]?.[0];

@@ -14,7 +14,8 @@ import { toIbackupError } from "../core/system-errors.js";
 import { typedPath } from "../core/typed-path.js";
 import { Reading } from "../store/reading.js";
 import { type ResolvedBackup, resolveBackup } from "../store/resolve.js";
-import { ADDRESS_BOOK, type Contact, readAddressBook } from "./address-book.js";
+import { ADDRESS_BOOK, readAddressBook } from "./address-book.js";
+import type { Contact } from "./contact.js";
 import { CONTACT_PHOTOS, type Photos, photosIn } from "./photos.js";
 
 const BOOK_NAME = /^AddressBook(?:\.sqlitedb|-v\d+\.abcddb)$/;

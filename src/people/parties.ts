@@ -1,6 +1,7 @@
 // The people in calls and voicemail, who are stored as bare addresses.
 import type { Reading } from "../store/reading.js";
-import { ADDRESS_BOOK, type Contact, readAddressBook } from "./address-book.js";
+import { ADDRESS_BOOK, readAddressBook } from "./address-book.js";
+import type { Contact } from "./contact.js";
 import { Directory } from "./directory.js";
 import { isNamed } from "./person.js";
 

@@ -21,7 +21,7 @@ import {
 import { readState, writeState } from "../../messages/index/tables.js";
 import { type AppChoice, isChosen, type Prefix, prefixOf } from "../../messages/model/accounts.js";
 import type { MessageApp } from "../../messages/model/app.js";
-import type { MessageSource } from "../../messages/model/source.js";
+import type { AppSource } from "../../messages/model/source.js";
 import { APPS, appsOf, messagesFingerprint } from "../../messages/open/apps.js";
 import { checkDatabases } from "../../messages/open/check-databases.js";
 import { newestMessages, type StoredBackup } from "../../messages/open/newest.js";
@@ -143,7 +143,7 @@ export class Intake {
       const asking = unlocker.asking(isNewest ? undefined : `snapshot ${inStore.snapshot.id}`);
       const backup = await opening.backup(path, asking, { inStore });
       const { reader } = backup;
-      const sources = new Map<Prefix, MessageSource>();
+      const sources = new Map<Prefix, AppSource>();
       const ruined: IbackupError[] = [];
       let hasDecayed = false;
       for (const app of apps) {
@@ -225,7 +225,7 @@ async function readChecked(
   app: MessageApp,
   inStore: StoredBackup["inStore"],
   isNewest: boolean,
-): Promise<{ source: MessageSource; decay: boolean }> {
+): Promise<{ source: AppSource; decay: boolean }> {
   const source = await backup.read(app);
   const decay = (await checkDatabases(backup.reader, inStore, [app])).find(
     ({ kind }) => kind === "damaged-database",

@@ -7,16 +7,13 @@ import type { MessageView } from "../query/view.js";
 import { writeCsv } from "./csv.js";
 import { INDEX_NAME, writeSite } from "./html/site.js";
 import { ExportJob } from "./job.js";
-import { writeJson } from "./json.js";
-import { writeJsonLines } from "./jsonl.js";
+import { writeJson, writeJsonLines } from "./json.js";
 import { ExportFolder } from "./output/folder.js";
 import { writeSingleFile } from "./output/single-file.js";
 import { streamSink } from "./output/sink.js";
 import { composeReport, REPORT_NAME } from "./report.js";
 import { writeText, writeTextFiles } from "./txt.js";
 import { EXPORT_FORMATS, type ExportOptions, type ExportResult } from "./types.js";
-
-export type { ExportFormat, ExportOptions, ExportResult, ExportWarning, MissingAttachment } from "./types.js";
 
 const WRITERS = { txt: writeText, csv: writeCsv, json: writeJson, jsonl: writeJsonLines } as const;
 

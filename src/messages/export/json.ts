@@ -45,8 +45,15 @@ export async function writeJson(job: ExportJob, sink: Sink): Promise<void> {
   );
 }
 
+/** A message on each line, in order of time. */
+export async function writeJsonLines(job: ExportJob, sink: Sink): Promise<void> {
+  for await (const batch of job.messages()) {
+    await sink.write(batch.map((message) => `${messageJson(job, message)}\n`).join(""));
+  }
+}
+
 /** A message, with the paths of the attachments that were copied. */
-export function messageJson(job: ExportJob, message: Message): string {
+function messageJson(job: ExportJob, message: Message): string {
   if (attachmentsIn(message).length + previewsIn(message).length === 0) return JSON.stringify(message);
   return JSON.stringify(message, (_, value: Attachment) => {
     const copy = job.copyOf(value);

@@ -76,7 +76,6 @@ export interface ExportWarning extends Omit<MessageWarning, "kind"> {
   kind:
     | MessageWarning["kind"]
     | "unconverted-attachment"
-    | "damaged-attachment"
     | "unprinted-picture"
     | "unprinted-text"
     /** No PDF was made: `path` is a page to print by hand, or a folder of them. */

@@ -1,6 +1,6 @@
 import { addTo } from "../../core/grouping.js";
 import type { Database } from "../../core/sqlite.js";
-import type { Contact } from "../../people/address-book.js";
+import type { Contact } from "../../people/contact.js";
 import { type AppChoice, isChosen, PREFIXES } from "../model/accounts.js";
 import type { Chat, Person } from "../model/index.js";
 import { Joined, type Roster } from "../model/joined.js";

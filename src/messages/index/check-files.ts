@@ -15,7 +15,7 @@ import { isSound, keptDraft, keptFolder, keptPath } from "./kept-files.js";
 
 const MAX_NAMED = 3;
 
-export const filesNotePath = (index: string): string => `${keptFolder(index)}.damaged`;
+const filesNotePath = (index: string): string => `${keptFolder(index)}.damaged`;
 
 export function notedFiles(index: string): string[] {
   const noted = readChecked<string[]>(filesNotePath(index));

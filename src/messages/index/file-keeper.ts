@@ -94,23 +94,21 @@ export class FileKeeper {
 
   /** Encrypts what a sealed index still has in the clear, and brings the new files to the disk. */
   async finish(): Promise<void> {
-    const inTheClear = this.#database.prepare<[], KeptFile>(
-      "SELECT * FROM files WHERE key IS NULL GROUP BY sha256",
+    const inTheClear = this.#database.prepare<[], KeptFile & { message: string }>(
+      "SELECT * FROM files WHERE key IS NULL",
     );
     const update = this.#database.prepare(
       "UPDATE files SET sha256 = ?, key = ? WHERE message = ? AND guid = ?",
     );
-    const rows = this.#database.prepare<[], KeptFile & { message: string }>(
-      "SELECT * FROM files WHERE key IS NULL",
-    );
     const done = new Map<string, [sha256: string, key: Buffer]>();
     for (const row of this.#isSealed ? inTheClear.all() : []) {
-      const key = randomBytes(32);
-      const { sha256 } = await this.#copy(keptFile(this.#index, row), key).catch(refuseToSeal);
-      done.set(row.sha256, [sha256, key]);
+      if (!done.has(row.sha256)) {
+        const key = randomBytes(32);
+        const { sha256 } = await this.#copy(keptFile(this.#index, row), key).catch(refuseToSeal);
+        done.set(row.sha256, [sha256, key]);
+      }
+      update.run(done.get(row.sha256), row.message, row.guid);
     }
-    for (const { sha256, message, guid } of done.size > 0 ? rows.all() : [])
-      update.run(done.get(sha256), message, guid);
     if (this.#newPaths.length === 0) return;
     await flushAll(keptFolder(this.#index), this.#newPaths);
     flushFolder(dirname(this.#index));

@@ -5,7 +5,6 @@ import { prefixOf } from "../model/accounts.js";
 import type { Message, MessageEdit, TextRun } from "../model/index.js";
 import { pastWordsOf, wordsOf } from "../model/words.js";
 import { OWNER, pack, type StoredMessage, unpack, versionsOf } from "./stored-message.js";
-
 import { IMPORTED } from "./tables.js";
 
 /** Makes the last two characters of a text begin trigrams too. */

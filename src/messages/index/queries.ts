@@ -2,7 +2,6 @@ import type { Database } from "../../core/sqlite.js";
 import type { AppChoice } from "../model/accounts.js";
 import { BATCH_SIZE, type Selection } from "../model/source.js";
 import { STORED_COLUMNS, type StoredMessage } from "./stored-message.js";
-
 import { IMPORTED, IS_ABSENT, isOfApp } from "./tables.js";
 
 /** More add little to finding the candidates, which are checked anyway. */

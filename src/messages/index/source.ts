@@ -1,6 +1,6 @@
 import { addTo } from "../../core/grouping.js";
 import type { Database } from "../../core/sqlite.js";
-import type { Contact } from "../../people/address-book.js";
+import type { Contact } from "../../people/contact.js";
 import { type AppChoice, isChosen, PREFIXES, type Prefix, prefixOf } from "../model/accounts.js";
 import type { Attachment, Chat, Message, MessageEdit, MessageWarning, Person } from "../model/index.js";
 import { inOrderOfTime, type ReactionEvent } from "../model/reactions.js";

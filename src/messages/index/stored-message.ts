@@ -2,7 +2,6 @@ import { createHash } from "node:crypto";
 import { isoOrNull } from "../../core/time/iso.js";
 import type { Message, MessageEdit } from "../model/index.js";
 import { isOnePlainRun, plainMessage } from "../model/plain.js";
-
 import { IMPORTED } from "./tables.js";
 
 /** Stands for the owner's name, which each reader chooses. It is made of noncharacters, which no text has. */

@@ -1,4 +1,3 @@
-import { randomBytes } from "node:crypto";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { throwIfCancelled } from "../../core/errors.js";
 import type { Database } from "../../core/sqlite.js";
@@ -6,7 +5,7 @@ import { packageVersion } from "../../core/version.js";
 import { PREFIXES, type Prefix } from "../model/accounts.js";
 import { attachmentsIn, previewsIn } from "../model/files.js";
 import type { Attachment, Chat } from "../model/index.js";
-import type { Blocks, MessageSource } from "../model/source.js";
+import type { AppSource, Blocks } from "../model/source.js";
 import { linkGroups } from "./import.js";
 import { MessageWriter } from "./message-writer.js";
 import { guidHash, OWNER, STORED_COLUMNS, type StoredMessage, unpack } from "./stored-message.js";
@@ -21,7 +20,7 @@ const BLOCKS_APART = 2 ** 48;
 export interface SyncContext {
   index: Database;
   /** One account's messages. Those of the others are left as they are. */
-  source: MessageSource;
+  source: AppSource;
   prefix: Prefix;
   signal: AbortSignal | undefined;
   onProgress: ((messages: number) => void) | undefined;
@@ -125,21 +124,15 @@ function knownBlocks(index: Database, prefix: Prefix): Map<number, Buffer> {
   return new Map(index.prepare<[], [number, Buffer]>(sql).raw().all());
 }
 
-/** Under their numbers in the index. A source that cannot tell what changed is one block that always has. */
+/** Under their numbers in the index. */
 function blocksOf({ source, prefix }: SyncContext): Blocks {
   const offset = offsetOf(prefix);
-  const own: Blocks = source.blocks ?? {
-    digests: () => [[0, randomBytes(16)]],
-    async *read() {
-      for await (const batch of source.read({})) yield batch.map((message) => ({ message, block: 0 }));
-    },
-  };
   return {
     *digests() {
-      for (const [block, digest] of own.digests()) yield [block + offset, digest];
+      for (const [block, digest] of source.blocks.digests()) yield [block + offset, digest];
     },
     async *read(blocks) {
-      for await (const batch of own.read(blocks.map((block) => block - offset))) {
+      for await (const batch of source.blocks.read(blocks.map((block) => block - offset))) {
         for (const each of batch) each.block += offset;
         yield batch;
       }

@@ -1,7 +1,7 @@
 // The ids of a WhatsApp account's chats, messages and attachments begin with its prefix. Those of Messages have none.
 import { IbackupError } from "../../core/errors.js";
 
-export const APP_CHOICES = ["messages", "whatsapp", "all"] as const;
+const APP_CHOICES = ["messages", "whatsapp", "all"] as const;
 
 /** Apple's Messages, WhatsApp with WhatsApp Business, or all of them. */
 export type AppChoice = (typeof APP_CHOICES)[number];

@@ -1,8 +1,8 @@
 import type { Database } from "../../core/sqlite.js";
-import type { Contact } from "../../people/address-book.js";
+import type { Contact } from "../../people/contact.js";
 import type { Prefix } from "./accounts.js";
 import type { MissingReason } from "./index.js";
-import type { FoundFile, MessageSource } from "./source.js";
+import type { AppSource, FoundFile } from "./source.js";
 
 /** All that the other folders know of a messaging app. */
 export interface MessageApp {
@@ -26,7 +26,7 @@ export interface MessageApp {
     inside(storedPath: string): string | undefined;
   };
   /** A database without tables has no messages. The caller closes it. */
-  read(database: Database, context: AppContext): Promise<MessageSource>;
+  read(database: Database, context: AppContext): Promise<AppSource>;
 }
 
 /** Where files lie, by their paths inside the app's `media` folder. */
@@ -45,4 +45,12 @@ export interface AppContext {
   openBeside(path: string): Promise<Database | undefined>;
   /** The error for a database that is too damaged to list its conversations. */
   explain(error: unknown): Error;
+}
+
+export function explaining<T>(context: AppContext, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    throw context.explain(error);
+  }
 }

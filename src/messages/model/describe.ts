@@ -55,7 +55,7 @@ export function describeMessage(message: Message): string {
   return message.subject ? `${message.subject}\n${body}`.trimEnd() : body;
 }
 
-export function describePart(part: MessagePart, message: Message): string {
+function describePart(part: MessagePart, message: Message): string {
   switch (part.type) {
     case "text":
       return describeText(part, message);

@@ -1,5 +1,5 @@
 import { addTo, groupBySharedKeys } from "../../core/grouping.js";
-import type { Contact } from "../../people/address-book.js";
+import type { Contact } from "../../people/contact.js";
 import { Directory } from "../../people/directory.js";
 import { isNamed, joinPeople } from "../../people/person.js";
 import { prefixOf } from "./accounts.js";

@@ -1,5 +1,5 @@
-import type { Readable } from "node:stream";
-import type { Contact } from "../../people/address-book.js";
+import { Readable } from "node:stream";
+import type { Contact } from "../../people/contact.js";
 import { prefixOf } from "./accounts.js";
 import type {
   Attachment,
@@ -14,6 +14,7 @@ import type { ReactionEvent } from "./reactions.js";
 
 /** How many messages a source hands over at a time, at most. */
 export const BATCH_SIZE = 256;
+export const BLOCKS_SORTED_TOGETHER = 512;
 
 /** A filter whose names have been looked up. Moments are Unix milliseconds. */
 export interface Selection {
@@ -25,6 +26,19 @@ export interface Selection {
   hasAttachment?: boolean | undefined;
   newestFirst?: boolean | undefined;
 }
+
+/** The conditions that an app's database cannot test without decoding a message. */
+export const fitting =
+  ({ from, hasAttachment }: Selection) =>
+  ({ isFromMe, sender, attachments }: Message): boolean =>
+    (from === undefined || from.includes(isFromMe ? null : (sender ?? ""))) &&
+    (hasAttachment === undefined || hasAttachment === attachments.length > 0);
+
+/** Both are included. A message of unknown date has 0, and lies in no range. */
+export const momentsOf = ({ since, until }: Selection): { first: number; last: number } => ({
+  first: since === undefined && until === undefined ? 0 : Math.max(since ?? 1, 1),
+  last: (until ?? Number.MAX_SAFE_INTEGER) - 1,
+});
 
 /** Who and what a filter can name. */
 export interface Catalogue {
@@ -43,6 +57,11 @@ export interface FoundFile {
   /** Its file in a backup, and the key if that is encrypted. */
   stored?(): Promise<{ path: string; key: Buffer | undefined } | undefined>;
 }
+
+export const fileOfBytes = (bytes: Buffer): FoundFile => ({
+  size: bytes.length,
+  open: () => Readable.from([bytes], { objectMode: false }),
+});
 
 /** A group by the id of its chat, or a person by one of their addresses. */
 export type PhotoSubject = { chatId: string } | { address: string };
@@ -86,9 +105,13 @@ export interface MessageSource extends Catalogue {
   /** What a message said before it was unsent, where only this source remembers that. */
   lostVersions?(guid: string): MessageEdit[] | undefined;
   warnings(): MessageWarning[];
-  readonly blocks?: Blocks;
   /** Whether it may have the original of a file of which an earlier source has only a preview left. */
   readonly keepsOriginals?: boolean;
+}
+
+/** One app's database, as the index takes it in. */
+export interface AppSource extends MessageSource {
+  readonly blocks: Blocks;
 }
 
 /** Puts what a message said before it was unsent in front of its edits. */

@@ -1,6 +1,5 @@
 import { statSync } from "node:fs";
-import type { FileName } from "../../backup/entry.js";
-import { payloadPaths } from "../../backup/entry.js";
+import { type FileName, payloadPaths } from "../../backup/entry.js";
 import { ifPresent } from "../../core/files.js";
 import { ADDRESS_BOOK } from "../../people/address-book.js";
 import { IMESSAGE } from "../imessage/app.js";

@@ -21,8 +21,7 @@ import type {
   Person,
 } from "../model/index.js";
 import { boundsOf, collect, paged } from "../query/paging.js";
-import type { MessageFilter } from "../query/selection.js";
-import { searchChats } from "../query/selection.js";
+import { type MessageFilter, searchChats } from "../query/selection.js";
 import { collectStats } from "../query/stats.js";
 import type { MessageView } from "../query/view.js";
 import { type Location, locateMessages } from "./locate.js";

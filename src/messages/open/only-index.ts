@@ -1,8 +1,7 @@
 // Phones of which a store has nothing but the message index, as after an import into an empty store.
 import { hasCode } from "../../core/errors.js";
 import { foldName } from "../../core/text.js";
-import type { PhoneLayout } from "../../store/layout.js";
-import { phoneLayout } from "../../store/layout.js";
+import { type PhoneLayout, phoneLayout } from "../../store/layout.js";
 import {
   beginningWith,
   calledExactly,

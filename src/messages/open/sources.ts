@@ -11,14 +11,14 @@ import type { BackupWatch } from "../../backup/watch.js";
 import { IbackupError, messageOf } from "../../core/errors.js";
 import { type Database, openDatabase } from "../../core/sqlite.js";
 import { toIbackupError } from "../../core/system-errors.js";
-import type { Contact } from "../../people/address-book.js";
+import type { Contact } from "../../people/contact.js";
 import { contactsInBackup, contactsNear } from "../../people/find-books.js";
 import { withheldFrom } from "../../people/whatsapp.js";
 import type { ResolvedBackup } from "../../store/resolve.js";
 import { type AppChoice, isChosen } from "../model/accounts.js";
 import type { AppContext, MessageApp } from "../model/app.js";
 import type { MessageWarning } from "../model/index.js";
-import type { MessageSource } from "../model/source.js";
+import type { AppSource } from "../model/source.js";
 import { inBackup, inFolder } from "../query/places.js";
 import { APPS, appsOf, messagesFingerprint } from "./apps.js";
 
@@ -26,7 +26,7 @@ export interface OpenedBackup {
   reader: BackupReader;
   has(app: MessageApp): boolean;
   /** An app without a database reads as empty. */
-  read(app: MessageApp): Promise<MessageSource>;
+  read(app: MessageApp): Promise<AppSource>;
   /** Those of these apps that seem to be on the phone, and to have kept their messages out of the backup. */
   withheld(apps: readonly MessageApp[]): MessageApp[];
   /** To be asked after reading. There is none if a pull replaced the backup meanwhile. */
@@ -73,7 +73,7 @@ export class Opening {
       reader.find(database.domain, database.path) !== undefined;
     if (reader.noManifest && !APPS.some(has)) throw reader.noManifest;
     let book: Promise<readonly Contact[]> | undefined;
-    const read = async (app: MessageApp): Promise<MessageSource> => {
+    const read = async (app: MessageApp): Promise<AppSource> => {
       const openBeside = async (path: string): Promise<Database | undefined> => {
         const file = backup.findFile(app.database.domain, path);
         return file && backup.openDatabase(file);
@@ -109,7 +109,7 @@ export class Opening {
   }
 
   /** Unless an app was chosen, a database is read as whichever app's it is. */
-  async database(path: string, choice: AppChoice | undefined): Promise<[MessageApp, MessageSource]> {
+  async database(path: string, choice: AppChoice | undefined): Promise<[MessageApp, AppSource]> {
     const explain = (cause: unknown): IbackupError =>
       isCorruption(cause)
         ? new IbackupError("MALFORMED_DATA", `The database ${path} is damaged.`, {
@@ -149,7 +149,7 @@ export class Opening {
   }
 
   /** In place of the backup of a phone that has none. */
-  nothing(): Promise<MessageSource> {
+  nothing(): Promise<AppSource> {
     return this.#read(APPS[0], this.own(openDatabase(":memory:")), {
       contacts: this.contacts,
       place: () => undefined,
@@ -158,7 +158,7 @@ export class Opening {
     });
   }
 
-  #read(app: MessageApp, database: Database, context: Omit<AppContext, "ownerName">): Promise<MessageSource> {
+  #read(app: MessageApp, database: Database, context: Omit<AppContext, "ownerName">): Promise<AppSource> {
     return app.read(database, { ...context, ownerName: this.#ownerName });
   }
 

@@ -1,6 +1,6 @@
 import { addTo } from "../../core/grouping.js";
 import { isoOrNull } from "../../core/time/iso.js";
-import type { Contact } from "../../people/address-book.js";
+import type { Contact } from "../../people/contact.js";
 import type { Attachment, Chat, Message, MessageWarning, MissingReason, Person } from "../model/index.js";
 import { Joined } from "../model/joined.js";
 import { inOrderOfTime, type ReactionEvent } from "../model/reactions.js";

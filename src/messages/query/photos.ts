@@ -1,15 +1,14 @@
 import { buffer } from "node:stream/consumers";
 import { addTo } from "../../core/grouping.js";
-import { addressKey, countryOf } from "../../people/address.js";
+import { addressKey } from "../../people/address.js";
 import { asPhoto, type Contact, type ContactPhoto, firstPhoto } from "../../people/contact.js";
 import { ContactFinder } from "../../people/contact-finder.js";
-import { commonest } from "../../people/directory.js";
+import { likeliestCountry } from "../../people/directory.js";
 import { nameKey } from "../../people/person.js";
 import type { Chat, Person } from "../model/index.js";
 import type { MessageSource, PhotoSubject } from "../model/source.js";
 
 const MOST_BYTES = 32 << 20;
-const PEOPLE_THAT_TELL_THE_COUNTRY = 200;
 
 /** Finds the pictures of people and groups. One that is damaged counts as none. */
 export class PhotoFinder {
@@ -37,8 +36,9 @@ export class PhotoFinder {
   #cardsOf(name: string, addresses: readonly string[]): Contact[] {
     const namesakes = this.#cardsByName.get(nameKey(name));
     if (!namesakes) return [];
-    const some = this.#source.people().slice(0, PEOPLE_THAT_TELL_THE_COUNTRY);
-    this.#home ??= { country: commonest(some.map((person) => countryOf(person.addresses[0] ?? ""))) };
+    this.#home ??= {
+      country: likeliestCountry(this.#source.people().map((each) => each.addresses[0] ?? "")),
+    };
     const { country } = this.#home;
     const finder = new ContactFinder(namesakes, country);
     return addresses.flatMap((address) => finder.find(addressKey(address, country)));

@@ -13,8 +13,7 @@ import { matches, searchTerms } from "../model/words.js";
 import { AttachmentChecker, type Spares } from "./attachments.js";
 import type { IndexAid } from "./index-aid.js";
 import { PhotoFinder } from "./photos.js";
-import type { MessageFilter } from "./selection.js";
-import { select } from "./selection.js";
+import { type MessageFilter, select } from "./selection.js";
 
 /** What messages are read from: a backup by its phone's name, or a file by its own. */
 export interface Origin {

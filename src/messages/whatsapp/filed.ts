@@ -1,10 +1,9 @@
 import type { Statement } from "better-sqlite3";
-import { runAroundDamage } from "../../backup/sqlite-damage.js";
-import { isCorruption } from "../../backup/sqlite-file.js";
+import { runAroundDamage, type Step, unlessDamaged } from "../../backup/sqlite-damage.js";
 import type { Schema } from "../../backup/sqlite-schema.js";
 import { hasCode } from "../../core/errors.js";
 import type { Database } from "../../core/sqlite.js";
-import { BATCH_SIZE, type Selection } from "../model/source.js";
+import { BATCH_SIZE, momentsOf, type Selection } from "../model/source.js";
 import { quotedId } from "./blobs.js";
 import { FEEDS, type Roster } from "./roster.js";
 import { jsonReader, messageSql, TYPE } from "./tables.js";
@@ -73,12 +72,7 @@ export class FiledRows {
           AND NOT (${integer("ZMESSAGETYPE")} IS ${TYPE.association} AND ifnull(${text("ZTEXT")}, '') = '')`,
     );
     database.exec("CREATE INDEX temp.filed_by_key ON filed (key)");
-    try {
-      this.#takeOutTwins(twins);
-    } catch (error) {
-      if (!isCorruption(error)) throw error;
-      this.isWhole = false;
-    }
+    this.#aroundDamage(() => this.#takeOutTwins(twins));
     this.#settleRepeats();
   }
 
@@ -90,7 +84,8 @@ export class FiledRows {
   }
 
   /** Each message once. Each page is a query of its own, so the connection is free in between. */
-  *pages(chats: readonly number[] | undefined, { since, until, newestFirst }: Selection): Generator<Filed[]> {
+  *pages(chats: readonly number[] | undefined, selection: Selection): Generator<Filed[]> {
+    const { newestFirst } = selection;
     const conditions = [
       chats?.length === 1 ? "f.chat = @chat" : chats && `+f.chat IN (${chats.join()})`,
       `NOT (f.is_copy AND EXISTS (SELECT 1 FROM filed o WHERE o.key = f.key AND o.id < f.id
@@ -103,9 +98,7 @@ export class FiledRows {
     const sql = `SELECT f.* FROM filed f WHERE ${conditions.filter(Boolean).join(" AND ")}
       ORDER BY f.sent ${order}, f.sort ${order}, f.id ${order} LIMIT ${BATCH_SIZE}`;
     this.#sortBy(chats?.length === 1 ? "chat, sent, sort" : "sent, sort");
-    // A message of unknown date has 0, and lies in no range.
-    const first = since === undefined && until === undefined ? 0 : Math.max(since ?? 1, 1);
-    const last = (until ?? Number.MAX_SAFE_INTEGER) - 1;
+    const { first, last } = momentsOf(selection);
     let after = { sent: newestFirst ? last + 1 : first, sort: Number.MIN_SAFE_INTEGER, id: 0 };
     for (;;) {
       const page = this.#filed(sql, { ...after, first, last, chat: chats?.[0] });
@@ -192,14 +185,11 @@ export class FiledRows {
     );
     if (repeats.length === 0) return;
     const isRepeat = `id IN (${repeats.map(({ id }) => id).join()}) AND id > ${first}`;
-    try {
+    this.#aroundDamage(() =>
       this.#database.exec(
         `UPDATE filed SET key = key || '#' || id WHERE ${isRepeat} AND ${contentOf("filed.id")} <> ${contentOf(first)}`,
-      );
-    } catch (error) {
-      if (!isCorruption(error)) throw error;
-      this.isWhole = false;
-    }
+      ),
+    );
     this.#database.exec(`
       DELETE FROM filed WHERE ${isRepeat}
         AND EXISTS (SELECT 1 FROM filed o WHERE o.key = filed.key AND o.id < filed.id AND +o.chat = filed.chat);
@@ -232,7 +222,11 @@ export class FiledRows {
       CROSS JOIN filed p ON p.key > stanza || ':' AND p.key < stanza || ';' AND +p.chat = f.chat AND p.key <> f.key`);
   }
 
-  #run(step: Parameters<typeof runAroundDamage>[2]): void {
+  #aroundDamage(run: () => void): void {
+    unlessDamaged(run, () => (this.isWhole = false));
+  }
+
+  #run(step: Step): void {
     if (!runAroundDamage(this.#database, "ZWAMESSAGE", step)) this.isWhole = false;
   }
 

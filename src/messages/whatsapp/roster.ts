@@ -1,4 +1,4 @@
-import { runAroundDamage } from "../../backup/sqlite-damage.js";
+import { runAroundDamage, type Step } from "../../backup/sqlite-damage.js";
 import type { Schema } from "../../backup/sqlite-schema.js";
 import { addTo } from "../../core/grouping.js";
 import type { Database } from "../../core/sqlite.js";
@@ -190,7 +190,7 @@ export class Roster {
   }
 
   /** The distinct rows of a SELECT of two columns over a table, less those on damaged pages and those with a NULL. */
-  #pairs<Pair>(table: string, select: Parameters<typeof runAroundDamage>[2]): Pair[] {
+  #pairs<Pair>(table: string, select: Step): Pair[] {
     const database = this.#database;
     database.exec(
       "DROP TABLE IF EXISTS temp.pair; CREATE TEMP TABLE pair (a NOT NULL, b NOT NULL, UNIQUE (a, b))",

@@ -1,55 +1,52 @@
 import { createHash } from "node:crypto";
-import { Readable } from "node:stream";
 import { unlessDamaged } from "../../backup/sqlite-damage.js";
 import type { Schema } from "../../backup/sqlite-schema.js";
 import { hasCode, messageOf } from "../../core/errors.js";
 import { addTo } from "../../core/grouping.js";
 import type { Database } from "../../core/sqlite.js";
 import { isoOrNull } from "../../core/time/iso.js";
-import type { Contact } from "../../people/address-book.js";
+import type { Contact } from "../../people/contact.js";
 import { WhatsAppNames } from "../../people/whatsapp.js";
-import { prefixOf } from "../model/accounts.js";
-import type { AppContext } from "../model/app.js";
-import { LIVE_SUFFIX } from "../model/files.js";
+import { type AppContext, explaining } from "../model/app.js";
 import type { Attachment, Chat, Message, MessageWarning, MissingReason, Person } from "../model/index.js";
 import {
+  type AppSource,
   BATCH_SIZE,
+  BLOCKS_SORTED_TOGETHER,
   type BlockMessage,
   type Blocks,
   type FoundFile,
+  fitting,
   latestFirst,
   type MessageKey,
-  type MessageSource,
   type PhotoSubject,
   type Selection,
 } from "../model/source.js";
-import { attachmentsOf, contactsOf } from "./attachments.js";
 import { type Filed, FiledRows } from "./filed.js";
+import { WhatsAppFiles } from "./files.js";
 import { type Surroundings, toMessage } from "./message.js";
-import { ASSOCIATIONS_FILE, inDomain, pathInside } from "./paths.js";
+import { ASSOCIATIONS_FILE, inDomain } from "./paths.js";
 import { type Account, type Conversation, Roster } from "./roster.js";
-import { messageSql, prepareDatabase, type Row, rowReader } from "./tables.js";
+import { prepareDatabase, type Row, rowReader } from "./tables.js";
 import { readTwins, type Twin } from "./twins.js";
-
-const BLOCKS_SORTED_TOGETHER = 512;
 
 interface Survey extends Surroundings {
   filed: FiledRows;
 }
 
 /** Reads one account's ChatStorage.sqlite. The rows are surveyed when they are first needed. */
-export class WhatsAppSource implements MessageSource {
+export class WhatsAppSource implements AppSource {
   readonly #database: Database;
   readonly #schema: Schema;
   readonly #account: Account;
   readonly #context: AppContext;
   readonly #names: WhatsAppNames;
   readonly #warnings = new Map<string, MessageWarning>();
-  readonly #select: Record<"whole" | "alone" | "byStanza" | "byId", (parameters: object) => Row[]>;
+  readonly #select: Record<"whole" | "alone", (parameters: object) => Row[]>;
+  readonly #files: WhatsAppFiles;
   #twins: readonly Twin[] = [];
   #surveyed: Survey | undefined;
   #chats: Chat[] | undefined;
-  #photos: Map<string, string[]> | undefined;
 
   static async open(database: Database, account: Account, context: AppContext): Promise<WhatsAppSource> {
     const schema = explaining(context, () => prepareDatabase(database));
@@ -83,17 +80,14 @@ export class WhatsAppSource implements MessageSource {
   ) {
     [this.#database, this.#schema, this.#names] = [database, schema, names];
     [this.#account, this.#context] = [account, context];
-    const where = (condition: string, alone = false) => rowReader(database, schema, condition, alone);
     const inPage = "m.ROWID IN (SELECT value FROM json_each(@ids))";
-    const { key } = messageSql(schema);
     this.#select = {
-      whole: where(inPage),
-      alone: where(inPage, true),
-      byStanza: where(
-        `${schema.columns("ZWAMESSAGE", "m").raw("ZSTANZAID")} IN (@stanza, CAST(@stanza AS BLOB)) AND ${key} = @key`,
-      ),
-      byId: where(`m.ROWID = @id AND @key IN (${key}, ${key} || '#' || m.ROWID)`),
+      whole: rowReader(database, schema, inPage),
+      alone: rowReader(database, schema, inPage, true),
     };
+    this.#files = new WhatsAppFiles(database, schema, names, account.prefix, context.place, () =>
+      this.#warnOfDamagedPages(),
+    );
   }
 
   chats(): Chat[] {
@@ -121,14 +115,11 @@ export class WhatsAppSource implements MessageSource {
   }
 
   async *read(selection: Selection): AsyncGenerator<Message[]> {
-    const { from, hasAttachment } = selection;
     const { roster, filed } = this.#survey;
     const wanted = selection.chatIds && new Set(selection.chatIds);
     const chats = wanted && roster.conversations.flatMap(({ id }, number) => (wanted.has(id) ? number : []));
-    const isWanted = ({ isFromMe, sender, attachments }: Message): boolean =>
-      (from === undefined || from.includes(isFromMe ? null : (sender ?? ""))) &&
-      (hasAttachment === undefined || hasAttachment === attachments.length > 0);
-    for (const page of filed.pages(chats, selection)) yield [...this.#build(page).values()].filter(isWanted);
+    for (const page of filed.pages(chats, selection))
+      yield [...this.#build(page).values()].filter(fitting(selection));
   }
 
   async message(guid: string): Promise<Message | undefined> {
@@ -147,35 +138,19 @@ export class WhatsAppSource implements MessageSource {
   }
 
   ownerOfAttachment(guid: string): string | undefined {
-    const messageGuid = guid.slice(0, guid.lastIndexOf("/"));
-    return this.#own(messageGuid, guid) && messageGuid;
+    return this.#files.ownerOfAttachment(guid);
   }
 
-  file({ guid, messageGuid, storedPath }: Attachment): FoundFile | undefined {
-    if (prefixOf(messageGuid) !== this.#account.prefix || guid.endsWith(LIVE_SUFFIX)) return undefined;
-    const found = this.#at(storedPath);
-    if (found) return found;
-    // Each phone keeps a file under a path of its own.
-    const [own, card] = this.#own(messageGuid, guid) ?? [];
-    if (card) return { size: card.length, open: () => Readable.from([card], { objectMode: false }) };
-    return own && own.storedPath !== storedPath ? this.#at(own.storedPath) : undefined;
+  file(attachment: Attachment): FoundFile | undefined {
+    return this.#files.file(attachment);
   }
 
-  absence({ messageGuid, storedPath }: Attachment): MissingReason | undefined {
-    const inside = prefixOf(messageGuid) === this.#account.prefix ? pathInside(storedPath ?? "") : undefined;
-    return inside === undefined ? undefined : this.#context.place.absence?.(inside);
+  absence(attachment: Attachment): MissingReason | undefined {
+    return this.#files.absence(attachment);
   }
 
   photo(of: PhotoSubject): FoundFile | undefined {
-    const { prefix } = this.#account;
-    if ("chatId" in of && prefixOf(of.chatId) !== prefix) return undefined;
-    this.#photos ??= this.#readPhotos();
-    const address = "chatId" in of ? of.chatId.slice(prefix.length) : of.address;
-    for (const path of this.#photos.get(this.#names.addressOf(address)) ?? []) {
-      const file = this.#at(`${path}.jpg`, true) ?? this.#at(`${path}.thumb`, true);
-      if (file) return file;
-    }
-    return undefined;
+    return this.#files.photo(of);
   }
 
   /** A message's row has the reactions that stand, and no others. */
@@ -241,7 +216,7 @@ export class WhatsAppSource implements MessageSource {
         ...this.#account,
         roster,
         filed: new FiledRows(this.#database, this.#schema, roster, this.#twins),
-        has: ({ storedPath }) => this.#at(storedPath, true) !== undefined,
+        has: ({ storedPath }) => this.#files.at(storedPath, true) !== undefined,
         warn: (guid, reason) => this.#warn("damaged-message", guid, reason),
       };
     });
@@ -267,7 +242,7 @@ export class WhatsAppSource implements MessageSource {
         continue;
       }
       const twin = rows.get(twins.get(row.id) ?? Number.NaN);
-      if (twin?.path && this.#at(inDomain(twin.path), true))
+      if (twin?.path && this.#files.at(inDomain(twin.path), true))
         Object.assign(row, { path: twin.path, size: twin.size });
       row.title ||= twin?.title ?? null;
       const message = toMessage(row, prefix + filed.key, this.#conversation(filed.chat), survey);
@@ -282,59 +257,20 @@ export class WhatsAppSource implements MessageSource {
   /** A damaged page costs the rows on it. If that is a page of media or receipts, the text is still saved. */
   #load(ids: readonly number[]): Row[] {
     const run = (kind: "whole" | "alone"): Row[] | undefined =>
-      this.#aroundDamage(() => this.#select[kind]({ ids: JSON.stringify(ids) }));
+      unlessDamaged(
+        () => this.#select[kind]({ ids: JSON.stringify(ids) }),
+        () => this.#warnOfDamagedPages(),
+      );
     return run("whole") ?? (ids.length > 1 ? ids.flatMap((id) => this.#load([id])) : (run("alone") ?? []));
   }
 
-  /** This database's version of an attachment, with the content of a contact. It needs no survey. */
-  #own(messageGuid: string, guid: string): [Attachment, Buffer?] | undefined {
-    const key = this.#keyOf(messageGuid);
-    if (key === undefined) return undefined;
-    const id = /#(\d+)$/.exec(key)?.[1];
-    const row = this.#aroundDamage(() =>
-      id === undefined
-        ? this.#select.byStanza({ key, stanza: key.replace(/:[01]:-?\d+$/, "") })
-        : this.#select.byId({ key, id: Number(id) }),
-    )?.[0];
-    if (!row) return undefined;
-    const files = attachmentsOf(row, messageGuid).map((attachment): [Attachment] => [attachment]);
-    return [...contactsOf(row, messageGuid), ...files].find(([attachment]) => attachment.guid === guid);
-  }
-
-  /** The paths without their extension, newest first. */
-  #readPhotos(): Map<string, string[]> {
-    const { text } = this.#schema.columns("ZWAPROFILEPICTUREITEM", "p");
-    const sql = `SELECT ${text("ZJID")}, ${text("ZPATH")} FROM ZWAPROFILEPICTUREITEM p
-      WHERE ${text("ZJID")} <> '' AND ${text("ZPATH")} GLOB 'Media/*' ORDER BY p.ROWID DESC`;
-    const photos = new Map<string, string[]>();
-    for (const [jid, path] of this.#aroundDamage(() =>
-      this.#database.prepare<[], [string, string]>(sql).raw().all(),
-    ) ?? [])
-      addTo(photos, this.#names.addressOf(jid), path);
-    return photos;
-  }
-
-  #at(path: string | null, isGuess = false): FoundFile | undefined {
-    const inside = path === null ? undefined : pathInside(path);
-    return inside === undefined ? undefined : this.#context.place(inside, isGuess);
-  }
-
-  #keyOf(guid: string): string | undefined {
-    const { prefix } = this.#account;
-    return guid.startsWith(prefix) ? guid.slice(prefix.length) : undefined;
-  }
-
   #find(guid: string): Filed | undefined {
-    const key = this.#keyOf(guid);
-    return key === undefined ? undefined : this.#survey.filed.find(key);
+    const { prefix } = this.#account;
+    return guid.startsWith(prefix) ? this.#survey.filed.find(guid.slice(prefix.length)) : undefined;
   }
 
   #conversation(number: number): Conversation {
     return this.#survey.roster.conversations[number] as Conversation;
-  }
-
-  #aroundDamage<T>(read: () => T): T | undefined {
-    return unlessDamaged(read, () => this.#warnOfDamagedPages());
   }
 
   #warnOfDamagedPages(): void {
@@ -344,13 +280,5 @@ export class WhatsAppSource implements MessageSource {
 
   #warn(kind: MessageWarning["kind"], messageGuid: string | null, reason: string): void {
     this.#warnings.set(`${messageGuid} ${reason}`, { kind, messageGuid, reason });
-  }
-}
-
-function explaining<T>(context: AppContext, read: () => T): T {
-  try {
-    return read();
-  } catch (error) {
-    throw context.explain(error);
   }
 }

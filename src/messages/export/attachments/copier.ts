@@ -12,8 +12,6 @@ import type { ExportOptions, ExportWarning } from "../types.js";
 import type { Conversions, Copy } from "./conversions.js";
 import { chooseExtension, SIGNATURE_BYTES } from "./file-types.js";
 
-export type { Copy };
-
 interface Candidate {
   size: number | null;
   open(): Readable;

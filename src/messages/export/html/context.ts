@@ -1,6 +1,6 @@
 import type { TimeZone } from "../../../core/time/time-zone.js";
 import type { Attachment } from "../../model/index.js";
-import type { Copy } from "../attachments/copier.js";
+import type { Copy } from "../attachments/conversions.js";
 import { longDay } from "./dates.js";
 import { TO_ROOT } from "./markup.js";
 

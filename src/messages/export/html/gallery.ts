@@ -2,7 +2,7 @@ import type { Message } from "../../model/index.js";
 import type { RenderContext } from "./context.js";
 import { longMonth, shortDay } from "./dates.js";
 import { pathToUrl } from "./markup.js";
-import { image } from "./media.js";
+import { image, shownPath } from "./media.js";
 
 /** The pictures that were sent in one conversation, by month. Stickers and the previews of links are not among them. */
 export class Gallery {
@@ -26,7 +26,7 @@ export class Gallery {
         month = { label, figures: "" };
         this.#months.push(month);
       }
-      const file = this.#context.root + pathToUrl(copy.convertedPath ?? copy.exportedPath);
+      const file = this.#context.root + pathToUrl(shownPath(copy));
       month.figures +=
         `<figure><a class="photo" href="${file}">${picture}</a>` +
         `<a class="caption" href="${href}" title="Show in the conversation">${day ? shortDay(day) : "Message"}</a></figure>\n`;

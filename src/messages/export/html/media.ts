@@ -1,7 +1,7 @@
 import { formatBytes } from "../../../core/units.js";
 import { describeAttachment } from "../../model/describe.js";
 import type { Attachment } from "../../model/index.js";
-import type { Copy } from "../attachments/copier.js";
+import type { Copy } from "../attachments/conversions.js";
 import { elementFor } from "../attachments/file-types.js";
 import type { RenderContext } from "./context.js";
 import { escapeHtml, pathToUrl, tileText } from "./markup.js";

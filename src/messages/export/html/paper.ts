@@ -1,13 +1,13 @@
 import { labelOf } from "../../model/describe.js";
 import type { Attachment } from "../../model/index.js";
-import type { Copy } from "../attachments/copier.js";
+import type { Copy } from "../attachments/conversions.js";
 import { elementFor } from "../attachments/file-types.js";
 import type { RenderContext } from "./context.js";
 import { tileText } from "./markup.js";
-import { renderAttachment } from "./media.js";
+import { renderAttachment, shownPath } from "./media.js";
 
 export const isPicture = (copy: Copy | undefined): boolean =>
-  copy !== undefined && elementFor(copy.convertedPath ?? copy.exportedPath) === "img";
+  copy !== undefined && elementFor(shownPath(copy)) === "img";
 
 /** What is not a picture is named, with its transcript and where its file is. */
 export function renderOnPaper(context: RenderContext, attachment: Attachment | undefined): string {

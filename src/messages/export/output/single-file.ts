@@ -1,5 +1,6 @@
-import { closeSync, lstatSync, openSync, readSync } from "node:fs";
+import { lstatSync } from "node:fs";
 import { dirname } from "node:path";
+import { readPart } from "../../../backup/stored-file.js";
 import { ifPresent, makePrivateFolder } from "../../../core/files.js";
 import { Draft } from "./draft.js";
 import { notOurs, refuseInsideBackup } from "./guards.js";
@@ -34,16 +35,8 @@ function requireReplaceable(path: string): void {
   const stats = ifPresent(() => lstatSync(path));
   if (!stats) return;
   const isOurs =
-    stats.isFile() && stats.mtimeMs % 1000 === 0 && (stats.size === 0 || OPENINGS.test(opening(path)));
+    stats.isFile() &&
+    stats.mtimeMs % 1000 === 0 &&
+    (stats.size === 0 || OPENINGS.test(readPart(path, 0, 512).toString()));
   if (!isOurs) throw notOurs(path);
-}
-
-function opening(path: string): string {
-  const fd = openSync(path, "r");
-  try {
-    const bytes = Buffer.alloc(512);
-    return bytes.toString("utf8", 0, readSync(fd, bytes));
-  } finally {
-    closeSync(fd);
-  }
 }

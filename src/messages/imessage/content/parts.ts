@@ -3,7 +3,7 @@ import type { AttributedString, Attributes } from "../typedstream/foundation.js"
 import type { MessageAttachments } from "./attachments.js";
 import { ATTRIBUTE, stringIn, toRuns } from "./runs.js";
 
-export const ATTACHMENT_MARK = "\uFFFC";
+const ATTACHMENT_MARK = "\uFFFC";
 const AROUND_MARKS = /(\uFFFC)/;
 
 /** Splits a body into bubbles, and takes from `attachments` those that it names. */

@@ -1,9 +1,9 @@
-import { isCorruption } from "../../../backup/sqlite-file.js";
+import { unlessDamaged } from "../../../backup/sqlite-damage.js";
 import type { Schema } from "../../../backup/sqlite-schema.js";
 import { addTo, groupBySharedKeys } from "../../../core/grouping.js";
 import type { Database } from "../../../core/sqlite.js";
 import { addressKey, cleanAddress } from "../../../people/address.js";
-import type { Contact } from "../../../people/address-book.js";
+import type { Contact } from "../../../people/contact.js";
 import { Directory, type Handle, UNKNOWN_NAME } from "../../../people/directory.js";
 import { isNamed } from "../../../people/person.js";
 import type { Chat, Person } from "../../model/index.js";
@@ -226,12 +226,10 @@ function readInvolved(database: Database, schema: Schema, threads: Thread[]): nu
 
 /** Nothing if a damaged page is in the way, which filing the messages reports. */
 function valuesOf<Value>(database: Database, sql: string): Value[] | undefined {
-  try {
-    return database.prepare<[], Value[]>(sql).raw().all().flat();
-  } catch (error) {
-    if (isCorruption(error)) return undefined;
-    throw error;
-  }
+  return unlessDamaged(
+    () => database.prepare<[], Value[]>(sql).raw().all().flat(),
+    () => {},
+  );
 }
 
 function pairs<Item>(database: Database, sql: string): Map<number, Item[]> {

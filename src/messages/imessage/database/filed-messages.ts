@@ -4,7 +4,7 @@ import type { Database } from "../../../core/sqlite.js";
 import { isoOrNull } from "../../../core/time/iso.js";
 import type { Directory } from "../../../people/directory.js";
 import type { Chat } from "../../model/index.js";
-import { BATCH_SIZE, latestFirst, type MessageKey, type Selection } from "../../model/source.js";
+import { BATCH_SIZE, latestFirst, type MessageKey, momentsOf, type Selection } from "../../model/source.js";
 import { ASSOCIATION } from "../content/reactions.js";
 import type { Conversation } from "./conversations.js";
 import { guidSql } from "./message-sql.js";
@@ -75,10 +75,8 @@ export class FiledMessages {
   }
 
   /** Each page is a query of its own, so the connection is free in between. `from` is left to the caller. */
-  *pages(
-    { chatIds, since, until, hasAttachment, newestFirst }: Selection,
-    table: "filed" | "picked" = "filed",
-  ): Generator<Filed[]> {
+  *pages(selection: Selection, table: "filed" | "picked" = "filed"): Generator<Filed[]> {
+    const { chatIds, hasAttachment, newestFirst } = selection;
     const numbers = chatIds?.flatMap((id) => this.#numbers.get(id) ?? []);
     const isOneChat = numbers?.length === 1;
     const isWanted = (alias: string): string =>
@@ -99,9 +97,7 @@ export class FiledMessages {
       ORDER BY f.sent ${order}, f.id ${order} LIMIT ${BATCH_SIZE}) f`;
     this.#sortBy(table, isOneChat ? "conversation, sent" : "sent");
 
-    // A message of unknown date has 0, and lies in no range.
-    const first = since === undefined && until === undefined ? 0 : Math.max(since ?? 1, 1);
-    const last = (until ?? Number.MAX_SAFE_INTEGER) - 1;
+    const { first, last } = momentsOf(selection);
     let after = newestFirst ? { sent: last + 1, id: -1 } : { sent: first, id: -1 };
     for (;;) {
       const [json] = this.#all<[string]>(sql, { ...after, first, last, conversation: numbers?.[0] }).flat();

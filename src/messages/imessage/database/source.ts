@@ -1,26 +1,28 @@
-import { Readable } from "node:stream";
 import { unlessDamaged } from "../../../backup/sqlite-damage.js";
 import type { Schema } from "../../../backup/sqlite-schema.js";
 import { addTo } from "../../../core/grouping.js";
 import type { Database } from "../../../core/sqlite.js";
 import { isoOrNull } from "../../../core/time/iso.js";
-import type { Contact } from "../../../people/address-book.js";
+import type { Contact } from "../../../people/contact.js";
 import type { Directory } from "../../../people/directory.js";
 import { asBuffer } from "../../../plist/values.js";
-import type { AppContext } from "../../model/app.js";
+import { type AppContext, explaining } from "../../model/app.js";
 import { LIVE_SUFFIX } from "../../model/files.js";
 import type { Attachment, Chat, Message, MessageWarning, MissingReason, Person } from "../../model/index.js";
 import { inOrderOfTime, type ReactionEvent } from "../../model/reactions.js";
-import type {
-  BlockMessage,
-  Blocks,
-  FoundFile,
-  MessageKey,
-  MessageSource,
-  PhotoSubject,
-  Selection,
+import {
+  type AppSource,
+  BATCH_SIZE,
+  BLOCKS_SORTED_TOGETHER,
+  type BlockMessage,
+  type Blocks,
+  type FoundFile,
+  fileOfBytes,
+  fitting,
+  type MessageKey,
+  type PhotoSubject,
+  type Selection,
 } from "../../model/source.js";
-import { BATCH_SIZE } from "../../model/source.js";
 import { linkMetadata, pictureIn } from "../cards/link.js";
 import { readPayload } from "../cards/payload.js";
 import { inlinePreviewGuid } from "../content/attachments.js";
@@ -38,8 +40,6 @@ import { guidSql } from "./message-sql.js";
 import { prepareDatabase } from "./prepare.js";
 import { attachmentGuidSql, RowLoader } from "./row-loader.js";
 
-const BLOCKS_SORTED_TOGETHER = 512;
-
 interface Survey {
   directory: Directory;
   conversations: Conversation[];
@@ -48,7 +48,7 @@ interface Survey {
 }
 
 /** Reads one sms.db or chat.db. Opening it costs nothing: the rows are surveyed when they are first needed. */
-export class DatabaseSource implements MessageSource {
+export class DatabaseSource implements AppSource {
   readonly #database: Database;
   readonly #schema: Schema;
   readonly #context: AppContext;
@@ -60,7 +60,7 @@ export class DatabaseSource implements MessageSource {
   constructor(database: Database, context: AppContext) {
     this.#database = database;
     this.#context = context;
-    this.#schema = this.#explaining(() => prepareDatabase(database));
+    this.#schema = explaining(context, () => prepareDatabase(database));
   }
 
   chats(): Chat[] {
@@ -73,12 +73,8 @@ export class DatabaseSource implements MessageSource {
   }
 
   async *read(selection: Selection): AsyncGenerator<Message[]> {
-    const { from, hasAttachment } = selection;
-    const isWanted = ({ isFromMe, sender, attachments }: Message): boolean =>
-      (from === undefined || from.includes(isFromMe ? null : (sender ?? ""))) &&
-      (hasAttachment === undefined || hasAttachment === attachments.length > 0);
     for (const page of this.#survey.filed.pages(selection))
-      yield [...(await this.#build(page)).values()].filter(isWanted);
+      yield [...(await this.#build(page)).values()].filter(fitting(selection));
   }
 
   async message(guid: string): Promise<Message | undefined> {
@@ -180,7 +176,7 @@ export class DatabaseSource implements MessageSource {
     const filed = this.#find(messageGuid);
     const row = filed && this.#load([filed[0]]).get(filed[0]);
     const bytes = asBuffer(pictureIn(linkMetadata(readPayload(row?.extras?.payload)) ?? {})?.data);
-    return bytes && { size: bytes.length, open: () => Readable.from([bytes], { objectMode: false }) };
+    return bytes && fileOfBytes(bytes);
   }
 
   async *#readBlocks(blocks: readonly number[]): AsyncGenerator<BlockMessage[]> {
@@ -200,7 +196,7 @@ export class DatabaseSource implements MessageSource {
   }
 
   get #survey(): Survey {
-    this.#surveyed ??= this.#explaining(() => {
+    this.#surveyed ??= explaining(this.#context, () => {
       const [database, schema] = [this.#database, this.#schema];
       const { directory, conversations } = readConversations(
         database,
@@ -269,14 +265,6 @@ export class DatabaseSource implements MessageSource {
 
   #aroundDamage<T>(read: () => T): T | undefined {
     return unlessDamaged(read, () => this.#warnOfDamagedPages());
-  }
-
-  #explaining<T>(read: () => T): T {
-    try {
-      return read();
-    } catch (error) {
-      throw this.#context.explain(error);
-    }
   }
 
   #warnOfDamagedPages(): void {
