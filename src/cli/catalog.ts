@@ -45,7 +45,7 @@ export const CATALOG: Catalog = {
         chats: { summary: "List the conversations" },
         show: { summary: "Print a conversation" },
         search: { summary: "Search the messages" },
-        export: { summary: "Export messages as HTML, text, CSV or JSON" },
+        export: { summary: "Export messages as HTML, PDF, text, CSV or JSON" },
         stats: { summary: "Count messages, and what could not be read" },
         import: { summary: "Take old phones and a Mac into the lasting history" },
         index: { summary: "Update the lasting search index" },
