@@ -115,6 +115,8 @@ export class ByteReader {
   };
 
   readonly #onEnd = (cause?: unknown): void => {
+    // A stream of our own making says itself why it ended.
+    if (cause instanceof IbackupError) this.#fail(cause);
     this.#fail(
       new IbackupError("CONNECTION_LOST", `The connection to ${this.#peer} was lost.`, {
         hint: "Check the cable or the Wi-Fi, then try again.",

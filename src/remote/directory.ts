@@ -11,7 +11,6 @@ import { Uuid } from "./xpc/values.js";
 export const SHIM_SUFFIX = ".shim.remote";
 const PROTOCOL_VERSION = 7n;
 const VERSION_FLAGS = 0x0100_0000_0000_0006n;
-const MAX_MESSAGES_BEFORE_HANDSHAKE = 64;
 
 /** The port of each service, which holds for one tunnel only. */
 export type Directory = ReadonlyMap<string, number>;
@@ -26,13 +25,12 @@ export async function readDirectory(stream: Duplex): Promise<Directory> {
     Properties: { RemoteXPCVersionFlags: VERSION_FLAGS, SensitivePropertiesVisible: true },
     Services: {},
   });
-  for (let count = 0; count < MAX_MESSAGES_BEFORE_HANDSHAKE; count++) {
+  for (;;) {
     const { body } = await connection.receive();
     if (body?.MessageType !== "Handshake") continue;
     connection.ignoreTheRest();
     return parseDirectory(body);
   }
-  throw protocolError("The device did not send its list of services.");
 }
 
 export function parseDirectory(handshake: unknown): Directory {

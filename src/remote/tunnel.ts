@@ -15,6 +15,7 @@ import { TcpStack } from "./tcp/stack.js";
 const WANTED_MTU = 16_000;
 const MIN_MTU = 1280;
 const MAX_MTU = 65_535;
+const OPENING_TIMEOUT_MS = 30_000;
 const FAREWELL_MS = 1000;
 const PROBE_EVERY_MS = 10_000;
 const MAX_UNANSWERED_PROBES = 4;
@@ -39,6 +40,8 @@ export class Tunnel {
 
   /** Takes over the carrier, and closes it on failure. */
   static async open(carrier: Channel): Promise<Tunnel> {
+    // For all of it, since a device that only pings never falls silent.
+    const deadline = setTimeout(() => carrier.abort(notOpened()), OPENING_TIMEOUT_MS);
     try {
       sendJson(carrier, "CDTunnel", { type: "clientHandshakeRequest", mtu: WANTED_MTU });
       const grant = parseGrant(await receiveJson(carrier, "CDTunnel"));
@@ -51,6 +54,8 @@ export class Tunnel {
     } catch (error) {
       carrier.abort(toIbackupError(error));
       throw error;
+    } finally {
+      clearTimeout(deadline);
     }
   }
 
@@ -107,6 +112,11 @@ export function parseGrant(reply: unknown): Grant {
   if (!localAddress || !remoteAddress || !isPort(directoryPort) || !Number.isInteger(mtu) || mtu < MIN_MTU)
     throw protocolError("The device opened a tunnel without usable addresses, port and MTU.");
   return { localAddress, remoteAddress, mtu: Math.min(mtu, MAX_MTU), directoryPort };
+}
+
+function notOpened(): IbackupError {
+  const message = `The device did not list the tunnel's services within ${OPENING_TIMEOUT_MS / 1000} seconds.`;
+  return new IbackupError("TIMEOUT", message, { hint: "Unlock the device, reconnect it and try again." });
 }
 
 function tunnelLost(how: string, cause?: unknown): IbackupError {

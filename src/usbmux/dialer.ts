@@ -10,13 +10,13 @@ import { type AttachedDevice, watchDevices } from "./watcher.js";
 
 const DEFAULT_WAIT_MS = 10_000;
 
-/** How a relay reaches a port of its phone. */
-export type Dialer<DevicePort> = (port: DevicePort) => Promise<Dialed>;
+/** How a relay reaches a port of its phone, for a client that is paused. */
+export type Dialer<DevicePort> = (port: DevicePort, client: Socket) => Promise<Dialed>;
 
 export interface Dialed {
   udid: string;
-  /** Carries bytes between the port and a paused client until both are closed. */
-  join(client: Socket): Promise<void>;
+  /** Carries bytes between the port and the client until both are closed. */
+  join(): Promise<void>;
 }
 
 /** What a dialer knows of its relay. */
@@ -36,10 +36,10 @@ export function dialThroughUsbmux(options: Choice, host: DialerHost): Dialer<num
   const { signal } = host;
   const usbmux = new Usbmux({ usbmuxd: options.usbmuxd, signal });
   const findPhone = followPhone(options, host);
-  return async (port) => {
+  return async (port, client) => {
     const attachment = await findPhone();
     const device = await routeThroughUsbmux(usbmux, attachment, signal).connect(port);
-    return { udid: attachment.udid, join: (client) => splice(client, device, signal) };
+    return { udid: attachment.udid, join: () => splice(client, device, signal) };
   };
 }
 

@@ -113,14 +113,14 @@ export class Relay<DevicePort = number> extends EventEmitter<RelayEvents<DeviceP
     const address = formatHostAndPort({ host: client.remoteAddress ?? "", port: client.remotePort ?? 0 });
     let dialed: Dialed;
     try {
-      dialed = await this.#dialer(port.devicePort);
+      dialed = await this.#dialer(port.devicePort, client);
     } catch (error) {
       client.destroy();
       if (!this.#stop.signal.aborted) this.emit("warning", toIbackupError(error));
       return;
     }
     const connection = { ...port, udid: dialed.udid, client: address };
-    const ended = dialed.join(client);
+    const ended = dialed.join();
     this.emit("connect", connection);
     const reported = ended.then(() => void this.emit("disconnect", connection));
     this.#connections.add(reported);

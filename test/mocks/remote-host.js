@@ -2,7 +2,7 @@
 import { Duplex } from "node:stream";
 import { jsonFrame, readJson } from "../../mocks/remote/json.js";
 import { decodeMessage, encodeMessage, messageLength } from "../../mocks/remote/rsd/xpc.js";
-import { FLAG, headersFor, NOTHING, segmentIn, spanOf } from "../../mocks/remote/tunnel/packets.js";
+import { FLAG, NOTHING, segmentIn, spanOf, writePacket } from "../../mocks/remote/tunnel/packets.js";
 import { Peer } from "./host.js";
 
 export const PROXY = "com.apple.internal.devicecompute.CoreDeviceProxy";
@@ -42,7 +42,8 @@ class RawTunnel {
       payload: NOTHING,
       ...fields,
     };
-    return Buffer.concat([headersFor(this.out, segment), segment.payload]);
+    const room = Buffer.alloc(100 + segment.payload.length);
+    return room.subarray(0, writePacket(room, 0, this.out, segment));
   }
 
   send(fields) {

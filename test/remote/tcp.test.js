@@ -96,6 +96,20 @@ describe("a TCP connection", () => {
     await expect(buffer(stream)).rejects.toEqual(failure("CONNECTION_LOST", /stopped answering/));
   });
 
+  it("sends again what a window that shrank has shut out", async () => {
+    withFakeClock();
+    const { stream, say, sent } = await connected();
+    stream.write(TEXT);
+    for (let round = 0; round < 20; round++) {
+      say({ ack: FIRST + 11, window: 0 });
+      sent.length = 0;
+      vi.advanceTimersToNextTimer();
+      expect(sent).toMatchObject([{ sequence: FIRST + 1, payload: TEXT }]);
+    }
+    say({ ack: FIRST + 1 + TEXT.length });
+    expect([stream.destroyed, vi.getTimerCount()]).toEqual([false, 0]);
+  });
+
   it("sends small segments, and the first again on the third duplicate ACK", async () => {
     const { stream, say, sent } = await connected();
     sent.length = 0;

@@ -41,12 +41,33 @@ describe("the tunnel", () => {
     expect([phone.remote.seen.rsdConnections, sim.violations]).toEqual([1, []]);
   });
 
+  it.each([40, 100])(
+    "sends its whole handshake through an HTTP/2 window of %d bytes",
+    async (http2Window) => {
+      const { phone, sim } = await phoneWith({ http2Window });
+      const heard = () => phone.requests.filter(({ service }) => service === "rsd").map(({ name }) => name);
+      await withTunnel({ via }, () => expect.poll(heard).toContain("Handshake"));
+      expect(sim.violations).toEqual([]);
+    },
+  );
+
+  it("gives up on a directory that never lists its services", async () => {
+    const { phone } = await phoneWith({ http2FrameSize: 0, keepAliveMs: 5 });
+    vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
+    onTestFinished(() => vi.useRealTimers());
+    const listing = listServices({ via });
+    while (phone.remote.seen.keepAlivesAnswered === 0) await sleep(5);
+    vi.advanceTimersByTimeAsync(30_000);
+    await expect(listing).rejects.toEqual(failure("TIMEOUT", /list the tunnel's services/));
+  });
+
   it("carries a file both ways in small records, through loss, reordering and a narrow window", async () => {
     const chance = { dropsToHost: 0.01, dropsFromHost: 0.01, reordersToHost: 0.05, reordersFromHost: 0.05 };
     const { phone, sim } = await phoneWith({
       ...chance,
       tcpWindow: 50_000,
       holdsLargeRecords: true,
+      losesLargePackets: true,
       holdsLastSegment: true,
     });
     await withSessionVia({ via }, async (session) => (await Afc.start(session)).write("/blob", [BLOB]));
@@ -145,6 +166,19 @@ describe("ports in the tunnel", () => {
     await expect(text(stream)).rejects.toEqual(failure("CONNECTION_LOST", /tunnel/));
   });
 
+  it("are not opened once that has been cancelled", async () => {
+    const { phone } = await phoneWith();
+    phone.listen(22, () => {});
+    const stop = new AbortController();
+    const { tunnels } = phone.remote;
+    vi.spyOn(tunnels, "add").mockImplementation((tunnel) => {
+      stop.abort();
+      return Set.prototype.add.call(tunnels, tunnel);
+    });
+    await expect(openTunnel(22, { via, signal: stop.signal })).rejects.toEqual(failure("CANCELLED"));
+    await expect.poll(() => tunnels.size).toBe(0);
+  });
+
   it("refuse a name without the tunnel, and an unknown way", async () => {
     await expect(openTunnel("com.apple.afc")).rejects.toEqual(failure("INVALID_ARGUMENT", /name/));
     expect(() => createRelay({ ports: [], via: "pigeon" })).toThrow(/pigeon/);
@@ -160,6 +194,17 @@ describe("ports in the tunnel", () => {
     await relay.close();
     await expect.poll(() => phone.remote.tunnels.size).toBe(0);
     expect([phone.remote.seen.tunnels, warnings]).toEqual([1, []]);
+  });
+
+  it("reset a relay's client that the phone refuses or resets", async () => {
+    const { phone } = await phoneWith();
+    const { dial, warnings } = await relayTo(22);
+    await expect(text(dial())).rejects.toMatchObject({ code: "ECONNRESET" });
+    phone.listen(22, (socket) => socket.once("data", () => socket.destroy(new Error("crashed"))));
+    const client = dial();
+    client.write("hello");
+    await expect(text(client)).rejects.toMatchObject({ code: "ECONNRESET" });
+    expect([warnings, phone.remote.seen.tunnels]).toEqual([["CONNECTION_REFUSED"], 1]);
   });
 
   it("reset a relay's client when the tunnel dies, and serve the next through a new one", async () => {

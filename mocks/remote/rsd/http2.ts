@@ -10,11 +10,14 @@ const PROTOCOL_ERROR = 1;
 const MAX_FRAME = 16_384;
 const FIRST_WINDOW = 65_535;
 const CONNECTION_WINDOW = 1024 * 1024;
+const GIVES_BACK_MS = 5;
 
 interface Stream {
   /** What the host has given beyond the window of its settings, less what has been sent. */
   credit: number;
   unsent: Buffer;
+  /** What the host has sent and not yet been given back. */
+  owed: number;
 }
 
 /** The device's end of the HTTP/2 that RemoteXPC uses: empty headers, and streams of bytes. */
@@ -81,10 +84,16 @@ export class Http2 {
   }
 
   #takeData(id: number, payload: Buffer): Buffer {
-    this.#stream(id);
-    if (payload.length > this.#ownWindow) throw new Breach("a DATA frame exceeds its stream's window");
-    if (payload.length > 0)
+    const stream = this.#stream(id);
+    if (payload.length === 0) return payload;
+    stream.owed += payload.length;
+    if (stream.owed > this.#ownWindow) throw new Breach("a DATA frame exceeds its stream's window");
+    // Not at once, or a host that never waits for window would pass.
+    setTimeout(() => {
+      stream.owed -= payload.length;
+      if (!this.#channel.socket.writable) return;
       for (const each of [0, id]) this.#write(FRAME.windowUpdate, 0, each, u32s(payload.length));
+    }, GIVES_BACK_MS).unref();
     return payload;
   }
 
@@ -92,7 +101,7 @@ export class Http2 {
     if (type === FRAME.headers) {
       if (payload.length > 0 || id % 2 === 0 || this.isOpen(id))
         throw new Breach("HEADERS must be empty, and open a new stream with an odd number");
-      this.#streams.set(id, { credit: 0, unsent: Buffer.alloc(0) });
+      this.#streams.set(id, { credit: 0, unsent: Buffer.alloc(0), owed: 0 });
       this.#write(FRAME.headers, END_HEADERS, id);
     } else if (type === FRAME.settings) {
       this.#onSettings(flags, payload);

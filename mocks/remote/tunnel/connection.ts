@@ -57,7 +57,8 @@ export class Connection {
         done();
       },
       destroy: (error, done) => {
-        this.#sender.end();
+        if (error && !this.closed) this.#reset();
+        else this.#sender.end();
         done(error);
       },
     }).on("error", () => {});

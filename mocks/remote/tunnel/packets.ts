@@ -29,15 +29,16 @@ export const distance = (a: number, b: number): number => (a - b) | 0;
 export const spanOf = ({ payload, flags }: Pick<Segment, "payload" | "flags">): number =>
   payload.length + (flags & FLAG.syn ? 1 : 0) + (flags & FLAG.fin ? 1 : 0);
 
-/** The IPv6 and TCP headers that go before a segment's payload. `route` is the source and then the destination. */
-export function headersFor(route: Buffer, segment: Segment): Buffer {
+/** Puts a segment's packet into `target`, and gives where it ends. `route` is the source and then the destination. */
+export function writePacket(target: Buffer, offset: number, route: Buffer, segment: Segment): number {
   const { mss, scale, payload } = segment;
   const options = [
     ...(mss === undefined ? [] : [OPTION.mss, 4, mss >> 8, mss & 0xff]),
     ...(scale === undefined ? [] : [OPTION.padding, OPTION.scale, 3, scale]),
   ];
-  const bytes = Buffer.allocUnsafe(HEADERS + options.length);
-  const length = bytes.length - IP_HEADER + payload.length;
+  const start = HEADERS + options.length;
+  const bytes = target.subarray(offset, offset + start + payload.length);
+  const length = bytes.length - IP_HEADER;
   bytes.writeUInt32BE(0x6000_0000, 0);
   bytes.writeUInt16BE(length, 4);
   bytes[6] = TCP;
@@ -47,13 +48,14 @@ export function headersFor(route: Buffer, segment: Segment): Buffer {
   bytes.writeUInt16BE(segment.port, 42);
   bytes.writeUInt32BE(segment.sequence, 44);
   bytes.writeUInt32BE(segment.ack, 48);
-  bytes[52] = (bytes.length - IP_HEADER) << 2;
+  bytes[52] = (start - IP_HEADER) << 2;
   bytes[53] = segment.flags;
   bytes.writeUInt16BE(segment.window, 54);
   bytes.writeUInt32BE(0, 56);
   bytes.set(options, HEADERS);
-  bytes.writeUInt16LE(checksum(length, sum(bytes, 8) + sum(payload, 0)), 56);
-  return bytes;
+  bytes.set(payload, start);
+  bytes.writeUInt16LE(checksum(length, sum(bytes, 8)), 56);
+  return offset + bytes.length;
 }
 
 /** The segment in a packet, or nothing if that is not TCP along `route`. */

@@ -4,12 +4,14 @@ import { Breach } from "../../wire/channel.js";
 import type { OpenTunnel, RemoteDevice, TunnelFault } from "../device.js";
 import { Connection, type Link, refuse } from "./connection.js";
 import { lossy } from "./lossy.js";
-import { FLAG, HEADERS, headersFor, IP_HEADER, NOTHING, type Segment, segmentIn } from "./packets.js";
+import { FLAG, HEADERS, IP_HEADER, NOTHING, type Segment, segmentIn, writePacket } from "./packets.js";
 
 /** The size above which phones are reported to hold a TLS record back, or to lose a packet. */
 const LARGE = 8192;
 /** Closed connections are kept to answer a repeated FIN, until there are this many. */
 const MAX_REMEMBERED = 1024;
+/** The most that leaves in one write, so that the host works on one batch while the next is made. */
+const BATCH = 128 * 1024;
 
 export interface TunnelPlan {
   mtu: number;
@@ -30,6 +32,9 @@ export class Tunnel implements OpenTunnel, Link {
   readonly #outward: Buffer;
   readonly #arrive: (packet: Buffer) => void;
   readonly #connections = new Map<number, Connection>();
+  readonly #outgoing: Segment[] = [];
+  readonly #batch = Buffer.allocUnsafeSlow(BATCH);
+  #writing = false;
   #unread = NOTHING;
   #stalled = false;
   #sent = 0;
@@ -125,20 +130,28 @@ export class Tunnel implements OpenTunnel, Link {
   }
 
   #write(segment: Segment): void {
+    if (this.#mute) return;
+    this.#outgoing.push(segment);
+    if (!this.#writing) process.nextTick(this.#flush);
+    this.#writing = true;
+  }
+
+  readonly #flush = (): void => {
     const socket = this.#socket;
-    if (this.#mute || !socket.writable) return;
-    this.#sent += HEADERS + segment.payload.length;
-    if (this.#sent > (this.#phone.settings.tunnelDiesAfter ?? Infinity)) {
+    const limit = this.#phone.settings.tunnelDiesAfter ?? Infinity;
+    let filled = 0;
+    for (let next = this.#outgoing[0]; next && this.#sent <= limit; next = this.#outgoing[0]) {
+      if (filled + this.#plan.mtu > BATCH) break;
+      this.#outgoing.shift();
+      const end = writePacket(this.#batch, filled, this.#outward, next);
+      this.#sent += end - filled;
+      if (this.#sent <= limit) filled = end;
+    }
+    this.#writing = filled > 0 && socket.writable;
+    if (this.#writing) socket.write(this.#batch.subarray(0, filled), this.#flush);
+    else if (this.#sent > limit) {
       this.#stalled = true;
       socket.end(() => socket.destroy());
-      return;
     }
-    // All that this turn sends leaves in one write.
-    if (!socket.writableCorked) {
-      socket.cork();
-      process.nextTick(() => socket.uncork());
-    }
-    socket.write(headersFor(this.#outward, segment));
-    if (segment.payload.length > 0) socket.write(segment.payload);
-  }
+  };
 }

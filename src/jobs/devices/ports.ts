@@ -44,7 +44,7 @@ export function createRelay(options: RelayOptions<DevicePort> & Partial<Way>): R
     const dialer = import("./tunnel-ports.js").then(({ dialInTunnel }) =>
       dialInTunnel(options, host, findPhone),
     );
-    return async (port) => (await dialer)(port);
+    return async (port, client) => (await dialer)(port, client);
   });
 }
 

@@ -1,6 +1,7 @@
 import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import { onAbort } from "../../core/abort.js";
+import { throwIfCancelled } from "../../core/errors.js";
 import type { Tunnel } from "../../remote/tunnel.js";
 import type { Dialer, DialerHost } from "../../usbmux/dialer.js";
 import { type TunnelOptions, whenPhoneIsThere } from "../../usbmux/tunnel.js";
@@ -30,10 +31,15 @@ export function connectInTunnel(port: number | string, options: Options): Promis
   return whenPhoneIsThere(options, async (signal) => {
     const { tunnel } = await holdTunnel({ ...options, signal });
     const close = (): void => void tunnel.close();
+    // A tunnel outlives a cancellation by a moment, and must not be handed out in it.
+    onAbort(signal, close);
     try {
-      return (await tunnel.connect(port)).once("close", close);
+      const stream = await tunnel.connect(port);
+      throwIfCancelled(signal);
+      return stream.once("close", close);
     } catch (error) {
       close();
+      throwIfCancelled(signal);
       throw error;
     }
   });
@@ -57,23 +63,33 @@ export function dialInTunnel(
     });
     return held;
   };
-  return async (port) => {
+  return async (port, client) => {
     shared ??= open().catch((error: unknown) => {
       shared = undefined;
       throw error;
     });
-    const { tunnel, udid } = await shared;
-    const device = await tunnel.connect(port);
-    return { udid, join: (client) => join(client, device, signal) };
+    try {
+      const { tunnel, udid } = await shared;
+      const device = await tunnel.connect(port);
+      return { udid, join: () => join(client, device, signal) };
+    } catch (error) {
+      breakOff(client);
+      throw error;
+    }
   };
 }
 
-/** A side that breaks has the other reset, so that nobody takes the break for the end of the data. */
+/** Resets a client, so that it does not take a break for the end of the data. */
+function breakOff(client: Socket): void {
+  // One that has had all its data needs no reset, and Node.js would refuse it.
+  if (client.writableEnded && client.writableLength === 0) client.destroy();
+  else if (!client.destroyed) client.resetAndDestroy();
+}
+
+/** A side that breaks has the other reset. */
 async function join(client: Socket, device: Duplex, signal: AbortSignal): Promise<void> {
   const reset = (): void => {
-    // One that has had all its data needs no reset, and Node.js would refuse it.
-    if (client.writableEnded && client.writableLength === 0) client.destroy();
-    else if (!client.destroyed) client.resetAndDestroy();
+    breakOff(client);
     device.destroy();
   };
   if (client.destroyed || device.destroyed) return reset();

@@ -103,14 +103,19 @@ function checksum(addresses: Buffer, tcp: Buffer): number {
 function sumOfWords(bytes: Buffer): number {
   const { length } = bytes;
   const view = new DataView(bytes.buffer, bytes.byteOffset, length);
-  // The 65,535 bytes of the largest segment cannot overflow 31 bits.
-  let sum = 0;
+  let wrapped = 0;
+  let high = 0;
   let at = 0;
-  for (; at + 8 <= length; at += 8) {
-    const first = view.getInt32(at, true);
-    const second = view.getInt32(at + 4, true);
-    sum = (sum + (first & 0xffff) + (first >>> 16) + (second & 0xffff) + (second >>> 16)) | 0;
+  for (; at + 16 <= length; at += 16) {
+    const a = view.getInt32(at, true);
+    const b = view.getInt32(at + 4, true);
+    const c = view.getInt32(at + 8, true);
+    const d = view.getInt32(at + 12, true);
+    wrapped = (wrapped + a + b + c + d) | 0;
+    high = (high + (a >>> 16) + (b >>> 16) + (c >>> 16) + (d >>> 16)) | 0;
   }
+  // The low halves are what the high ones leave of the whole. In 65,535 bytes neither sum passes 30 bits.
+  let sum = high + ((wrapped - (high << 16)) | 0);
   for (; at < length; at++) sum += view.getUint8(at) << (at & 1 ? 8 : 0);
   return sum;
 }

@@ -6,8 +6,10 @@ import {
   FRAME,
   FRAME_FLAG,
   type Frame,
+  initialWindowIn,
   PREFACE,
   readFrame,
+  windowGivenBy,
   windowUpdate,
   withoutPadding,
 } from "./frames.js";
@@ -40,9 +42,15 @@ export class XpcConnection {
   readonly #assemblies = new Map([ROOT, REPLIES].map((stream) => [stream, newAssembly()]));
   readonly #messages: XpcMessage[] = [];
   #nextId = 1n;
+  #unsent: Buffer = Buffer.alloc(0);
+  /** The device's window for the root stream is the one of its settings, plus this. */
+  #credit = 0;
+  #initialWindow = DEFAULT_WINDOW;
 
   static async open(stream: Duplex): Promise<XpcConnection> {
     const connection = new XpcConnection(new Channel(stream));
+    const dataFrame = (id: number, message: XpcMessage): Buffer =>
+      connection.#dataFrame(id, encodeMessage(message));
     // Phones refuse other orders.
     const opening = [
       PREFACE,
@@ -66,10 +74,14 @@ export class XpcConnection {
     this.#channel = channel;
   }
 
-  /** For a handshake, which is far smaller than a frame or a window. */
+  /** For a handshake, which is far smaller than a frame or the connection's window. */
   send(body: XpcDict): void {
-    this.#channel.write(dataFrame(ROOT, { word: WORD.message, id: this.#nextId, body }));
+    this.#unsent = Buffer.concat([
+      this.#unsent,
+      encodeMessage({ word: WORD.message, id: this.#nextId, body }),
+    ]);
     this.#nextId += 2n;
+    this.#sendWhatFits();
   }
 
   async receive(): Promise<XpcMessage> {
@@ -95,6 +107,8 @@ export class XpcConnection {
     const assembly = this.#assemblies.get(stream);
     if (type === FRAME.goAway || (type === FRAME.reset && assembly))
       throw protocolError("The device broke off the RemoteXPC connection.");
+    if (type === FRAME.settings) this.#initialWindow = initialWindowIn(payload) ?? this.#initialWindow;
+    if (type === FRAME.windowUpdate && stream === ROOT) this.#credit += windowGivenBy(payload);
     // Answers are awaited, so that they cannot pile up before a device that does not read.
     if ((type === FRAME.settings || type === FRAME.ping) && !(flags & FRAME_FLAG.ack)) {
       await this.#channel.writeAll([
@@ -106,7 +120,19 @@ export class XpcConnection {
         (assembly ? [0, stream] : [0]).map((id) => windowUpdate(id, payload.length)),
       );
     }
+    this.#sendWhatFits();
     return frame;
+  }
+
+  #sendWhatFits(): void {
+    const bytes = this.#unsent.subarray(0, Math.max(0, this.#initialWindow + this.#credit));
+    this.#unsent = this.#unsent.subarray(bytes.length);
+    if (bytes.length > 0) this.#channel.write(this.#dataFrame(ROOT, bytes));
+  }
+
+  #dataFrame(stream: number, bytes: Buffer): Buffer {
+    if (stream === ROOT) this.#credit -= bytes.length;
+    return encodeFrame(FRAME.data, 0, stream, bytes);
   }
 
   #assemble(assembly: Assembly, data: Buffer): void {
@@ -126,5 +152,3 @@ export class XpcConnection {
 }
 
 const newAssembly = (): Assembly => ({ bytes: Buffer.alloc(MESSAGE_HEADER_SIZE), filled: 0 });
-const dataFrame = (stream: number, message: XpcMessage): Buffer =>
-  encodeFrame(FRAME.data, 0, stream, encodeMessage(message));

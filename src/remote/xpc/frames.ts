@@ -16,6 +16,8 @@ export const FRAME = {
 export const FRAME_FLAG = { ack: 0x1, endHeaders: 0x4, padded: 0x8 } as const;
 
 const HEADER_SIZE = 9;
+const SETTING_SIZE = 6;
+const INITIAL_WINDOW_SETTING = 4;
 const MAX_FRAME_BYTES = 1024 * 1024;
 
 export interface Frame {
@@ -42,6 +44,18 @@ export function windowUpdate(stream: number, bytes: number): Buffer {
   const payload = Buffer.alloc(4);
   payload.writeUInt32BE(bytes);
   return encodeFrame(FRAME.windowUpdate, 0, stream, payload);
+}
+
+export function windowGivenBy(update: Buffer): number {
+  if (update.length !== 4) throw protocolError("The device sent a malformed RemoteXPC window update.");
+  return update.readUInt32BE() & 0x7fff_ffff;
+}
+
+export function initialWindowIn(settings: Buffer): number | undefined {
+  let window: number | undefined;
+  for (let at = 0; at + SETTING_SIZE <= settings.length; at += SETTING_SIZE)
+    if (settings.readUInt16BE(at) === INITIAL_WINDOW_SETTING) window = settings.readUInt32BE(at + 2);
+  return window;
 }
 
 export async function readFrame(reader: ByteReader): Promise<Frame> {
