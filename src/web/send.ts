@@ -3,6 +3,7 @@ import { IbackupError } from "../core/errors.js";
 import { safeFileName } from "../core/file-names.js";
 import type { Content } from "../jobs/browse/content.js";
 import type { Wanted } from "../jobs/browse/downloads.js";
+import type { Reader } from "../jobs/household/readers.js";
 import { Refusal, type Request } from "./context.js";
 
 /** Whatever a browser makes of a file from a backup, nothing in it runs. */
@@ -16,20 +17,31 @@ export interface Opened extends Pick<Content, "name" | "type" | "size"> {
   read(start: number, end: number): Promise<Uint8Array | undefined>;
 }
 
+/** Gives `start` a number for work that the reader ends when the response has ended or the visitor has gone. */
+export function whileWanted<T>(
+  c: Request,
+  reader: Reader,
+  start: (number: number) => T,
+  onEnd = () => {},
+): T {
+  const number = transfers++;
+  const started = start(number);
+  finished(c.env.outgoing, () => void reader.call("close", number).then(onEnd, onEnd));
+  return started;
+}
+
 /** It stays open until the response has ended or the visitor has gone. */
 export async function openContent(c: Request, wanted: Wanted): Promise<Opened> {
   const { household, phone, visitor } = c.var;
   const { value: reader, giveBack } = await household.readers.borrow(phone.udid, visitor.id);
-  const number = transfers++;
-  const opening = reader.call("open", number, wanted);
-  finished(c.env.outgoing, () => void reader.call("close", number).then(giveBack, giveBack));
-  return {
-    ...(await opening),
+  const open = async (number: number): Promise<Opened> => ({
+    ...(await reader.call("open", number, wanted)),
     async read(start, end) {
       if (!visitor.isStillWelcome()) throw new IbackupError("ACCESS_DENIED", "The link was revoked.");
       return reader.call("read", number, start, end);
     },
-  };
+  });
+  return whileWanted(c, reader, open, giveBack);
 }
 
 /** Only pictures, sound and video are shown in the browser. A failure in mid-file breaks the connection. */

@@ -1,12 +1,17 @@
 import { randomBytes } from "node:crypto";
-import { readdirSync, readFileSync, readlinkSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, readlinkSync, rmSync, writeFileSync } from "node:fs";
+import { get } from "node:http";
+import { dirname, join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { album, DELETED_WORD } from "../../mocks/personal/index.js";
 import { SmsBuilder } from "../../mocks/personal/sms-builder.js";
 import { fileIdOf, payloadPaths } from "../../src/backup/entry.js";
+import { openDatabase } from "../../src/core/sqlite.js";
+import { zipContent } from "../../src/jobs/browse/zip.js";
+import { dateOf } from "../../src/web/views/format.js";
 import { lacksTool } from "../support/needs.js";
 import { phoneAndStore } from "../support/pulling.js";
-import { ibackup } from "../support/run.js";
+import { ibackup, run } from "../support/run.js";
 import { eventually, linksIn, servePage, textOf, unzip, visit } from "./support.js";
 
 const APP = "AppDomain-com.example.drawer";
@@ -42,6 +47,15 @@ const readersOf = (dir) =>
       );
     } catch {
       return false;
+    }
+  });
+
+const openBy = (pid) =>
+  readdirSync(`/proc/${pid}/fd`).flatMap((fd) => {
+    try {
+      return readlinkSync(`/proc/${pid}/fd/${fd}`);
+    } catch {
+      return [];
     }
   });
 
@@ -150,12 +164,64 @@ describe.skipIf(lacksTool("python3"))("files on the page", () => {
     const [download] = await visitor.links(`${base}/files`, /Download Drawer/);
     const zip = await unzip((await visitor.get(download)).bytes);
     expect([...zip.keys()].sort()).toEqual(["Drawer/bad", "Drawer/good", "_NOT COMPLETE - read me.txt"]);
-    expect(String(zip.get("_NOT COMPLETE - read me.txt"))).toMatch(/^\S+\/bad differs[^\n]*\n$/);
+    expect(String(zip.get("_NOT COMPLETE - read me.txt"))).toMatch(/^Drawer\/bad: \S+ differs[^\n]*\n$/);
 
     await visitor.post(`${base}/verify?snapshot=${snapshotId}`);
     await eventually(() => visitor.text(`${base}/history`)).toMatch(/The backup is damaged: 1 problem/);
     expect(await visitor.text("/")).toMatch(/Damaged .* The backups are damaged/);
     expect((await visitor.get("/metrics")).text).toMatch(/^ibackup_damaged\{udid="[^"]+",name="[^"]+"\} 1$/m);
+  });
+
+  it.runIf(process.platform === "linux")(
+    "are closed when a visitor leaves in the middle of a zip",
+    async () => {
+      const { visitor, page, base, dir } = await served({}, (phone) =>
+        phone.setFile(APP, "large", counting(24 * 1024 ** 2)),
+      );
+      const [download] = await visitor.links(`${base}/files`, /Download Drawer/);
+      const isOpen = () => openBy(readersOf(dir)[0]).some((path) => path.endsWith(fileIdOf(APP, "large")));
+      const response = await new Promise((resolve) =>
+        get(page.origin + download, { agent: false, headers: { cookie: visitor.cookie() } }, resolve),
+      );
+      await eventually(isOpen).toBe(true);
+      response.destroy();
+      await eventually(isOpen).toBe(false);
+    },
+  );
+
+  it("are all counted in a zip that has more than 65,535", async () => {
+    const file = () => ({ open: () => [] });
+    const entries = Array.from({ length: 65_536 }, (_, i) => ({
+      names: [`${i}`],
+      modifiedAt: new Date(0),
+      file,
+    }));
+    const chunks = [];
+    for await (const chunk of zipContent("many", entries, ["A note."]).read()) chunks.push(chunk);
+    const script = `import io, sys, zipfile
+f = io.BytesIO(sys.stdin.buffer.read())
+print(zipfile._EndRecData(f)[zipfile._ECD_ENTRIES_TOTAL], len(zipfile.ZipFile(f).infolist()))`;
+    expect((await run("python3", ["-c", script], { input: Buffer.concat(chunks) })).stdout.trim()).toBe(
+      "65537 65537",
+    );
+  });
+
+  it("have an unknown date in place of an absurd one", () => {
+    expect([0, -1e14, 3e14, 8.64e15, null].map(dateOf)).toEqual(Array(5).fill("Date unknown"));
+  });
+
+  it("include a camera's raw photos, in a zip that says when the list of files is in doubt", async () => {
+    const { visitor, base, folder } = await served({}, (phone) => {
+      for (const name of ["A.CR3", "B.JPG", "B.AAE"])
+        phone.setFile("CameraRollDomain", `Media/DCIM/100APPLE/${name}`, name);
+    });
+    const [month] = await visitor.links(`${base}/photos`, /Download all/);
+    const names = async () => [...(await unzip((await visitor.get(month)).bytes)).keys()].sort();
+    expect(await names()).toEqual(["A.CR3", "B.JPG"]);
+    const manifest = openDatabase(join(folder, "Manifest.db"));
+    manifest.exec("UPDATE Files SET relativePath = NULL WHERE relativePath LIKE '%B.JPG'");
+    manifest.close();
+    expect(await names()).toEqual(["A.CR3", "_NOT COMPLETE - read me.txt"]);
   });
 
   it("follow a pull, which leaves a deleted photo, a deleted message and the changes to be found", async () => {
@@ -259,7 +325,9 @@ describe.skipIf(lacksTool("python3"))("a conversation on the page", () => {
     }
 
     for (const format of ["txt", "csv", "json", "jsonl"]) {
-      const { headers, text } = await visitor.get(`${own}/download?format=${format}`);
+      const { headers, text } = await visitor.get(`${own}/download?format=${format}`, {
+        range: "bytes=5000-",
+      });
       expect([
         headers["content-disposition"].split(".").at(-1),
         new Set(text.match(/note \d+\./g)).size,
@@ -267,6 +335,36 @@ describe.skipIf(lacksTool("python3"))("a conversation on the page", () => {
     }
     const site = await unzip((await visitor.get(`${own}/download?format=html`)).bytes);
     expect(numbersIn(String([...site].find(([name]) => name.endsWith("/1.html"))[1]))).toEqual(all);
+  });
+
+  it("is still shown after a prune of the one snapshot that had its attachment", async () => {
+    const database = new SmsBuilder();
+    const from = database.addHandle("+12025550101");
+    const chat = database.addChat({ members: [from], identifier: "+12025550101" });
+    const path = "Library/SMS/Attachments/ab/plan.pdf";
+    const attachments = [database.addAttachment({ filename: `~/${path}`, transfer_name: "plan.pdf" })];
+    database.addMessage({ chat, from, at: Date.UTC(2020, 0, 1), body: "The plan", attachments });
+    const { phone, pull, dir, snapshots } = await phoneAndStore({ bulk: undefined });
+    phone.setFile("HomeDomain", "Library/SMS/sms.db", database.toBuffer());
+    phone.setFile("MediaDomain", path, "%PDF-1");
+    await pull();
+    phone.removeFile("MediaDomain", path);
+    await pull();
+    const visitor = await visit((await servePage(dir)).url);
+    const [own] = await visitor.links(`/phones/${phone.udid}/messages`, /class="row"/);
+    expect((await visitor.get((await visitor.links(own, /plan\.pdf/))[0])).text).toBe("%PDF-1");
+    rmSync(dirname(snapshots()[1].path), { recursive: true });
+    expect(await visitor.text(own)).toMatch(/plan\.pdf Missing/);
+  });
+
+  it("does without an index that is busy, and has it again afterwards", async () => {
+    const { visitor, base, layout } = await served({ personal: true });
+    const search = () => visitor.text(`${base}/messages?q=lake`);
+    expect(await search()).not.toContain("left out");
+    const writer = openDatabase(layout.messageIndex);
+    writer.exec("BEGIN EXCLUSIVE");
+    expect(await search().finally(() => writer.close())).toMatch(/left out\. Another command.* \d+ messages/);
+    expect(await search()).not.toContain("left out");
   });
 
   it("is still shown when the index is damaged, with a word on what is missing", async () => {
@@ -308,9 +406,7 @@ describe.runIf(process.platform === "linux")("an encrypted backup on the page", 
 
     await eventually(() => readersOf(dir).length).toBe(2);
     const [own] = readersOf(dir).filter((pid) => !shared.includes(pid));
-    const copies = readdirSync(`/proc/${own}/fd`)
-      .map((fd) => readlinkSync(`/proc/${own}/fd/${fd}`))
-      .filter((path) => path.includes("/ibackup-"));
+    const copies = openBy(own).filter((path) => path.includes("/ibackup-"));
     expect(copies.length).toBeGreaterThan(0);
     expect(copies.filter((path) => !path.endsWith(" (deleted)"))).toEqual([]);
     await visitor.post(`${base}/lock`);

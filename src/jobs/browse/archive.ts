@@ -4,7 +4,7 @@ import { Unlocker } from "../../backup/keys/unlocker.js";
 import { plistIfReadable } from "../../backup/summary.js";
 import { hasCode, IbackupError } from "../../core/errors.js";
 import { ifPresent } from "../../core/files.js";
-import { type Loan, Shelf } from "../../core/shelf.js";
+import { type Loan, Shelf, using } from "../../core/shelf.js";
 import { hasIndex, notePath } from "../../messages/index/checksum.js";
 import { keysOfSealed } from "../../messages/index/sealed.js";
 import type { Location } from "../../messages/open/locate.js";
@@ -48,7 +48,16 @@ export class Archive {
     });
   }
 
-  conversations(): Promise<Loan<Conversations>> {
+  /** Tries once more with all opened anew, if a pull, a prune or a repair has moved something that they read. */
+  withConversations<T>(work: (all: Conversations) => Promise<T>): Promise<T> {
+    return using(this.#borrowConversations(), work).catch((error: unknown) => {
+      if (!hasCode(error, "STORE_LOCKED")) throw error;
+      this.#conversations.clear();
+      return using(this.#borrowConversations(), work);
+    });
+  }
+
+  #borrowConversations(): Promise<Loan<Conversations>> {
     const stamp = this.#stamp();
     // The old ones go first, so that two are never in memory.
     if (!this.#conversations.keys().includes(stamp)) this.#conversations.clear();

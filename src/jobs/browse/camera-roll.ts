@@ -5,8 +5,10 @@ import { addTo } from "../../core/grouping.js";
 import { Pacer } from "../../core/pacer.js";
 import type { OpenSnapshot } from "./open-snapshot.js";
 
-const STILL = /\.(jpe?g|png|gif|webp|avif|bmp|tiff?|hei[cf]|dng)$/i;
-const MOVIE = /\.(mov|mp4|m4v|3gp|avi)$/i;
+/** All else in the roll is a photo or a video, since a camera's raw files have any number of extensions. */
+const SIDECAR = /\.(aae|xmp|thm|plist)$/i;
+
+export const isMovie = (path: string): boolean => /\.(mov|mp4|m4v|3gp|avi|mpe?g|m2?ts)$/i.test(path);
 
 export interface Photo {
   id: string;
@@ -23,6 +25,9 @@ export interface Photo {
 export interface CameraRoll {
   /** By "2026-03", "undated", "Hidden" or "Recently Deleted". Each has its latest photo first. */
   groups: Map<string, Photo[]>;
+  /** Why photos may be missing. */
+  gaps: string[];
+  /** Why their names and months may be wrong. */
   notes: string[];
 }
 
@@ -34,19 +39,18 @@ export async function cameraRoll(
   snapshot: OpenSnapshot,
   isWanted: (entry: Entry) => boolean = () => true,
 ): Promise<CameraRoll> {
-  const roll: CameraRoll = { groups: new Map(), notes: [] };
-  const note = ({ message }: { message: string }): number => roll.notes.push(message);
+  const roll: CameraRoll = { groups: new Map(), gaps: [...snapshot.notes], notes: [] };
   const pacer = new Pacer();
   const byStem = new Map<string, [group: string, Photo][]>();
   let places: Awaited<ReturnType<typeof photoPlaces>> | undefined;
   for (const entry of snapshot.backup.reader.entries(
-    note,
+    ({ message }) => roll.gaps.push(message),
     select({ preset: "photos", domain: PHOTO_DOMAIN }),
   )) {
     await pacer.breathe();
     const { path, size, type, modifiedAt } = entry;
-    if (type !== "file" || !(STILL.test(path) || MOVIE.test(path)) || !isWanted(entry)) continue;
-    places ??= await photoPlaces(snapshot.backup, note);
+    if (type !== "file" || SIDECAR.test(path) || !isWanted(entry)) continue;
+    places ??= await photoPlaces(snapshot.backup, ({ message }) => roll.notes.push(message));
     const folders = places(entry);
     const name = folders?.pop();
     if (!folders || name === undefined) continue;
@@ -55,7 +59,7 @@ export async function cameraRoll(
       id: entry.id,
       snapshot: snapshot.id,
       name,
-      isVideo: MOVIE.test(path),
+      isVideo: isMovie(path),
       size,
       modifiedMs: +(modifiedAt ?? 0),
     };

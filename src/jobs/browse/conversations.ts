@@ -15,6 +15,8 @@ import { type Position, readStretch, type Stretch } from "./stretch.js";
 const CHATS_AT_A_TIME = 100;
 const PREVIEW_LENGTH = 120;
 const MOST_REPLIES = 50;
+/** While SQLite waits for a busy index, no visitor of this phone is answered. */
+const INDEX_WAIT_MS = 500;
 
 export interface ChatRow {
   key: string;
@@ -36,6 +38,7 @@ export class Conversations {
   readonly view: MessageView;
   /** Why deleted messages are left out, if they are. */
   readonly withoutHistory: IbackupError | undefined;
+  readonly historyNotes: string[];
   /** The photos of people and groups, by the paths in `Faces`. */
   readonly photos = new Map<string, Uint8Array>();
   readonly #rows = new Map<Chat, Promise<ChatRow>>();
@@ -45,16 +48,20 @@ export class Conversations {
   private constructor(view: MessageView, withoutHistory?: IbackupError) {
     this.view = view;
     this.withoutHistory = withoutHistory;
+    this.historyNotes = withoutHistory
+      ? [`Messages that are no longer on the phone are left out. ${withoutHistory.message}`]
+      : [];
   }
 
   /** An index that is damaged, busy or locked must not hide the backup's own messages. */
   static async open(location: Location, password: Unlocker): Promise<Conversations> {
+    const options = { app: "all", password, indexWaitMs: INDEX_WAIT_MS } as const;
     try {
-      return new Conversations(await openView(location, { app: "all", password, history: true }));
+      return new Conversations(await openView(location, { ...options, history: true }));
     } catch (error) {
       if (!(error instanceof IbackupError) || "onlyIndex" in location || hasCode(error, "NOT_FOUND"))
         throw error;
-      return new Conversations(await openView(location, { app: "all", password }), error);
+      return new Conversations(await openView(location, options), error);
     }
   }
 
@@ -66,12 +73,7 @@ export class Conversations {
       .filter(
         ({ messageGuid, kind }) => messageGuid === null && !(withoutHistory && kind === "unusable-index"),
       );
-    return [
-      ...(withoutHistory
-        ? [`Messages that are no longer on the phone are left out. ${withoutHistory.message}`]
-        : []),
-      ...warnings.map(({ reason }) => reason),
-    ];
+    return [...this.historyNotes, ...warnings.map(({ reason }) => reason)];
   }
 
   /** The latest first, and filtered senders after all others. With `words`, those whose names have them. */
@@ -90,8 +92,12 @@ export class Conversations {
     return { ...slice, items };
   }
 
-  async search(words: string, paging: Paging): Promise<{ message: Message; chatName: string }[]> {
-    const found = await collect(paged(this.view.search(words, {}, false), paging, (batch) => batch));
+  async search(
+    words: string,
+    paging: Paging,
+    signal: AbortSignal,
+  ): Promise<{ message: Message; chatName: string }[]> {
+    const found = await collect(paged(this.view.search(words, {}, false, signal), paging, (batch) => batch));
     return found.map((message) => ({ message, chatName: this.view.chatName(message.chatId) }));
   }
 

@@ -7,12 +7,13 @@ import type { ExportFormat } from "../../messages/export/types.js";
 import type { Chat } from "../../messages/model/index.js";
 import type { FoundFile } from "../../messages/model/source.js";
 import { plainFile } from "../../messages/query/places.js";
-import { type Content, descriptorContent, zipContent } from "./content.js";
+import { type Content, descriptorContent } from "./content.js";
 import type { Conversations } from "./conversations.js";
+import { zipContent } from "./zip.js";
 
 /** Exports a conversation as one file. A web site is zipped, and so is anything that needs a note on what it lacks. */
 export async function downloadConversation(
-  { view, withoutHistory }: Conversations,
+  { view, historyNotes }: Conversations,
   chat: Chat,
   format: ExportFormat,
   signal: AbortSignal,
@@ -24,20 +25,19 @@ export async function downloadConversation(
     const out = join(folder.path, format === "html" ? name.replaceAll(".", "_") : `${name}.${format}`);
     const result = await exportMessages(view, { format, out, filter: { chat: chat.id }, signal });
     const notes = [
-      ...(withoutHistory
-        ? [`Messages that are no longer on the phone are left out. ${withoutHistory.message}`]
-        : []),
+      ...historyNotes,
       ...(isPartial(result)
         ? [
             ...result.warnings.map(({ reason }) => reason),
             ...result.missingAttachments.map((file) => `${file.name}: ${file.explanation}`),
           ]
-        : []),
+        : view.cautions().map(({ reason }) => reason)),
     ];
     if (format !== "html" && notes.length === 0) {
-      const content = descriptorContent(openSync(out, "r"));
+      const { size = 0, read, ...content } = descriptorContent(openSync(out, "r"));
       folder.remove();
-      return { ...content, name: `${name}.${format}` };
+      // Without a size it has no ranges, which would each come from another export.
+      return { ...content, name: `${name}.${format}`, read: () => read(0, size) };
     }
     const entries = readdirSync(folder.path, { recursive: true, withFileTypes: true })
       .filter((entry) => entry.isFile())

@@ -6,20 +6,14 @@ import { type Loan, Shelf, using } from "../../core/shelf.js";
 import type { ExportFormat } from "../../messages/export/types.js";
 import type { FoundFile } from "../../messages/model/source.js";
 import type { Archive } from "./archive.js";
-import { type Photo, phonesThumbnail, withLiveVideos } from "./camera-roll.js";
-import {
-  bufferContent,
-  type Content,
-  checkedContent,
-  uncheckedContent,
-  type ZipEntry,
-  zipContent,
-} from "./content.js";
+import { isMovie, type Photo, phonesThumbnail, withLiveVideos } from "./camera-roll.js";
+import { bufferContent, type Content, checkedContent, uncheckedContent } from "./content.js";
 import { downloadConversation } from "./download-conversation.js";
-import { FileTree } from "./file-tree.js";
+import { FileTree, type NamedFile } from "./file-tree.js";
 import type { OpenSnapshot } from "./open-snapshot.js";
 import { type Original, Playables } from "./playable.js";
 import { thumbnailOf } from "./thumbnail.js";
+import { type ZipEntry, zipContent } from "./zip.js";
 
 /** "remains" is what is left of a damaged file. */
 export const FORMS = ["original", "remains", "shown", "converted", "thumbnail"] as const;
@@ -33,7 +27,7 @@ export type Wanted =
   | { conversation: string; format: ExportFormat }
   | { face: string };
 
-type Album = (id: string, group: string) => Promise<{ photos: Photo[]; notes: string[]; locked: string[] }>;
+type Album = (id: string, group: string) => Promise<{ photos: Photo[]; gaps: string[]; locked: string[] }>;
 
 /** Finds the bytes behind each link on a phone's pages. */
 export class Downloads {
@@ -59,7 +53,7 @@ export class Downloads {
       return using(archive.snapshot(wanted.snapshot), (snapshot) =>
         this.#file(snapshot, wanted.file, wanted.form),
       );
-    return using(archive.conversations(), async (all): Promise<Content> => {
+    return archive.withConversations(async (all): Promise<Content> => {
       if ("conversation" in wanted)
         return this.#exportLane(() =>
           downloadConversation(all, all.chat(wanted.conversation), wanted.format, signal),
@@ -96,7 +90,12 @@ export class Downloads {
     const entry = snapshot.entry(id);
     if (form !== "thumbnail") return open(entry);
     const small = phonesThumbnail(snapshot, entry);
-    const make = (): Promise<Content> => this.#thumbnailLanes(() => open(entry).then(thumbnailOf));
+    const make = (): Promise<Content> => {
+      // To open some videos is to convert them.
+      if (isMovie(entry.path))
+        throw new IbackupError("UNSUPPORTED", "The backup has no thumbnail of this video.");
+      return this.#thumbnailLanes(() => open(entry).then(thumbnailOf));
+    };
     const made = (): Promise<Content> => this.#thumbnails.get(`${snapshot.id} ${id}`, make);
     return small ? open(small).catch(made) : made();
   }
@@ -110,32 +109,32 @@ export class Downloads {
 
   async #photos(id: string, group: string): Promise<Content> {
     const archive = this.#archive;
-    const { photos, locked } = await this.#album(id, group);
+    const { photos, gaps, locked } = await this.#album(id, group);
     if (photos.length === 0) throw new IbackupError("NOT_FOUND", "There are no such photos.");
     async function* entries(): AsyncGenerator<ZipEntry> {
       for (const photo of withLiveVideos(photos)) {
         const { value: snapshot, giveBack } = await archive.snapshot(photo.snapshot);
         try {
-          yield zipEntry(snapshot, photo.id, [photo.name]);
+          yield zipEntry(snapshot, { ...photo, names: [photo.name] });
         } finally {
           giveBack();
         }
       }
     }
     const notes = locked.map((each) => `Backup ${each} has another password, so its photos are left out.`);
-    return zipContent(`Photos ${group}`, entries(), notes);
+    return zipContent(`Photos ${group}`, entries(), [...gaps, ...notes]);
   }
 }
 
-function zipEntry(snapshot: OpenSnapshot, id: string, names: string[]): ZipEntry {
-  const entry = snapshot.entry(id);
-  return { names, modifiedAt: entry.modifiedAt, file: () => snapshot.fileOf(entry) };
+/** The file is looked up only as it is read, so that a damaged manifest costs that file alone. */
+function zipEntry(snapshot: OpenSnapshot, { id, names, modifiedMs }: NamedFile): ZipEntry {
+  return { names, modifiedAt: new Date(modifiedMs ?? 0), file: () => snapshot.fileOf(snapshot.entry(id)) };
 }
 
 async function folderIn(snapshot: OpenSnapshot, key: string): Promise<Content> {
   const tree = await snapshot.once(FileTree.of);
   function* entries(): Generator<ZipEntry> {
-    for (const { id, names } of tree.filesIn(key)) yield zipEntry(snapshot, id, names);
+    for (const file of tree.filesIn(key)) yield zipEntry(snapshot, file);
   }
   return zipContent(tree.nameOf(key), entries(), [...snapshot.notes, ...tree.notes]);
 }

@@ -25,6 +25,11 @@ export interface TreeItem {
   modifiedMs: number | null;
 }
 
+export interface NamedFile extends Pick<TreeItem, "id" | "modifiedMs"> {
+  /** Its folders and its name. */
+  names: string[];
+}
+
 export interface Listing extends Slice<TreeItem> {
   /** From the app down to this folder. Empty at the top. */
   trail: Pick<TreeItem, "id" | "name">[];
@@ -77,13 +82,14 @@ export class FileTree {
     return this.#folder(key).name;
   }
 
-  /** The id of each file in and below a folder, with the names that lead to it. */
-  *filesIn(key: string, above: string[] = []): Generator<{ id: string; names: string[] }> {
+  /** Each file in and below a folder. */
+  *filesIn(key: string, above: string[] = []): Generator<NamedFile> {
     const { name, number, children } = this.#folder(key);
-    const query = this.#database.prepare<[number], [string, string]>(
-      "SELECT id, name FROM files WHERE folder = ?",
+    const query = this.#database.prepare<[number], [string, string, number | null]>(
+      "SELECT id, name, modifiedMs FROM files WHERE folder = ?",
     );
-    for (const [id, file] of query.raw().all(number)) yield { id, names: [...above, name, file] };
+    for (const [id, file, modifiedMs] of query.raw().all(number))
+      yield { id, modifiedMs, names: [...above, name, file] };
     for (const child of children.values()) yield* this.filesIn(child.id, [...above, name]);
   }
 

@@ -20,9 +20,14 @@ interface Transfer {
 function readerOf(signal: AbortSignal) {
   const [store = "", udid = ""] = process.argv.slice(2);
   const archive = new Archive(phoneLayout(store, udid));
-  const { views, album } = viewsOf(archive, signal);
-  const downloads = new Downloads(archive, album, signal);
   const transfers = new Map<number, Transfer>();
+  const begin = (number: number): Transfer => {
+    const transfer = { stop: new AbortController() };
+    transfers.set(number, transfer);
+    return transfer;
+  };
+  const { views, album } = viewsOf(archive, signal, (number) => begin(number).stop.signal);
+  const downloads = new Downloads(archive, album, signal);
   return {
     ...views,
     unlock: (password: string, snapshotIds: string[]) => archive.unlock(password, snapshotIds),
@@ -30,8 +35,7 @@ function readerOf(signal: AbortSignal) {
 
     /** The caller numbers it, so that it can `close` one that is still being made. */
     async open(number: number, wanted: Wanted): Promise<Pick<Content, "name" | "type" | "size">> {
-      const transfer: Transfer = { stop: new AbortController() };
-      transfers.set(number, transfer);
+      const transfer = begin(number);
       const content = await downloads.open(wanted, AbortSignal.any([signal, transfer.stop.signal]));
       if (transfer.stop.signal.aborted) content.close?.();
       else transfer.content = content;

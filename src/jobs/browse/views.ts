@@ -26,7 +26,8 @@ const notesOf = ({ problems, warnings }: ReadReport): string[] =>
 type Views = ReturnType<typeof viewsOf>["views"];
 export type Shown<Name extends keyof Views> = Awaited<ReturnType<Views[Name]>>;
 
-export function viewsOf(archive: Archive, signal: AbortSignal) {
+/** `signalOf` gives a signal that ends with the request of that number. */
+export function viewsOf(archive: Archive, signal: AbortSignal, signalOf: (request: number) => AbortSignal) {
   /** What took several snapshots to work out. */
   const compared = <T>() => new Shelf<T>({ most: 2, idleMs: 15 * 60_000 });
   const diffs = compared<BackupDiff>();
@@ -48,22 +49,24 @@ export function viewsOf(archive: Archive, signal: AbortSignal) {
     const older = ids.slice(ids.indexOf(id) + 1);
     return deleted.get(`${archive.unlocks} ${id} ${older}`, async () => {
       const seen = new Set(withLiveVideos([...roll.groups.values()].flat()).map(identityOf));
-      const [photos, notes, locked]: [Photo[], Set<string>, string[]] = [[], new Set(), []];
+      const photos: Photo[] = [];
+      const [gaps, notes, locked]: [string[], string[], string[]] = [[...roll.gaps], [], []];
       for (const olderId of older) {
         await using(archive.snapshot(olderId), async (snapshot) => {
           const found = await cameraRoll(snapshot, (entry) => !seen.has(identityOf(entry)));
           const some = [...found.groups.values()].flat().sort((a, b) => b.modifiedMs - a.modifiedMs);
           for (const photo of withLiveVideos(some)) seen.add(identityOf(photo));
           for (const photo of some) photos.push(photo);
-          for (const note of [...snapshot.notes, ...found.notes]) notes.add(note);
+          for (const gap of found.gaps) gaps.push(`Backup ${olderId}: ${gap}`);
+          notes.push(...found.notes);
         }).catch((error: unknown) => {
           if (hasCode(error, "PASSWORD_REQUIRED", "WRONG_PASSWORD")) locked.push(olderId);
-          else if (hasCode(error, "BACKUP_DAMAGED", "UNSUPPORTED"))
-            notes.add(`Backup ${olderId} was left out. ${error.message}`);
+          else if (hasCode(error, "BACKUP_DAMAGED", "UNSUPPORTED", "NOT_FOUND"))
+            gaps.push(`Backup ${olderId} was left out. ${error.message}`);
           else throw error;
         });
       }
-      return { groups: new Map([[DELETED, photos]]), notes: [...notes], locked };
+      return { groups: new Map([[DELETED, photos]]), gaps, notes, locked };
     });
   }
 
@@ -78,29 +81,34 @@ export function viewsOf(archive: Archive, signal: AbortSignal) {
       // Hidden photos are shown only to someone who asks for them.
       const group = wanted ?? groups.find(({ name }) => name !== "Hidden")?.name;
       const source = group === DELETED ? await deletedBefore(id, roll) : { ...roll, locked: [] };
-      const notes = [...new Set([...snapshot.notes, ...roll.notes, ...source.notes])];
-      return { groups, group, photos: source.groups.get(group ?? "") ?? [], locked: source.locked, notes };
+      const { gaps, locked } = source;
+      const notes = [...new Set([...gaps, ...source.notes])];
+      return { groups, group, photos: source.groups.get(group ?? "") ?? [], gaps, locked, notes };
     });
   }
 
   const views = {
     /** The list beside a conversation, or what a search finds. */
-    sidebar: (words: string | undefined, offset: number) =>
-      using(archive.conversations(), async (all) => ({
+    sidebar(request: number, words: string | undefined, offset: number) {
+      const [wanted, limit] = [signalOf(request), FOUND_AT_A_TIME + 1];
+      return archive.withConversations(async (all) => ({
         chats: await all.chats(words === undefined ? offset : 0, words),
-        found: words === undefined ? [] : await all.search(words, { offset, limit: FOUND_AT_A_TIME + 1 }),
+        found: words === undefined ? [] : await all.search(words, { offset, limit }, wanted),
         notes: all.notes(),
         isHistoryLocked: hasCode(all.withoutHistory, "PASSWORD_REQUIRED", "WRONG_PASSWORD"),
-      })),
+      }));
+    },
 
-    search: (words: string, paging: Paging) =>
-      using(archive.conversations(), async (all) => ({
-        messages: (await all.search(words, paging)).map(({ message }) => message),
+    search(request: number, words: string, paging: Paging) {
+      const wanted = signalOf(request);
+      return archive.withConversations(async (all) => ({
+        messages: (await all.search(words, paging, wanted)).map(({ message }) => message),
         notes: all.notes(),
-      })),
+      }));
+    },
 
     conversation: (key: string | undefined, position: Position) =>
-      using(archive.conversations(), (all) => all.page(key, position)),
+      archive.withConversations((all) => all.page(key, position)),
 
     calls: (id: string, offset: number) =>
       using(archive.snapshot(id), async (snapshot) => {

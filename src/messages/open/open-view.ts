@@ -45,6 +45,8 @@ export interface ViewOptions {
   backup?: Backup | undefined;
   /** The index may answer, so the databases are checked only if a search has to read them. */
   forSearch?: boolean | undefined;
+  /** How long to wait for an index that another command is writing. */
+  indexWaitMs?: number | undefined;
   /** The index that the messages are read for: it is not opened, and errors name their source. */
   into?: string | undefined;
   /** Hears of an index that took another password than its phone's newest backup. */
@@ -250,15 +252,24 @@ async function openIndexOf(
   history: boolean,
   opening: Opening,
   unlocker: Unlocker,
-  { ownerName, onEarlierPassword, app = "messages" }: ViewOptions & { ownerName: string },
+  {
+    ownerName,
+    onEarlierPassword,
+    app = "messages",
+    indexWaitMs = LONG_WAIT_MS,
+  }: ViewOptions & { ownerName: string },
 ): Promise<IndexSource | IbackupError | undefined> {
   try {
     if (!history && backup?.reader.protection !== "encrypted" && isSealed(path)) return undefined;
     const index = history
-      ? await openIndex(path, unlocker.asking(name ? `the message index of ${name}` : "the message index"))
+      ? await openIndex(
+          path,
+          unlocker.asking(name ? `the message index of ${name}` : "the message index"),
+          indexWaitMs,
+        )
       : await openIndex(path, unlocker, SHORT_WAIT_MS);
     if (!index) return undefined;
-    opening.own(index).database.pragma(`busy_timeout = ${LONG_WAIT_MS}`);
+    opening.own(index).database.pragma(`busy_timeout = ${indexWaitMs}`);
     const { layout, snapshot } = backup?.inStore ?? {};
     const until = snapshot?.path === layout?.published ? undefined : snapshot?.date.getTime();
     const keys = index.keys && until === undefined ? await backup?.reader.unlock() : undefined;

@@ -1,7 +1,7 @@
 import type { Readable } from "node:stream";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { BackupWatch } from "../../backup/watch.js";
-import { IbackupError } from "../../core/errors.js";
+import { IbackupError, throwIfCancelled } from "../../core/errors.js";
 import { addTo } from "../../core/grouping.js";
 import { joinPeople } from "../../people/person.js";
 import { measureKept } from "../index/kept-files.js";
@@ -100,14 +100,22 @@ export class MessageView {
   }
 
   /** Newest first. The index answers if it is of this very backup; otherwise every message is read. */
-  async *search(query: string, filter: MessageFilter, asPhrase: boolean): AsyncGenerator<Message[]> {
+  async *search(
+    query: string,
+    filter: MessageFilter,
+    asPhrase: boolean,
+    signal?: AbortSignal,
+  ): AsyncGenerator<Message[]> {
     const { index, source, history } = this.#parts;
     const terms = searchTerms(query, asPhrase);
     const indexed = index?.search(terms, (catalogue) => select(filter, catalogue, this.ownerName));
     if (indexed) return yield* this.#completed(indexed, undefined, true);
     await this.check();
     const all = source.read({ ...this.#select(filter), newestFirst: true });
-    yield* this.#completed(all, (message) => matches(message, terms, history));
+    yield* this.#completed(all, (message) => {
+      throwIfCancelled(signal);
+      return matches(message, terms, history);
+    });
   }
 
   async message(guid: string): Promise<Message | undefined> {

@@ -2,6 +2,7 @@ import { IbackupError } from "../../core/errors.js";
 import type { Activity } from "../../jobs/agent/activities.js";
 import type { PhoneStatus } from "../../jobs/status.js";
 import { type App, numberIn, Refusal, type Request, read } from "../context.js";
+import { whileWanted } from "../send.js";
 
 const FOUND = { usually: 100, most: 1000 };
 
@@ -49,7 +50,7 @@ export function apiRoutes(app: App): void {
         hint: "Ask for the rest with offset.",
       });
     const { messages, notes } = await read(c, (reader) =>
-      reader.call("search", c.req.query("q") ?? "", paging),
+      whileWanted(c, reader, (number) => reader.call("search", number, c.req.query("q") ?? "", paging)),
     );
     for (const note of notes)
       c.header("Ibackup-Warning", note.slice(0, 500).replace(/[^ -~]/g, "?"), { append: true });

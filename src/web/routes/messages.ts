@@ -3,7 +3,7 @@ import { parsePeriod } from "../../core/time/typed-date.js";
 import type { Position } from "../../jobs/browse/stretch.js";
 import { EXPORT_FORMATS } from "../../messages/export/types.js";
 import { type App, chosenSnapshot, notThere, numberIn, type Request, read } from "../context.js";
-import { sendContent } from "../send.js";
+import { sendContent, whileWanted } from "../send.js";
 import { callsPage, voicemailPage } from "../views/calls.js";
 import { ZONE } from "../views/format.js";
 import { messagesPage } from "../views/messages.js";
@@ -51,7 +51,9 @@ async function page(c: Request, key: string | undefined, position: Position | un
   const [words, offset] = [fold(typed).trim() ? typed : undefined, numberIn(c, "offset") ?? 0];
   // The list comes last, since its notes cover what has been read.
   const conversation = position && (await read(c, (reader) => reader.call("conversation", key, position)));
-  const sidebar = await read(c, (reader) => reader.call("sidebar", words, offset));
+  const sidebar = await read(c, (reader) =>
+    whileWanted(c, reader, (number) => reader.call("sidebar", number, words, offset)),
+  );
   return c.html(messagesPage(c, { ...sidebar, words, offset }, conversation, position));
 }
 

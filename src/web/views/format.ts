@@ -1,4 +1,5 @@
 import { html } from "hono/html";
+import { isoOrNull } from "../../core/time/iso.js";
 import { TimeZone } from "../../core/time/time-zone.js";
 import { shortDay } from "../../messages/export/html/dates.js";
 
@@ -15,14 +16,17 @@ const RELATIVE = new Intl.RelativeTimeFormat("en");
 
 type Moment = Date | string | number;
 
-export const dayOf = (moment: Moment): string =>
-  shortDay(ZONE.format(new Date(moment).toISOString()).slice(0, 10));
+/** An app can give its files any date, or none. */
+function formatted(moment: Moment | null, format: (local: string) => string): string {
+  const iso = isoOrNull(+new Date(moment ?? 0));
+  return iso === null ? "Date unknown" : format(ZONE.format(iso));
+}
+
+export const dayOf = (moment: Moment): string => formatted(moment, (local) => shortDay(local.slice(0, 10)));
 
 /** "1 Mar 2026, 18:05". */
 export const dateOf = (moment: Moment | null): string =>
-  moment === null
-    ? "Date unknown"
-    : `${dayOf(moment)}, ${ZONE.format(new Date(moment).toISOString()).slice(11, 16)}`;
+  formatted(moment, (local) => `${shortDay(local.slice(0, 10))}, ${local.slice(11, 16)}`);
 
 export function ago(date: Date): string {
   const ms = +date - Date.now();

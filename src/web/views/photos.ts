@@ -31,7 +31,7 @@ export function photosPage(c: Request, chosen: Chosen, album: Shown<"photos">): 
   const grid =
     total > 0
       ? html`<div class="title"><h2>${titleOf(group)} <small>${formatCount(total, "item")}</small></h2><a class="button" href="${phonePath(udid, `snapshots/${snapshot}/photos/${encodeURIComponent(group)}`)}">${icon("download")}Download all</a></div>
-<ul class="thumbs">${items.map(tile)}</ul>${pager(c, album)}`
+${group === DELETED && html`<p class="small">Older backups have these, and the chosen one does not. With iCloud Photos turned on, the phone may still have them.</p>`}<ul class="thumbs">${items.map(tile)}</ul>${pager(c, album)}`
       : group === DELETED
         ? empty("photos", "None found", "No older backup that could be read has a photo that this one lacks.")
         : empty(
