@@ -23,7 +23,7 @@ export interface ListFilesOptions extends FileFilter {
   onProblem?: ((problem: BackupProblem) => void) | undefined;
 }
 
-/** Opens a backup of any iOS version from 5 on, encrypted or not. Nothing in it is ever changed. */
+/** Opens a backup folder, or the only one inside it. It knows nothing of stores. */
 export async function openBackup(path: string, { password }: OpenBackupOptions = {}): Promise<Backup> {
   let reader: BackupReader | undefined;
   try {

@@ -1,6 +1,6 @@
 import { lstatSync } from "node:fs";
 import { join } from "node:path";
-import { errnoOf } from "../core/system-errors.js";
+import { ifReadable } from "../core/files.js";
 import { STAGING_FOLDER } from "./shape.js";
 import { fileSize } from "./stored-file.js";
 import { isMessagesOnly, plistIfReadable, whyUnfinished } from "./summary.js";
@@ -18,11 +18,11 @@ export interface Layers {
 export function layersOf(folder: string): Layers {
   if (isMessagesOnly(folder))
     return { unfinished: undefined, roots: [folder], top: (name) => join(folder, name) };
-  const unfinished = orElse(() => whyUnfinished(folder, plistIfReadable), undefined);
-  const hasContent = (path: string): boolean => orElse(() => fileSize(path) > 0, true);
+  const unfinished = ifReadable(() => whyUnfinished(folder, plistIfReadable));
+  const hasContent = (path: string): boolean => ifReadable(() => fileSize(path)) !== 0;
   const staging = join(folder, STAGING_FOLDER);
   const roots = [folder];
-  if (unfinished !== undefined && orElse(() => lstatSync(staging).isDirectory(), false)) {
+  if (unfinished !== undefined && ifReadable(() => lstatSync(staging).isDirectory())) {
     // Until the phone moves files, the previous backup is whole. From then on, only the new one is.
     const moving = plistIfReadable(folder, "Status.plist")?.SnapshotState === "moving";
     const hasManifest = ["Manifest.db", "Manifest.mbdb"].some((name) => hasContent(join(folder, name)));
@@ -31,13 +31,4 @@ export function layersOf(folder: string): Layers {
   const top = (name: string): string =>
     roots.map((root) => join(root, name)).find(hasContent) ?? join(folder, name);
   return { unfinished, roots, top };
-}
-
-function orElse<T>(read: () => T, ifDiskFails: T): T {
-  try {
-    return read();
-  } catch (error) {
-    if (errnoOf(error) === undefined) throw error;
-    return ifDiskFails;
-  }
 }

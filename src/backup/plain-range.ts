@@ -1,8 +1,8 @@
 // Any part of a payload without reading what comes before it, as a player needs. Nothing here is checked for damage.
-import { createDecipheriv } from "node:crypto";
+
 import { fstatSync } from "node:fs";
 import { readAt } from "../core/files.js";
-import { BLOCK_BYTES, paddingOf } from "./keys/cipher.js";
+import { BLOCK_BYTES, blockDecipher, paddingOf } from "./keys/cipher.js";
 
 const CHUNK_BYTES = 256 * 1024;
 
@@ -26,10 +26,7 @@ export function* plainRange(
   }
 }
 
-/** In CBC a block needs only the one before it. */
 function decryptAt(fd: number, key: Buffer, position: number, length: number): Buffer {
-  const before = position === 0 ? Buffer.alloc(BLOCK_BYTES) : readAt(fd, position - BLOCK_BYTES, BLOCK_BYTES);
-  return createDecipheriv("aes-256-cbc", key, before)
-    .setAutoPadding(false)
-    .update(readAt(fd, position, length));
+  const before = position === 0 ? undefined : readAt(fd, position - BLOCK_BYTES, BLOCK_BYTES);
+  return blockDecipher(key, before).update(readAt(fd, position, length));
 }

@@ -14,7 +14,7 @@ import {
 } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
-import { ifPresent, readAt } from "../core/files.js";
+import { ifPresent, readAt, withFile } from "../core/files.js";
 import { errnoOf } from "../core/system-errors.js";
 import { belongsToBackup, STAGING_FOLDER } from "./shape.js";
 
@@ -47,12 +47,7 @@ export function fileSize(path: string): number {
 
 /** Up to `length` bytes from `position` on. */
 export function readPart(path: string, position: number, length: number): Buffer {
-  const fd = openSync(path, READ_FLAGS);
-  try {
-    return readAt(fd, position, length);
-  } finally {
-    closeSync(fd);
-  }
+  return withFile(path, (fd) => readAt(fd, position, length), READ_FLAGS);
 }
 
 /** A small file whole; nothing if it is not there or is no regular file. */

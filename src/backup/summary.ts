@@ -1,8 +1,7 @@
 import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { hasCode } from "../core/errors.js";
-import { ifPresent } from "../core/files.js";
-import { errnoOf } from "../core/system-errors.js";
+import { ifPresent, ifReadable } from "../core/files.js";
 import { parsePlistFile } from "../plist/parse.js";
 import { asDate, asDict, asString, type PlistDict } from "../plist/values.js";
 
@@ -45,12 +44,7 @@ export function readBackupPlist(folder: BackupTop, name: BackupPlistName): Plist
 
 /** As `readBackupPlist`, for readers that go on without one that the disk refuses or fails to give. */
 export function plistIfReadable(folder: BackupTop, name: BackupPlistName): PlistDict | undefined {
-  try {
-    return readBackupPlist(folder, name);
-  } catch (error) {
-    if (errnoOf(error) === undefined) throw error;
-    return undefined;
-  }
+  return ifReadable(() => readBackupPlist(folder, name));
 }
 
 export function readBackupSummary(folder: BackupTop, read = readBackupPlist): BackupSummary {

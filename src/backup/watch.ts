@@ -46,14 +46,7 @@ export class BackupWatch {
 
   /** Repeats the failure of an earlier check, for work that goes on after a file that it cannot read. */
   throwIfNoticed(): void {
-    if (!this.#noticed) return;
-    throw new IbackupError(
-      "STORE_LOCKED",
-      `${this.#folder} was replaced or removed while it was being read.`,
-      {
-        hint: "Wait until the running backup or prune has finished, then try again.",
-      },
-    );
+    if (this.#noticed) throw replacedMeanwhile(this.#folder);
   }
 
   /** A failure that the change has caused is reported as that, and not as damage or a wrong password. */
@@ -70,6 +63,11 @@ export class BackupWatch {
     return stampOf(this.#paths[index] ?? "") !== this.#first[index];
   }
 }
+
+export const replacedMeanwhile = (folder: string): IbackupError =>
+  new IbackupError("STORE_LOCKED", `${folder} was replaced or removed while it was being read.`, {
+    hint: "Wait until the running backup or prune has finished, then try again.",
+  });
 
 /** Without inode numbers, which FAT and some shares make up anew at any time. */
 function stampOf(path: string): string | undefined {

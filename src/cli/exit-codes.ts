@@ -49,7 +49,3 @@ export const EXIT_CODES: Readonly<Record<ErrorCode, number>> = {
   UNSUPPORTED: 45,
   CANCELLED: 130,
 };
-
-export function exitCodeFor(code: ErrorCode): number {
-  return EXIT_CODES[code];
-}

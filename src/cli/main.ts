@@ -1,7 +1,7 @@
 import { errnoOf, toIbackupError } from "../core/system-errors.js";
 import { tracer } from "../core/trace.js";
 import { loadCommand } from "./catalog.js";
-import { exitCodeFor } from "./exit-codes.js";
+import { EXIT_CODES } from "./exit-codes.js";
 import type { Invocation } from "./parser.js";
 import { note, printJsonLine } from "./terminal/output.js";
 
@@ -30,7 +30,9 @@ export async function main(argv: readonly string[]): Promise<number> {
   process.stderr.on("error", () => {});
   try {
     if (argv[0] === "__complete") await (await import("./completion/complete.js")).complete(argv.slice(1));
-    else invocation = (await parseBareCommand(argv)) ?? (await parseWithYargs(argv));
+    else
+      invocation =
+        (await parseBareCommand(argv)) ?? (await (await import("./parser.js")).parseCommandLine(argv));
     return (invocation && (await run(invocation))) ?? 0;
   } catch (error) {
     return report(error, argv.includes("--json"));
@@ -51,11 +53,6 @@ async function parseBareCommand([word, ...rest]: readonly string[]): Promise<Inv
   return { words: [word], command: await loadCommand([word]), args: { json: rest.length > 0 } };
 }
 
-async function parseWithYargs(argv: readonly string[]): Promise<Invocation | undefined> {
-  const { parseCommandLine } = await import("./parser.js");
-  return parseCommandLine(argv);
-}
-
 function report(thrown: unknown, json: boolean): number {
   const error = toIbackupError(thrown);
   const { code, message, hint, details } = error;
@@ -63,5 +60,5 @@ function report(thrown: unknown, json: boolean): number {
   if (hint) note(hint);
   trace("%O", error);
   if (json) printJsonLine({ event: "error", code, message, hint, details });
-  return exitCodeFor(code);
+  return EXIT_CODES[code];
 }

@@ -1,17 +1,8 @@
-import {
-  closeSync,
-  copyFileSync,
-  fstatSync,
-  linkSync,
-  openSync,
-  readFileSync,
-  symlinkSync,
-  writeFileSync,
-} from "node:fs";
+import { copyFileSync, fstatSync, linkSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { onAbort } from "../core/abort.js";
 import { IbackupError, messageOf, throwIfCancelled } from "../core/errors.js";
-import { ifPresent, PRIVATE_FILE, readAt } from "../core/files.js";
+import { ifPresent, PRIVATE_FILE, readAt, withFile } from "../core/files.js";
 import { createTemporaryFolder } from "../core/temporary.js";
 import { formatDuration } from "../core/units.js";
 import { WorkerClient } from "../core/worker.js";
@@ -163,11 +154,6 @@ function linkOrCopy(from: string, to: string): void {
 }
 
 function endingOf(path: string): string | undefined {
-  const fd = ifPresent(() => openSync(path, "r"));
-  if (fd === undefined) return undefined;
-  try {
-    return readAt(fd, Math.max(0, fstatSync(fd).size - 8), 8).toString("latin1");
-  } finally {
-    closeSync(fd);
-  }
+  const lastBytes = (fd: number): Buffer => readAt(fd, Math.max(0, fstatSync(fd).size - 8), 8);
+  return ifPresent(() => withFile(path, lastBytes))?.toString("latin1");
 }

@@ -1,5 +1,5 @@
-import { closeSync, fstatSync, openSync } from "node:fs";
-import { readAt } from "../core/files.js";
+import { fstatSync } from "node:fs";
+import { readAt, withFile } from "../core/files.js";
 
 const MOST_PIECES = 100_000;
 /** An Ogg page's header at its longest. */
@@ -15,8 +15,7 @@ const CONTAINERS: readonly (readonly [RegExp, number, (header: Buffer) => number
 
 /** Whether an MP4, QuickTime, HEIF, CAF or Ogg file ends before it says it does. Players and ffmpeg keep quiet about that. */
 export function isCutShort(path: string): boolean {
-  const fd = openSync(path, "r");
-  try {
+  return withFile(path, (fd) => {
     const { size } = fstatSync(fd);
     const opening = readAt(fd, 0, 8).toString("latin1");
     const container = CONTAINERS.find(([signature]) => signature.test(opening));
@@ -28,9 +27,7 @@ export function isCutShort(path: string): boolean {
       at += length;
     }
     return at > size;
-  } finally {
-    closeSync(fd);
-  }
+  });
 }
 
 /** Some cameras put data of their own after the last box. */

@@ -1,5 +1,5 @@
-import { closeSync, fstatSync, openSync } from "node:fs";
-import { readAt } from "../core/files.js";
+import { fstatSync } from "node:fs";
+import { readAt, withFile } from "../core/files.js";
 import { readTopBox, secondsIn, tracksIn } from "./boxes.js";
 import {
   builtIn,
@@ -39,15 +39,12 @@ const HIGH_PROFILE = 100;
 
 /** Goes by the content alone. Undefined if browsers can use the file as it is, or if it is nothing to show or play. */
 export function planConversion(path: string, isSticker = false): Plan | undefined {
-  const fd = openSync(path, "r");
-  try {
+  return withFile(path, (fd) => {
     const recipe = recipeFor(fd, isSticker);
     if (!recipe) return undefined;
     const methods = recipe.methods.filter((method) => method !== undefined);
     return { ...recipe, path, bytes: fstatSync(fd).size, methods };
-  } finally {
-    closeSync(fd);
-  }
+  });
 }
 
 function recipeFor(fd: number, isSticker: boolean): Recipe | undefined {

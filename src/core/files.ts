@@ -128,6 +128,16 @@ export function writeDurably(path: string, content: string | Uint8Array): void {
   flushFolder(dirname(path));
 }
 
+/** Opens a file for as long as `use` runs, which must not be asynchronous. */
+export function withFile<T>(path: string, use: (fd: number) => T, flags: string | number = "r"): T {
+  const fd = openSync(path, flags);
+  try {
+    return use(fd);
+  } finally {
+    closeSync(fd);
+  }
+}
+
 /** Fewer bytes where the file ends sooner. */
 export function readAt(fd: number, position: number, length: number): Buffer {
   const bytes = Buffer.alloc(length);

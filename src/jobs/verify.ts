@@ -4,7 +4,8 @@ import { type BackupProblem, backupProblem } from "../backup/problems.js";
 import { type Checker, PayloadChecker } from "../backup/verify/check-payload.js";
 import { type VerifyFolderOptions, verifyFolder } from "../backup/verify/verify.js";
 import type { VerifyReport } from "../backup/verify/verify-report.js";
-import { hasCode, IbackupError } from "../core/errors.js";
+import { replacedMeanwhile } from "../backup/watch.js";
+import { hasCode } from "../core/errors.js";
 import { toIbackupError } from "../core/system-errors.js";
 import { MESSAGE_FILES } from "../messages/open/wanted.js";
 import { Checksums, listFault, recordedAt, rewrittenWarning, UNDECIDED } from "../store/checksums.js";
@@ -59,9 +60,7 @@ export async function verifyResolved(
   // Whatever came of it is of no worth if a pull or a prune has moved the snapshot since it was chosen.
   const report = await verifying.finally(() => {
     if (listSnapshots(layout).some(({ id, path }) => id === snapshot.id && path === snapshot.path)) return;
-    throw new IbackupError("STORE_LOCKED", `${path} was replaced or removed while it was being read.`, {
-      hint: "Wait until the running backup or prune has finished, then try again.",
-    });
+    throw replacedMeanwhile(path);
   });
   const ofStore = (message: string | undefined): BackupProblem[] =>
     message === undefined ? [] : [backupProblem("bad-store", message)];

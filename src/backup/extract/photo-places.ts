@@ -1,16 +1,18 @@
 // Where each photo and video goes when they are laid out by year and month.
+
 import { posix } from "node:path";
 import { hasCode, IbackupError, messageOf } from "../../core/errors.js";
 import { safeFileName } from "../../core/file-names.js";
 import type { Database } from "../../core/sqlite.js";
 import { errnoOf } from "../../core/system-errors.js";
+import { APPLE_EPOCH_MS } from "../../plist/values.js";
 import type { Backup } from "../backup.js";
 import type { Entry } from "../entry.js";
 import { type BackupProblem, backupProblem } from "../problems.js";
+import { Schema } from "../sqlite-schema.js";
 
 export const PHOTO_DOMAIN = "CameraRollDomain";
 const LIBRARY = "Media/PhotoData/Photos.sqlite";
-const APPLE_EPOCH_SECONDS = 978_307_200;
 /** The stem is shared by a photo, its Live Photo's video and its sidecar. */
 const ORIGINAL = /^Media\/((?:DCIM|PhotoData\/CPLAssets)\/(?:[^./][^/]*\/)*[^./][^/]*)(\.[^./]+)$/;
 const EDITED = /^Media\/PhotoData\/Mutations\/(.+)\/Adjustments\/FullSizeRender(\.[^./]+)$/;
@@ -73,19 +75,19 @@ async function readLibrary(backup: Backup): Promise<Map<string, Asset>> {
 }
 
 function* assetsIn(database: Database): Generator<[stem: string, Asset]> {
-  const columnsOf = (table: string): unknown[] =>
-    database.prepare("SELECT name FROM pragma_table_info(?)").pluck().all(table);
+  const schema = new Schema(database);
   // Renamed in iOS 14.
-  const table = columnsOf("ZASSET").length > 0 ? "ZASSET" : "ZGENERICASSET";
-  const present = [...columnsOf(table), ...columnsOf("ZADDITIONALASSETATTRIBUTES")];
+  const table = schema.has("ZASSET") ? "ZASSET" : "ZGENERICASSET";
+  const has = (name: string): boolean =>
+    schema.has(table, name) || schema.has("ZADDITIONALASSETATTRIBUTES", name);
   const optional = ["ZORIGINALFILENAME", "ZTIMEZONEOFFSET", "ZHIDDEN", "ZTRASHEDSTATE"];
   const rows = database.prepare<[], unknown[]>(
-    `SELECT a.ZDIRECTORY, a.ZFILENAME, a.ZDATECREATED, ${optional.map((name) => (present.includes(name) ? name : "NULL")).join(", ")}
+    `SELECT a.ZDIRECTORY, a.ZFILENAME, a.ZDATECREATED, ${optional.map((name) => (has(name) ? name : "NULL")).join(", ")}
      FROM ${table} a LEFT JOIN ZADDITIONALASSETATTRIBUTES more ON more.ZASSET = a.Z_PK`,
   );
   for (const [directory, fileName, created, originalName, offset, hidden, trashed] of rows.raw().iterate()) {
     if (typeof directory !== "string" || typeof fileName !== "string") continue;
-    const taken = typeof created === "number" ? new Date((created + APPLE_EPOCH_SECONDS) * 1000) : undefined;
+    const taken = typeof created === "number" ? new Date(APPLE_EPOCH_MS + created * 1000) : undefined;
     yield [
       `${directory}/${posix.parse(fileName).name}`,
       {

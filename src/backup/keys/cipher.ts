@@ -4,6 +4,10 @@ export const BLOCK_BYTES = 16;
 const ZERO_IV = Buffer.alloc(BLOCK_BYTES);
 const SMALLEST_SQLITE_PAGE = 512;
 
+/** It leaves the padding in. In CBC it can start at any block, given the one `before` it. */
+export const blockDecipher = (key: Buffer, before: Buffer = ZERO_IV): ReturnType<typeof createDecipheriv> =>
+  createDecipheriv("aes-256-cbc", key, before).setAutoPadding(false);
+
 /** The length of the ciphertext of `size` bytes. */
 export const paddedLength = (size: number): number => size - (size % BLOCK_BYTES) + BLOCK_BYTES;
 
@@ -21,7 +25,7 @@ export async function* decryptPayload(
   stored: AsyncIterable<Buffer>,
   key: Buffer,
 ): AsyncGenerator<Buffer, boolean> {
-  const decipher = createDecipheriv("aes-256-cbc", key, ZERO_IV).setAutoPadding(false);
+  const decipher = blockDecipher(key);
   let held: Buffer | undefined;
   let length = 0;
   for await (const chunk of stored) {
@@ -50,7 +54,7 @@ export async function* decryptManifest(
   key: Buffer,
   length: number,
 ): AsyncGenerator<Buffer> {
-  const decipher = createDecipheriv("aes-256-cbc", key, ZERO_IV).setAutoPadding(false);
+  const decipher = blockDecipher(key);
   let remaining = hasPaddedPages(length) ? length - BLOCK_BYTES : length;
   for await (const chunk of stored) {
     const plain = decipher.update(chunk).subarray(0, remaining);
@@ -61,7 +65,7 @@ export async function* decryptManifest(
 
 /** Whether a payload ends in valid padding, judged by its last two blocks (or its only one). */
 export function endsInPadding(tail: Buffer, key: Buffer): boolean {
-  return paddingOf(createDecipheriv("aes-256-cbc", key, ZERO_IV).setAutoPadding(false).update(tail)) > 0;
+  return paddingOf(blockDecipher(key).update(tail)) > 0;
 }
 
 /** How many bytes of PKCS#7 padding end `plain`; 0 if it has no valid padding. */

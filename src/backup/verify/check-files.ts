@@ -6,17 +6,23 @@ import { select } from "../file-filter.js";
 import type { JobMeter } from "../job.js";
 import { BLOCK_BYTES } from "../keys/cipher.js";
 import type { ClassKeys } from "../keys/class-keys.js";
-import { backupProblem, fileDamage, fileProblem, problemOf, storedFileProblem } from "../problems.js";
+import {
+  backupProblem,
+  fileDamage,
+  fileProblem,
+  problemOf,
+  type ReadReport,
+  storedFileProblem,
+} from "../problems.js";
 import type { BackupReader } from "../reader.js";
 import { isPayload } from "../shape.js";
 import { shortness } from "../short-payload.js";
 import { regularFileStats, type StoredFile, walk } from "../stored-file.js";
 import { selectWanted, type Wanted } from "../wanted.js";
 import type { Checker, Expected, Fault } from "./check-payload.js";
-import type { Findings } from "./check-plists.js";
 
 export interface FileCheckSetup {
-  findings: Findings;
+  findings: ReadReport;
   meter: JobMeter;
   /** Absent in a quick check, which reads no content. */
   checker: Checker | undefined;

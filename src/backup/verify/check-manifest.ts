@@ -1,17 +1,24 @@
 // The checks of the manifest as a file, and of the keys that lie beside it.
+
 import { basename } from "node:path";
 import { asBuffer, type PlistDict } from "../../plist/values.js";
 import { BLOCK_BYTES, endsInPadding, hasBarePages, hasPaddedPages } from "../keys/cipher.js";
 import { CLASS_PREFIX_BYTES, keybagDamage, parseKeybag, WRAPPED_KEY_BYTES } from "../keys/keybag.js";
 import type { Layers } from "../layers.js";
 import { type ManifestFile, manifestFileOf } from "../manifest/open-manifest.js";
-import { type BackupProblem, backupProblem, problemOf, storedFileProblem } from "../problems.js";
+import {
+  type BackupProblem,
+  backupProblem,
+  problemOf,
+  type ReadReport,
+  storedFileProblem,
+} from "../problems.js";
 import type { BackupReader } from "../reader.js";
 import { pendingCompanions } from "../sqlite-file.js";
 import { readPart } from "../stored-file.js";
 import type { Access } from "./access.js";
 import { doubtsOfManifest, doubtsOfPhone } from "./check-for-phone.js";
-import type { Findings, Plists } from "./check-plists.js";
+import type { Plists } from "./check-plists.js";
 
 /** What can be told of an encrypted backup's keys without the password. */
 function keybagFault(plist: PlistDict): BackupProblem | undefined {
@@ -75,7 +82,7 @@ export function checkTopLevel(
   { reader, obstacle }: Access,
   layers: Layers,
   plists: Plists,
-  { problems, warnings }: Findings,
+  { problems, warnings }: ReadReport,
   forPhone: boolean,
 ): void {
   if (forPhone) warnings.push(...doubtsOfPhone(plists), ...(reader ? doubtsOfManifest(reader) : []));

@@ -1,14 +1,11 @@
 import { createHash } from "node:crypto";
 import { errnoOf } from "../../core/system-errors.js";
-import type { RecordedChecksum } from "../checksums.js";
 import type { JobMeter } from "../job.js";
 import { BLOCK_BYTES, endsInPadding } from "../keys/cipher.js";
 import type { FileProblemKind } from "../problems.js";
 import { readChunks, type StoredFile } from "../stored-file.js";
 
 const TAIL_BYTES = 2 * BLOCK_BYTES;
-
-export type { RecordedChecksum };
 
 /** What is known of a stored file's content. */
 export interface Expected {

@@ -1,21 +1,15 @@
 import { existsSync } from "node:fs";
 import { errnoOf } from "../../core/system-errors.js";
 import { asString, type PlistDict } from "../../plist/values.js";
-import { type BackupProblem, backupProblem, storedFileProblem } from "../problems.js";
+import { type BackupProblem, backupProblem, type ReadReport, storedFileProblem } from "../problems.js";
 import { type BackupPlistName, type BackupTop, readBackupPlist, topFile } from "../summary.js";
-
-export interface Findings {
-  problems: BackupProblem[];
-  /** Oddities that healthy backups can have too. */
-  warnings: BackupProblem[];
-}
 
 export interface Plists {
   status: PlistDict | undefined;
   manifest: PlistDict | undefined;
 }
 
-export function checkPlists(top: BackupTop, { problems, warnings }: Findings, isCopy = false): Plists {
+export function checkPlists(top: BackupTop, { problems, warnings }: ReadReport, isCopy = false): Plists {
   const read = (
     name: BackupPlistName,
     ifLacking: BackupProblem[],

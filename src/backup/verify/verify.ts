@@ -3,14 +3,14 @@ import { JobMeter, type JobOptions } from "../job.js";
 import type { Unlocker } from "../keys/unlocker.js";
 import { layersOf } from "../layers.js";
 import { sealedRecords } from "../manifest/old-formats.js";
-import { type BackupProblem, backupProblem } from "../problems.js";
+import { type BackupProblem, backupProblem, type ReadReport } from "../problems.js";
 import type { Wanted } from "../wanted.js";
 import { BackupWatch } from "../watch.js";
 import { damageBehind, openAsFarAsPossible } from "./access.js";
 import { FileChecks } from "./check-files.js";
 import { checkTopLevel } from "./check-manifest.js";
 import { type Checker, PayloadChecker } from "./check-payload.js";
-import { checkPlists, type Findings } from "./check-plists.js";
+import { checkPlists } from "./check-plists.js";
 import { repairAdvice, type VerifyCheck, type VerifyReport } from "./verify-report.js";
 
 export interface VerifyFolderOptions extends JobOptions {
@@ -42,7 +42,7 @@ async function verify(
 ): Promise<VerifyReport> {
   const { unlocker, quick, purpose, only } = options;
   const forPhone = purpose === "restore";
-  const findings: Findings = { problems: [], warnings: [] };
+  const findings: ReadReport = { problems: [], warnings: [] };
   const meter = new JobMeter(options);
   const layers = layersOf(folder);
   const plists = checkPlists(layers.top, findings, only !== undefined);

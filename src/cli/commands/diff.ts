@@ -4,7 +4,7 @@ import { Unlocker } from "../../backup/keys/unlocker.js";
 import { BackupReader } from "../../backup/reader.js";
 import { BackupWatch } from "../../backup/watch.js";
 import { hasCode, IbackupError } from "../../core/errors.js";
-import { formatBytes } from "../../core/units.js";
+import { formatBytes, formatNumber } from "../../core/units.js";
 import { findSnapshot, listSnapshots } from "../../store/snapshots.js";
 import { defineCommand } from "../command.js";
 import { resolveBackupArgument } from "../options/backup.js";
@@ -124,7 +124,7 @@ async function describe({ totals, apps }: BackupDiff, files: readonly FileChange
       { title: "APP", cell: ({ app }) => app },
       ...(["added", "changed", "removed"] as const).map((change) => ({
         title: change.toUpperCase(),
-        cell: (row: BackupDiff["apps"][number]) => row[change].toLocaleString("en-US"),
+        cell: (row: BackupDiff["apps"][number]) => formatNumber(row[change]),
         alignRight: true,
       })),
       {

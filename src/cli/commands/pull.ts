@@ -7,7 +7,7 @@ import { defineCommand } from "../command.js";
 import { INDEX_PASSWORD_OPTION, JSON_OPTION } from "../options/common.js";
 import { connectOptions, DOOR_OPTIONS, SILENCE_OPTION, TRUST_OPTION } from "../options/device.js";
 import { RETENTION_DETAILS, RETENTION_OPTIONS, retentionFrom } from "../options/retention.js";
-import { STORE_OPTION, storeFolder } from "../options/store.js";
+import { NEW_STORE_OPTION, STORE_OPTION, storeFolder } from "../options/store.js";
 import { TRACE_OPTION, withTrace } from "../options/trace.js";
 import { storedPassword } from "../terminal/passwords.js";
 import { JobView } from "../views/job.js";
@@ -41,10 +41,7 @@ export default defineCommand({
       type: "string",
       describe: "Tell the phone that this much is free, such as 2T, if it overestimates",
     },
-    "new-store": {
-      type: "boolean",
-      describe: "Start a new store although an earlier one's disk seems to be away",
-    },
+    ...NEW_STORE_OPTION,
     "next-steps": {
       type: "boolean",
       default: true,

@@ -10,6 +10,13 @@ export const STORE_OPTION = {
   },
 } as const;
 
+export const NEW_STORE_OPTION = {
+  "new-store": {
+    type: "boolean",
+    describe: "Start a new store although an earlier one's disk seems to be away",
+  },
+} as const;
+
 export interface StoreArguments {
   dir?: string | undefined;
   config?: string | undefined;

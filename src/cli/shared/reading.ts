@@ -1,4 +1,5 @@
 // What the commands that read a backup's files have in common.
+
 import { type Backup, openBackup } from "../../backup/backup.js";
 import type { RecordedChecksum } from "../../backup/checksums.js";
 import type { FileFilter } from "../../backup/file-filter.js";
@@ -6,7 +7,7 @@ import type { JobOptions } from "../../backup/job.js";
 import { PRESETS, type Preset } from "../../backup/presets.js";
 import type { BackupProblem } from "../../backup/problems.js";
 import { messageOf } from "../../core/errors.js";
-import { formatCount } from "../../core/units.js";
+import { formatCount, formatNumber } from "../../core/units.js";
 import { recordedChecksums } from "../../store/checksums.js";
 import type { ResolvedBackup } from "../../store/resolve.js";
 import { OUTCOME } from "../exit-codes.js";
@@ -84,7 +85,7 @@ export async function withProgress<T>(label: string, run: (job: JobOptions) => P
         bar.update({
           fraction,
           bytes,
-          detail: `${files.toLocaleString("en-US")} of ${formatCount(totalFiles, "file")}`,
+          detail: `${formatNumber(files)} of ${formatCount(totalFiles, "file")}`,
         });
       },
     });

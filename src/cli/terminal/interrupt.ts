@@ -1,5 +1,5 @@
 import { onAbort } from "../../core/abort.js";
-import { exitCodeFor } from "../exit-codes.js";
+import { EXIT_CODES } from "../exit-codes.js";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 /** A job that is stuck, on a dead network share for example, is ended after this long. */
@@ -11,7 +11,7 @@ let controller: AbortController | undefined;
 export function interruptSignal(): AbortSignal {
   if (controller) return controller.signal;
   const created = new AbortController();
-  const exit = (): never => process.exit(exitCodeFor("CANCELLED"));
+  const exit = (): never => process.exit(EXIT_CODES.CANCELLED);
   // Node.js undoes what `nohup` did, so a job that has no terminal to lose ignores the hang-up itself.
   const onTerminal = process.stdout.isTTY || process.stderr.isTTY;
   for (const name of SIGNALS) {

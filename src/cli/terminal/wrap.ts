@@ -1,3 +1,5 @@
+import { createRequire } from "node:module";
+
 /** A command between backticks counts as one word, so that it can be pasted. */
 const WORDS = / *(?:`[^`]*`|[^ ])+/g;
 /** So does a path that ends the line, as after "Saved to", although it may have spaces. */
@@ -5,12 +7,18 @@ const LAST_PATH = / (?:\/|[A-Z]:\\)(?:(?![.,:;] )[^`])*[^.`]$/;
 /** What the later lines of a paragraph line up with: its indent, a bullet, or a label and its padding. */
 const LEAD = /^ *(?:- |\S{1,10} {2,})?/;
 
-/** Terminal columns: two for emoji and East Asian characters, none for marks and joiners. */
+/** Latin letters and punctuation, as in most names, for which nothing need be loaded. */
+const ONE_COLUMN_EACH = /^[ -~\u00AE-\u02FF\u2010-\u2027]*$/;
+/** Direction marks and the like, which the package would count. It needs the joiner to know an emoji. */
+const INVISIBLE = /[^\P{Cf}\u200D]/gu;
+
+let measure: typeof import("fast-string-width") | undefined;
+
+/** In terminal columns. */
 export function widthOf(text: string): number {
-  if (/^[ -~]*$/.test(text)) return text.length;
-  const visible = text.replace(/\u200D.|[\p{M}\p{Cf}\p{Emoji_Modifier}]/gu, "");
-  const wide = visible.match(/[\p{Emoji_Presentation}\u2E80-\uA4CF\uAC00-\uD7A3\uFF00-\uFF60]/gu);
-  return [...visible].length + (wide?.length ?? 0);
+  if (ONE_COLUMN_EACH.test(text)) return text.length;
+  measure ??= createRequire(import.meta.url)("fast-string-width") as NonNullable<typeof measure>;
+  return measure.default(text.replace(INVISIBLE, ""), { tabWidth: 1 });
 }
 
 /** Files and pipes have no width, so that a line stays one line for grep. */

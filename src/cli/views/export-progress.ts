@@ -1,4 +1,4 @@
-import { formatCount } from "../../core/units.js";
+import { formatCount, formatNumber } from "../../core/units.js";
 import type { ExportOptions } from "../../messages/export/types.js";
 import { Progress } from "../terminal/progress.js";
 
@@ -24,7 +24,7 @@ export class ExportProgress {
     if (printing !== undefined) return this.#bar.update({ detail: formatCount(printing, "message") });
     const detail =
       media?.step === "converting"
-        ? `${media.done.toLocaleString("en-US")} of ${formatCount(media.total, "file")}`
+        ? `${formatNumber(media.done)} of ${formatCount(media.total, "file")}`
         : formatCount(media?.done ?? messages, "message");
     this.#bar.update({ fraction: media?.fraction ?? messages / total, detail });
   };

@@ -6,7 +6,7 @@ import {
   describeReaction,
   FLAG_LABELS,
 } from "../../messages/model/describe.js";
-import type { Message } from "../../messages/model/index.js";
+import type { Message, MessageWarning } from "../../messages/model/index.js";
 import { oneLine, printLines, toJson } from "../terminal/output.js";
 
 const INDENT = "    ";
@@ -15,6 +15,12 @@ const INDENT = "    ";
 export function minuteOf(iso: string | null, zone: TimeZone): string {
   return iso === null ? "unknown date" : zone.format(iso).slice(0, 16);
 }
+
+export const describeWarning = ({
+  messageGuid,
+  reason,
+}: Pick<MessageWarning, "messageGuid" | "reason">): string =>
+  messageGuid ? `Message ${messageGuid}: ${reason}` : reason;
 
 /** Ends a heading where one person's chats in several apps can meet. */
 export const appNote = ({ guid, service }: Message): string => (prefixOf(guid) ? ` (${service})` : "");

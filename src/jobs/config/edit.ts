@@ -7,10 +7,9 @@ import { hasCode, IbackupError } from "../../core/errors.js";
 import { ifPresent, ifReadable, makePrivateFolder, readIfPresent, writeDurably } from "../../core/files.js";
 import { toIbackupError } from "../../core/system-errors.js";
 import { encodeLike } from "../../core/text.js";
-import { normaliseKey } from "./key-lines.js";
 import { readConfigText } from "./load.js";
 import { parseConfig } from "./parse.js";
-import { statementsOf } from "./statements.js";
+import { normaliseKey, statementsOf } from "./statements.js";
 
 const PATH_SETTINGS = ["dir", "password-file"];
 

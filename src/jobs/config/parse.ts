@@ -6,8 +6,8 @@ import { parseHostAndPort } from "../../core/sockets.js";
 import { closestWord } from "../../core/text.js";
 import { expandHome } from "../../core/typed-path.js";
 import { parseDuration, parseSize } from "../../core/units.js";
-import { lineOfKey, normaliseKey } from "./key-lines.js";
 import { type Config, type GeneralSettings, ONLY, type PhoneSettings } from "./settings.js";
+import { lineOfKey, normaliseKey } from "./statements.js";
 import { invalid, parseHours, parsePercent, parseWebUrl } from "./values.js";
 
 type Reader<Settings> = (value: unknown, key: string, folder: string) => Settings;
@@ -105,13 +105,13 @@ export function parseConfig(source: string, file: string): Config {
   const read = <Settings>(readers: Readers<Settings>, keys: string[], value: unknown): Settings => {
     const typed = keys.at(-1) ?? "";
     const key = normaliseKey(typed);
-    const line = lineOfKey(source, keys);
+    const line = (): number => lineOfKey(source, keys);
     const reader = Object.hasOwn(readers, key) ? readers[key] : undefined;
-    if (!reader) return fail(line, `"${typed}" is not a setting here.`, adviceFor(key, keys.length === 1));
+    if (!reader) return fail(line(), `"${typed}" is not a setting here.`, adviceFor(key, keys.length === 1));
     try {
       return reader(value, typed, dirname(file));
     } catch (error) {
-      if (hasCode(error, "INVALID_ARGUMENT")) fail(line, error.message, error.hint);
+      if (hasCode(error, "INVALID_ARGUMENT")) fail(line(), error.message, error.hint);
       throw error;
     }
   };

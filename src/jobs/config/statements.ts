@@ -1,6 +1,20 @@
 // Where each setting stands in a TOML text, which the parser does not tell.
 import { parse } from "smol-toml";
-import { ASSIGNMENT, splitKey, TABLE } from "./key-lines.js";
+
+/** Keys are the same in any letter case, and with `_` or `-`. */
+export const normaliseKey = (key: string): string =>
+  key
+    .replace(/(?<=[a-z])(?=[A-Z])/g, "-")
+    .toLowerCase()
+    .replaceAll("_", "-");
+
+const KEY = String.raw`(?:[\w-]+|"[^"]*"|'[^']*')`;
+const DOTTED = String.raw`${KEY}(?:\s*\.\s*${KEY})*`;
+const TABLE = new RegExp(String.raw`^\s*\[\[?\s*(${DOTTED})\s*\]`);
+const ASSIGNMENT = new RegExp(String.raw`^\s*(${DOTTED})\s*=`);
+
+const splitKey = (dotted: string): string[] =>
+  (dotted.match(new RegExp(KEY, "g")) ?? []).map((key) => key.replace(/^["']|["']$/g, ""));
 
 /** A table's header or an assignment. All positions are offsets in the text. */
 export interface Statement {
@@ -53,4 +67,15 @@ function endOfValue(text: string, from: number): number {
     } catch {}
   }
   return text.length - 1;
+}
+
+/** The line on which a key is set. One inside an inline table is found by the line that opens the table. */
+export function lineOfKey(text: string, path: readonly string[]): number {
+  let best = { start: 0, depth: 0 };
+  for (const { keys, start } of statementsOf(`${text}\n`)) {
+    const depth = Math.min(keys.length, path.length);
+    if (depth > best.depth && path.slice(0, depth).every((key, i) => key === keys[i]))
+      best = { start, depth };
+  }
+  return text.slice(0, best.start).split("\n").length;
 }

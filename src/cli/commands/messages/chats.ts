@@ -1,4 +1,5 @@
 import { TimeZone } from "../../../core/time/time-zone.js";
+import { formatNumber } from "../../../core/units.js";
 import { searchChats } from "../../../messages/query/selection.js";
 import { defineCommand } from "../../command.js";
 import { JSON_OPTION, wholeNumber } from "../../options/common.js";
@@ -49,7 +50,7 @@ export default defineCommand({
           },
           {
             title: "MESSAGES",
-            cell: ({ messageCount }) => messageCount.toLocaleString("en-US"),
+            cell: ({ messageCount }) => formatNumber(messageCount),
             alignRight: true,
           },
           { title: "LAST", cell: ({ lastMessageAt }) => minuteOf(lastMessageAt, zone) },

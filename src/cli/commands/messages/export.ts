@@ -18,6 +18,7 @@ import {
 import { interruptSignal } from "../../terminal/interrupt.js";
 import { note, oneLine, print, printable, printJson, warn } from "../../terminal/output.js";
 import { ExportProgress } from "../../views/export-progress.js";
+import { describeWarning } from "../../views/messages.js";
 
 const SHORT_LIST = 5;
 
@@ -148,10 +149,7 @@ function printResult(result: ExportResult, format: ExportFormat): void {
   const unconverted = warnings.filter(({ kind }) => kind === "unconverted-attachment");
   const unprinted = warnings.filter(({ kind }) => kind.startsWith("unprinted-"));
   const unread = warnings.filter(({ kind }) => !/^(unconverted-|unprinted-|no-browser)/.test(kind));
-  list(
-    `${formatCount(unread.length, "thing")} could not be read:`,
-    unread.map(({ messageGuid, reason }) => (messageGuid ? `Message ${messageGuid}: ${reason}` : reason)),
-  );
+  list(`${formatCount(unread.length, "thing")} could not be read:`, unread.map(describeWarning));
   list(
     `${formatCount(unconverted.length, "file is", "files are")} there only as sent, and may not show or play in every browser:`,
     unconverted.map(({ reason }) => reason),

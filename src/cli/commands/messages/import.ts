@@ -1,4 +1,4 @@
-import { formatCount } from "../../../core/units.js";
+import { formatCount, formatNumber } from "../../../core/units.js";
 import { loadConfig } from "../../../jobs/config/load.js";
 import { settingsFor } from "../../../jobs/config/settings.js";
 import { type ImportedSource, importMessages } from "../../../jobs/message-index/import.js";
@@ -9,11 +9,12 @@ import { announced } from "../../options/backup.js";
 import { JSON_OPTION, PASSWORDS_OPTION } from "../../options/common.js";
 import { contactsPath } from "../../options/contacts.js";
 import { APP_OPTION, chosenApp, SOURCE_OPTIONS } from "../../options/messages.js";
-import { STORE_OPTION, storeFolder } from "../../options/store.js";
+import { NEW_STORE_OPTION, STORE_OPTION, storeFolder } from "../../options/store.js";
 import { interruptSignal } from "../../terminal/interrupt.js";
 import { oneLine, print, printJson, warn } from "../../terminal/output.js";
 import { passwordsFor } from "../../terminal/passwords.js";
 import { Progress } from "../../terminal/progress.js";
+import { describeWarning } from "../../views/messages.js";
 
 const SHORT_LIST = 5;
 
@@ -38,10 +39,7 @@ export default defineCommand({
     },
     ...APP_OPTION,
     contacts: SOURCE_OPTIONS.contacts,
-    "new-store": {
-      type: "boolean",
-      describe: "Start a new store although an earlier one's disk seems to be away",
-    },
+    ...NEW_STORE_OPTION,
     ...STORE_OPTION,
     ...PASSWORDS_OPTION,
     ...JSON_OPTION,
@@ -102,17 +100,15 @@ function printSource({
   missingAttachments,
   warnings,
 }: ImportedSource): void {
-  const number = (count: number): string => count.toLocaleString("en-US");
   const notes = [
     `${formatCount(added, "message")} and ${formatCount(attachments, "attachment")} added`,
-    known > 0 && `${number(known)} there already`,
-    forgotten > 0 && `${number(forgotten)} left out, having been forgotten`,
+    known > 0 && `${formatNumber(known)} there already`,
+    forgotten > 0 && `${formatNumber(forgotten)} left out, having been forgotten`,
     missingAttachments > 0 &&
       `${formatCount(missingAttachments, "attachment is", "attachments are")} not in it`,
   ];
   print(oneLine(`${source}: ${notes.filter(Boolean).join("; ")}.`));
-  for (const { messageGuid, reason } of warnings.slice(0, SHORT_LIST))
-    warn(messageGuid ? `Message ${messageGuid}: ${reason}` : reason);
+  for (const warning of warnings.slice(0, SHORT_LIST)) warn(describeWarning(warning));
   if (warnings.length > SHORT_LIST)
-    warn(`And ${number(warnings.length - SHORT_LIST)} more; --json lists them.`);
+    warn(`And ${formatNumber(warnings.length - SHORT_LIST)} more; --json lists them.`);
 }

@@ -1,5 +1,5 @@
 import { IbackupError } from "../../../core/errors.js";
-import { formatCount } from "../../../core/units.js";
+import { formatCount, formatNumber } from "../../../core/units.js";
 import { loadConfig } from "../../../jobs/config/load.js";
 import { settingsFor } from "../../../jobs/config/settings.js";
 import { updateIndex } from "../../../jobs/message-index/update.js";
@@ -69,12 +69,13 @@ export default defineCommand({
     }).finally(() => progress.stop());
 
     const { messages, history, added, changed, gone, skippedSnapshots } = result;
-    const number = (count: number): string => count.toLocaleString("en-US");
     if (args.json) printJson({ path: layout.messageIndex, ...result });
     else {
-      print(`${number(added)} added, ${number(changed)} changed, ${number(gone)} newly gone from the phone.`);
       print(
-        `The ${result.sealed ? "sealed " : ""}index has ${formatCount(messages, "message")}, ${number(history)} of them no longer on the phone.`,
+        `${formatNumber(added)} added, ${formatNumber(changed)} changed, ${formatNumber(gone)} newly gone from the phone.`,
+      );
+      print(
+        `The ${result.sealed ? "sealed " : ""}index has ${formatCount(messages, "message")}, ${formatNumber(history)} of them no longer on the phone.`,
       );
       if (app === "messages" && whatsapp.messages > 0)
         print(`It also has ${formatCount(whatsapp.messages, "WhatsApp message")}.`);

@@ -1,5 +1,5 @@
 import { TimeZone } from "../../../core/time/time-zone.js";
-import { formatBytes } from "../../../core/units.js";
+import { formatBytes, formatNumber } from "../../../core/units.js";
 import { MISSING_REASONS } from "../../../messages/model/describe.js";
 import type { MessageStats } from "../../../messages/model/index.js";
 import { collectStats } from "../../../messages/query/stats.js";
@@ -14,7 +14,7 @@ import {
 } from "../../options/messages.js";
 import { oneLine, print, printJson } from "../../terminal/output.js";
 import { printFields } from "../../terminal/table.js";
-import { minuteOf } from "../../views/messages.js";
+import { describeWarning, minuteOf } from "../../views/messages.js";
 
 const SHORT_LIST = 10;
 
@@ -49,24 +49,17 @@ export default defineCommand({
       ),
       most,
     );
-    printList(
-      "Warnings",
-      stats.warnings.map(({ messageGuid, reason }) =>
-        messageGuid ? `Message ${messageGuid}: ${reason}` : reason,
-      ),
-      most,
-    );
+    printList("Warnings", stats.warnings.map(describeWarning), most);
   },
 });
 
 function printCounts(stats: MessageStats, zone: TimeZone): void {
-  const number = (count: number): string => count.toLocaleString("en-US");
   const { firstMessageAt, lastMessageAt, kept } = stats;
   printFields([
-    ["Conversations", number(stats.chats)],
+    ["Conversations", formatNumber(stats.chats)],
     [
       "Messages",
-      `${number(stats.messages)} (${number(stats.sent)} sent, ${number(stats.received)} received)`,
+      `${formatNumber(stats.messages)} (${formatNumber(stats.sent)} sent, ${formatNumber(stats.received)} received)`,
     ],
     [
       "Dates",
@@ -76,26 +69,26 @@ function printCounts(stats: MessageStats, zone: TimeZone): void {
     [
       "Services",
       Object.entries(stats.services)
-        .map(([name, count]) => `${name} ${number(count)}`)
+        .map(([name, count]) => `${name} ${formatNumber(count)}`)
         .join(", ") || null,
     ],
-    ["Reactions", number(stats.reactions)],
-    ["Edited", number(stats.edited)],
-    ["Unsent", number(stats.unsent)],
-    ["Recently deleted", number(stats.recentlyDeleted)],
-    ["No longer on the phone", stats.gone > 0 ? number(stats.gone) : null],
-    ["Orphaned messages", number(stats.orphanedMessages)],
-    ["Orphaned reactions", number(stats.orphanedReactions)],
-    ["Undecodable messages", number(stats.damagedMessages)],
-    ["Of an unknown kind", stats.unknownMessages > 0 ? number(stats.unknownMessages) : null],
-    ["Attachments", `${number(stats.attachments)} (${formatBytes(stats.attachmentBytes)})`],
+    ["Reactions", formatNumber(stats.reactions)],
+    ["Edited", formatNumber(stats.edited)],
+    ["Unsent", formatNumber(stats.unsent)],
+    ["Recently deleted", formatNumber(stats.recentlyDeleted)],
+    ["No longer on the phone", stats.gone > 0 ? formatNumber(stats.gone) : null],
+    ["Orphaned messages", formatNumber(stats.orphanedMessages)],
+    ["Orphaned reactions", formatNumber(stats.orphanedReactions)],
+    ["Undecodable messages", formatNumber(stats.damagedMessages)],
+    ["Of an unknown kind", stats.unknownMessages > 0 ? formatNumber(stats.unknownMessages) : null],
+    ["Attachments", `${formatNumber(stats.attachments)} (${formatBytes(stats.attachmentBytes)})`],
     [
       "Kept by the index",
       kept.files > 0
-        ? `${number(kept.files)} (${formatBytes(kept.bytes)}, of which ${formatBytes(kept.ownBytes)} in no backup)`
+        ? `${formatNumber(kept.files)} (${formatBytes(kept.bytes)}, of which ${formatBytes(kept.ownBytes)} in no backup)`
         : null,
     ],
-    ["Missing files", number(stats.missingAttachments.length)],
+    ["Missing files", formatNumber(stats.missingAttachments.length)],
   ]);
 }
 
@@ -103,6 +96,5 @@ function printList(title: string, lines: readonly string[], most: number): void 
   if (lines.length === 0) return;
   print(`\n${title}:`);
   for (const line of lines.slice(0, most)) print(`  ${oneLine(line)}`);
-  if (lines.length > most)
-    print(`  and ${(lines.length - most).toLocaleString("en-US")} more; --all lists them.`);
+  if (lines.length > most) print(`  and ${formatNumber(lines.length - most)} more; --all lists them.`);
 }
