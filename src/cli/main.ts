@@ -5,18 +5,13 @@ import { EXIT_CODES } from "./exit-codes.js";
 import type { Invocation } from "./parser.js";
 import { note, printJsonLine } from "./terminal/output.js";
 
-/** After `| head` a listing just ends. These go on, since their work or their exit code is the point. */
-const OUTLIVE_THEIR_READER = [
-  "pull",
-  "restore",
-  "encryption",
-  "agent",
-  "serve",
-  "prune",
-  "verify",
-  "status",
-  "doctor",
-];
+/** After `| head` a listing just ends. These commands go on, since their work or their exit code is the point. */
+const OUTLIVES_ITS_READER =
+  /^(pull|restore|encryption|agent|serve|prune|verify|status|doctor|media (get|put)|messages (import|index|forget))\b/;
+
+/** So does any that writes to a file. */
+const outlivesItsReader = ({ words, args }: Invocation): boolean =>
+  OUTLIVES_ITS_READER.test(words.join(" ")) || (args.out !== undefined && args.out !== "-");
 
 const trace = tracer("cli");
 
@@ -25,7 +20,7 @@ export async function main(argv: readonly string[]): Promise<number> {
   let invocation: Invocation | undefined;
   process.stdout.on("error", (error) => {
     if (errnoOf(error) !== "EPIPE") process.exit(report(error, false));
-    if (!OUTLIVE_THEIR_READER.includes(invocation?.words[0] ?? "")) process.exit(0);
+    if (!invocation || !outlivesItsReader(invocation)) process.exit(0);
   });
   process.stderr.on("error", () => {});
   try {

@@ -123,6 +123,15 @@ describe("the commands that write", () => {
     },
   );
 
+  it.each([["files extract"], ["archive"]])(
+    "%s still exits with 3 when nobody reads its output",
+    async (command) => {
+      const job = startIbackup([...command.split(" "), damaged, "--out", join(scratch(), "out")], { env });
+      job.child.stdout.destroy();
+      expect((await job.finished).code).toBe(3);
+    },
+  );
+
   it("find by the store's checksums a flipped bit that nothing else shows", async () => {
     const { pull, phone, folder } = await phoneAndStore({ password: PASSWORD });
     await pull();
