@@ -110,7 +110,11 @@ function optionRow(key: string, option: Parameter): Row {
     : typeof option.default === "string"
       ? ` (default: ${option.default})`
       : "";
-  return [`${alias ? `-${alias}, ` : ""}--${key}${type === "string" ? ` ${value}` : ""}`, describe + remark];
+  const short = [alias ?? []]
+    .flat()
+    .map((letter) => `-${letter}, `)
+    .join("");
+  return [`${short}--${key}${type === "string" ? ` ${value}` : ""}`, describe + remark];
 }
 
 export function placeholder(key: string, { demandOption, array, choices }: Parameter): string {

@@ -2,9 +2,10 @@ import { existsSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { isPlausibleUdid } from "../core/device-id.js";
 import { hasCode } from "../core/errors.js";
-import { makePrivateFolder, namesIn, writeDurably } from "../core/files.js";
+import { ifReadable, makePrivateFolder, namesIn, writeDurably } from "../core/files.js";
 import { readJsonObject, writeJson } from "../core/json-file.js";
 import { stateFolder } from "../core/user-folders.js";
+import { asString } from "../plist/values.js";
 import type { Usbmux } from "../usbmux/client.js";
 import { type PairRecord, parsePairRecord } from "./pair-record.js";
 
@@ -78,11 +79,8 @@ export class Pairings {
   }
 
   whereabouts(udid: string): Whereabouts {
-    const { mac, host } = ifPossible(() => readJsonObject(this.#copyOf(udid, "json"))) ?? {};
-    return {
-      mac: typeof mac === "string" ? mac : undefined,
-      host: typeof host === "string" ? host : undefined,
-    };
+    const { mac, host } = ifReadable(() => readJsonObject(this.#copyOf(udid, "json"))) ?? {};
+    return { mac: asString(mac), host: asString(host) };
   }
 
   /** No job fails for want of this. */
@@ -90,7 +88,7 @@ export class Pairings {
     const kept = this.whereabouts(udid);
     const { mac = kept.mac, host = kept.host } = found;
     if (mac === kept.mac && host === kept.host) return;
-    ifPossible(() => {
+    ifReadable(() => {
       makePrivateFolder(this.#copies);
       writeJson(this.#copyOf(udid, "json"), { mac, host });
     });
@@ -98,7 +96,7 @@ export class Pairings {
 
   /** The phones whose records can be found without knowing their UDID: usbmuxd cannot list its own. */
   knownUdids(): string[] {
-    const names = this.#folders().flatMap((folder) => ifPossible(() => namesIn(folder)) ?? []);
+    const names = this.#folders().flatMap((folder) => ifReadable(() => namesIn(folder)) ?? []);
     const udids = names
       .filter((name) => name.endsWith(".plist"))
       .map((name) => name.slice(0, -".plist".length));
@@ -114,15 +112,7 @@ export class Pairings {
   }
 }
 
-function readRecordFile(path: string): PairRecord | undefined {
-  return ifPossible(() => parsePairRecord(readFileSync(path)));
-}
-
 /** The system's folder is often closed to ordinary users. */
-function ifPossible<T>(work: () => T): T | undefined {
-  try {
-    return work();
-  } catch {
-    return undefined;
-  }
+function readRecordFile(path: string): PairRecord | undefined {
+  return ifReadable(() => parsePairRecord(readFileSync(path)));
 }

@@ -6,7 +6,7 @@ import { catalogHelp, commandHelp } from "../../dist/src/cli/help.js";
 import { parseCommandLine } from "../../dist/src/cli/parser.js";
 import { Progress } from "../../src/cli/terminal/progress.js";
 import { waysToSet } from "../../src/cli/terminal/shell.js";
-import { wrap } from "../../src/cli/terminal/wrap.js";
+import { widthOf, wrap } from "../../src/cli/terminal/wrap.js";
 import { findTool, lacks } from "../support/needs.js";
 import { phoneAndStore } from "../support/pulling.js";
 import { IBACKUP, ibackup, inTerminal, lacksTerminal, run, start } from "../support/run.js";
@@ -54,6 +54,18 @@ it.each([
   ["日本語日本語 日本語日本語", ["日本語日本語", "日本語日本語"]],
 ])("wraps %j between words, and keeps commands and paths whole", (text, lines) => {
   expect(wrap(text, 20)).toEqual(lines);
+});
+
+it.each([
+  ["Zoë’s iPhone", 12],
+  ["e\u0301", 1],
+  ["\u202A+1 415\u202C", 6],
+  ["🇫🇷", 2],
+  ["❤️", 2],
+  ["👨‍👩‍👧", 2],
+  ["𠮷田", 4],
+])("gives %j %i columns", (text, columns) => {
+  expect(widthOf(text)).toBe(columns);
 });
 
 it("sets a variable in the words of each shell", () => {
