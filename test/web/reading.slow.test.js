@@ -357,14 +357,16 @@ describe.skipIf(lacksTool("python3"))("a conversation on the page", () => {
     expect(await visitor.text(own)).toMatch(/plan\.pdf Missing/);
   });
 
-  it("does without an index that is busy, and has it again afterwards", async () => {
-    const { visitor, base, layout } = await served({ personal: true });
+  it("does without an index that is busy, has it again afterwards, and says when it is all there is", async () => {
+    const { visitor, base, layout, folder } = await served({ personal: true });
     const search = () => visitor.text(`${base}/messages?q=lake`);
     expect(await search()).not.toContain("left out");
     const writer = openDatabase(layout.messageIndex);
     writer.exec("BEGIN EXCLUSIVE");
     expect(await search().finally(() => writer.close())).toMatch(/left out\. Another command.* \d+ messages/);
     expect(await search()).not.toContain("left out");
+    rmSync(folder, { recursive: true });
+    expect(await search()).toMatch(/only the message index .* \d+ messages/);
   });
 
   it("is still shown when the index is damaged, with a word on what is missing", async () => {

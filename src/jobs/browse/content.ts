@@ -1,7 +1,7 @@
 // What a browser is sent: a file as it is, or a copy that it can show or play.
 import { closeSync, openSync } from "node:fs";
 import { plainLength, plainRange } from "../../backup/plain-range.js";
-import { IbackupError } from "../../core/errors.js";
+import { IbackupError, throwIfCancelled } from "../../core/errors.js";
 import type { FoundFile } from "../../messages/model/source.js";
 
 export interface Content {
@@ -15,12 +15,15 @@ export interface Content {
 }
 
 /** Reads the file through first, so that damage is an error and not a bad download. */
-export async function checkedContent(name: string, file: FoundFile): Promise<Content> {
+export async function checkedContent(name: string, file: FoundFile, signal?: AbortSignal): Promise<Content> {
   let doubt: string | undefined;
   const content = await uncheckedContent(name, file);
   try {
     let size = 0;
-    for await (const chunk of file.open((reason) => (doubt = reason))) size += chunk.length;
+    for await (const chunk of file.open((reason) => (doubt = reason))) {
+      throwIfCancelled(signal);
+      size += chunk.length;
+    }
     if (doubt !== undefined) throw new IbackupError("BACKUP_DAMAGED", doubt);
     return { ...content, size };
   } catch (error) {

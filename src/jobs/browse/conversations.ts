@@ -17,6 +17,8 @@ const PREVIEW_LENGTH = 120;
 const MOST_REPLIES = 50;
 /** While SQLite waits for a busy index, no visitor of this phone is answered. */
 const INDEX_WAIT_MS = 500;
+const ONLY_INDEX =
+  "The store has only the message index of this phone, so messages that are marked as no longer on the phone may still be there.";
 
 export interface ChatRow {
   key: string;
@@ -45,23 +47,25 @@ export class Conversations {
   #faces: FaceFiles | undefined;
   #byKey: Map<string, Chat> | undefined;
 
-  private constructor(view: MessageView, withoutHistory?: IbackupError) {
+  private constructor(location: Location, view: MessageView, withoutHistory?: IbackupError) {
     this.view = view;
     this.withoutHistory = withoutHistory;
     this.historyNotes = withoutHistory
       ? [`Messages that are no longer on the phone are left out. ${withoutHistory.message}`]
-      : [];
+      : "onlyIndex" in location
+        ? [ONLY_INDEX]
+        : [];
   }
 
   /** An index that is damaged, busy or locked must not hide the backup's own messages. */
   static async open(location: Location, password: Unlocker): Promise<Conversations> {
     const options = { app: "all", password, indexWaitMs: INDEX_WAIT_MS } as const;
     try {
-      return new Conversations(await openView(location, { ...options, history: true }));
+      return new Conversations(location, await openView(location, { ...options, history: true }));
     } catch (error) {
       if (!(error instanceof IbackupError) || "onlyIndex" in location || hasCode(error, "NOT_FOUND"))
         throw error;
-      return new Conversations(await openView(location, options), error);
+      return new Conversations(location, await openView(location, options), error);
     }
   }
 

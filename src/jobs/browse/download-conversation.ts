@@ -13,7 +13,7 @@ import { zipContent } from "./zip.js";
 
 /** Exports a conversation as one file. A web site is zipped, and so is anything that needs a note on what it lacks. */
 export async function downloadConversation(
-  { view, historyNotes }: Conversations,
+  { view, historyNotes, withoutHistory }: Conversations,
   chat: Chat,
   format: ExportFormat,
   signal: AbortSignal,
@@ -25,7 +25,7 @@ export async function downloadConversation(
     const out = join(folder.path, format === "html" ? name.replaceAll(".", "_") : `${name}.${format}`);
     const result = await exportMessages(view, { format, out, filter: { chat: chat.id }, signal });
     const notes = [
-      ...historyNotes,
+      ...(withoutHistory ? historyNotes : []),
       ...(isPartial(result)
         ? [
             ...result.warnings.map(({ reason }) => reason),

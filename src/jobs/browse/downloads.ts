@@ -1,6 +1,6 @@
 import { posix } from "node:path";
 import type { Entry } from "../../backup/entry.js";
-import { hasCode, IbackupError } from "../../core/errors.js";
+import { hasCode, IbackupError, throwIfCancelled } from "../../core/errors.js";
 import { lanes } from "../../core/lanes.js";
 import { type Loan, Shelf, using } from "../../core/shelf.js";
 import type { ExportFormat } from "../../messages/export/types.js";
@@ -51,7 +51,7 @@ export class Downloads {
       return keeping(archive.snapshot(wanted.snapshot), (snapshot) => folderIn(snapshot, wanted.folder));
     if ("file" in wanted)
       return using(archive.snapshot(wanted.snapshot), (snapshot) =>
-        this.#file(snapshot, wanted.file, wanted.form),
+        this.#file(snapshot, wanted.file, wanted.form, signal),
       );
     return archive.withConversations(async (all): Promise<Content> => {
       if ("conversation" in wanted)
@@ -69,6 +69,7 @@ export class Downloads {
         this.#inForm(
           { key: `${wanted.message} ${wanted.attachment} ${file.size}`, name, file, isSticker },
           wanted.form,
+          signal,
         );
       return open(all.view.fileOf(attachment)).catch(async (error: unknown) => {
         if (!hasCode(error, "BACKUP_DAMAGED")) throw error;
@@ -81,28 +82,34 @@ export class Downloads {
     });
   }
 
-  async #file(snapshot: OpenSnapshot, id: string, form: Form): Promise<Content> {
+  async #file(snapshot: OpenSnapshot, id: string, form: Form, signal: AbortSignal): Promise<Content> {
     const open = (entry: Entry): Promise<Content> =>
       this.#inForm(
         { key: `${snapshot.id} ${entry.id}`, name: posix.basename(entry.path), file: snapshot.fileOf(entry) },
         form,
+        signal,
       );
     const entry = snapshot.entry(id);
     if (form !== "thumbnail") return open(entry);
     const small = phonesThumbnail(snapshot, entry);
-    const make = (): Promise<Content> => {
+    const made = async (): Promise<Content> => {
       // To open some videos is to convert them.
       if (isMovie(entry.path))
         throw new IbackupError("UNSUPPORTED", "The backup has no thumbnail of this video.");
-      return this.#thumbnailLanes(() => open(entry).then(thumbnailOf));
+      const key = `${snapshot.id} ${id}`;
+      const make = (): Promise<Content> => {
+        // Whoever leafs through the months leaves many behind, and the others would wait for them.
+        throwIfCancelled(signal);
+        return this.#thumbnails.get(key, () => open(entry).then(thumbnailOf));
+      };
+      return this.#thumbnails.peek(key) ? make() : this.#thumbnailLanes(make);
     };
-    const made = (): Promise<Content> => this.#thumbnails.get(`${snapshot.id} ${id}`, make);
     return small ? open(small).catch(made) : made();
   }
 
-  async #inForm(original: Original, form: Form): Promise<Content> {
+  async #inForm(original: Original, form: Form, signal: AbortSignal): Promise<Content> {
     const { name, file } = original;
-    if (form === "original") return checkedContent(name, file);
+    if (form === "original") return checkedContent(name, file, signal);
     if (form !== "remains") return this.#playables.open(original, form === "converted");
     return uncheckedContent(`damaged - ${name}`, file);
   }

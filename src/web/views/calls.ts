@@ -52,7 +52,7 @@ function listPage(
       : empty(
           title === "Calls" ? "calls" : "voicemail",
           "Nothing here",
-          "None could be read from this backup.",
+          list.notes.length > 0 ? "None could be read from this backup." : "This backup has none.",
         );
   return sheet(c, title, html`${snapshotHeading(title, chosen, list.notes)}${content}`);
 }
