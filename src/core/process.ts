@@ -32,10 +32,13 @@ export interface ProcessOptions<Event> {
 export class ProcessClient<Api extends Methods<Api>, Event = never> {
   /** Why it takes no more calls. */
   failure: IbackupError | undefined;
+  /** Settles when the process is gone, which one on a hung disk may never be. */
+  readonly ended: Promise<unknown>;
   readonly #child: ChildProcess;
   readonly #pending = new Map<number, { resolve(value: never): void; reject(error: Error): void }>();
   readonly #stopWatching: () => void;
   #nextId = 0;
+  #answeredAt = Date.now();
 
   /** `module` is the compiled file, relative to `src/`. */
   constructor(module: string, options: ProcessOptions<Event>) {
@@ -60,11 +63,17 @@ export class ProcessClient<Api extends Methods<Api>, Event = never> {
         if ("event" in report) onEvent?.(report.event);
         else this.#settle(report);
       });
+    this.ended = new Promise((resolve) => this.#child.on("exit", resolve).on("error", resolve));
     this.#stopWatching = watchProgress(
       () => (this.#pending.size > 0 ? reports : Number.NaN),
       () => (reports === 0 ? Math.max(diskTimeoutMs, LOOK_TIMEOUT_MS) : diskTimeoutMs),
       (ms) => this.stop(hungDisk(store, ms)),
     );
+  }
+
+  /** How long it has had nothing to do. The time that the computer slept counts. */
+  get idleMs(): number {
+    return this.#pending.size > 0 ? 0 : Date.now() - this.#answeredAt;
   }
 
   call<Name extends keyof Api & string>(
@@ -109,6 +118,7 @@ export class ProcessClient<Api extends Methods<Api>, Event = never> {
   #settle({ id, value, error }: Reply): void {
     const pending = this.#pending.get(id);
     this.#pending.delete(id);
+    this.#answeredAt = Date.now();
     if (error) pending?.reject(new IbackupError(error.code, error.message, error));
     else pending?.resolve(value as never);
   }

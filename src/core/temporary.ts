@@ -26,6 +26,7 @@ export interface TemporaryFolder {
  */
 export function createTemporaryFolder(): TemporaryFolder {
   if (!swept) sweepLeftovers();
+  swept = true;
   if (live.size === 0) watchExit();
   try {
     const path = mkdtempSync(join(tmpdir(), `${PREFIX}${process.pid}-`));
@@ -70,13 +71,13 @@ function onSignal(signal: NodeJS.Signals): void {
   }
 }
 
-function sweepLeftovers(): void {
-  swept = true;
+/** Removes the folders of processes that were killed. */
+export function sweepLeftovers(parent = tmpdir()): void {
   succeeds(() => {
-    for (const name of namesIn(tmpdir())) {
+    for (const name of namesIn(parent)) {
       const pid = name.startsWith(PREFIX) && /^(\d+)-\w{6}$/.exec(name.slice(PREFIX.length))?.[1];
       if (!pid || isRunning(Number(pid))) continue;
-      const path = join(tmpdir(), name);
+      const path = join(parent, name);
       succeeds(() => {
         if (!process.getuid || lstatSync(path).uid === process.getuid()) removeTree(path);
       });

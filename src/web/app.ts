@@ -4,7 +4,7 @@ import type { ContentfulStatusCode } from "hono/utils/http-status";
 import { type ErrorCode, hasCode } from "../core/errors.js";
 import { toIbackupError } from "../core/system-errors.js";
 import type { Household } from "../jobs/household/household.js";
-import { type App, type Env, formOf, notThere, pathOf, Refusal } from "./context.js";
+import { type App, type Env, formOf, notThere, pathOf, Refusal, statusOf } from "./context.js";
 import type { Gate } from "./gate.js";
 import { apiRoutes } from "./routes/api.js";
 import { assetRoutes } from "./routes/assets.js";
@@ -77,8 +77,10 @@ export function createApp(household: Household, gate: Gate, onWarning: (message:
   for (const path of ["/phones/:udid/*", "/api/phones/:udid/*"]) {
     app.use(path, async (c, next) => {
       const udid = c.req.param("udid") ?? "";
+      const maySee = c.var.visitor.maySee(udid);
+      if (maySee && !household.phone(udid)) await statusOf(c);
       // Another's phone looks like one that is not there.
-      const phone = c.var.visitor.maySee(udid) && (await household.phone(udid));
+      const phone = maySee && household.phone(udid);
       if (!phone) throw new Refusal(404, "There is no such phone here.", "Go back to the phones.");
       c.set("phone", phone);
       return next();

@@ -3,9 +3,11 @@ import type { Context, Hono } from "hono";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
 import { hasCode, IbackupError } from "../core/errors.js";
 import { using } from "../core/shelf.js";
+import { toIbackupError } from "../core/system-errors.js";
 import { formatDuration } from "../core/units.js";
 import type { Household, HouseholdPhone } from "../jobs/household/household.js";
 import type { Reader } from "../jobs/household/readers.js";
+import type { PhoneStatus } from "../jobs/status.js";
 import type { Snapshot } from "../store/snapshots.js";
 
 export interface Visitor {
@@ -14,6 +16,7 @@ export interface Visitor {
   /** Tells this browser from others that have the same token. */
   id: string;
   maySee(udid: string): boolean;
+  seesAll: boolean;
   /** False once the link has been revoked. */
   isStillWelcome(): boolean;
 }
@@ -56,6 +59,33 @@ export function tooManyTries(c: Request, what: string, seconds: number): Refusal
 }
 
 export const notThere = (): Refusal => new Refusal(404, "There is no such page.", "Go back to the phones.");
+
+/** What a hook printed is for whoever runs the page: it can name any phone, and anything else. */
+export function statusFor({ seesAll }: Visitor, status: PhoneStatus): PhoneStatus {
+  if (seesAll) return status;
+  const hookFailures = status.hookFailures.map((failure) => ({
+    ...failure,
+    message: `The ${failure.target} for "${failure.event}" failed.`,
+  }));
+  return { ...status, hookFailures };
+}
+
+/** All phones are read at once, so what stood in the way can be a file of another. */
+export function troubleFor({ seesAll }: Visitor, thrown: unknown): IbackupError {
+  const error = toIbackupError(thrown);
+  if (seesAll || error.code === "STORE_UNAVAILABLE") return error;
+  return new IbackupError(error.code, "Something in the store cannot be read.", {
+    hint: "`ibackup status` tells whoever runs the page what it is.",
+  });
+}
+
+/** Of the phones that the visitor may see. */
+export async function statusOf({ var: { household, visitor } }: Request): Promise<PhoneStatus[]> {
+  const phones = await household.status().catch((error: unknown) => {
+    throw troubleFor(visitor, error);
+  });
+  return phones.filter(({ udid }) => visitor.maySee(udid)).map((status) => statusFor(visitor, status));
+}
 
 /** Asks the phone's reader, and once more if a pull moved the backup meanwhile. */
 export async function read<T>(c: Request, ask: (reader: Reader) => Promise<T>): Promise<T> {

@@ -2,6 +2,7 @@
 import type { MiddlewareHandler } from "hono";
 import { deleteCookie, getCookie, setCookie } from "hono/cookie";
 import { sameUdid } from "../core/device-id.js";
+import { ifReadable } from "../core/files.js";
 import { hashOf, newToken, readGrant } from "../jobs/household/grants.js";
 import { type Env, Refusal, type Request, tooManyTries, type Visitor } from "./context.js";
 import type { Site } from "./site.js";
@@ -56,7 +57,8 @@ export class Gate {
 
   /** Swaps the token of a link for a cookie, and leads on to an address without it. */
   signIn(c: Request, typed: string): Response {
-    const token = typed.trim().replace(/^.*token=/s, "");
+    // Mail and chats put brackets, full stops and parameters of their own around a link.
+    const token = /[\w-]+/.exec(typed.replace(/^.*token(=|%3D)/is, ""))?.[0] ?? "";
     this.#admit(c, token);
     this.#setCookie(c, "token", token, COOKIE_SECONDS);
     return c.redirect("/", 303);
@@ -91,7 +93,9 @@ export class Gate {
       access,
       id: hashOf(access + (this.#cookie(c, "visitor") ?? "")),
       maySee: (udid) => grant.udid === null || sameUdid(grant.udid, udid),
-      isStillWelcome: () => grantOf() !== undefined,
+      seesAll: grant.udid === null,
+      // Timers ask this, where an error would end the process.
+      isStillWelcome: () => ifReadable(grantOf) !== undefined,
     };
   }
 

@@ -19,7 +19,6 @@ export interface PageOptions extends HouseholdOptions {
   site: Site;
   /** Whether to make a link that sees every phone while the page runs. */
   withLink: boolean;
-  onWarning(message: string): void;
 }
 
 export interface Page {
@@ -34,19 +33,21 @@ export interface Page {
 }
 
 /** Serves the household's web page until it is closed. */
-export async function startPage({ site, withLink, onWarning, ...options }: PageOptions): Promise<Page> {
-  const { store } = options;
+export async function startPage({ site, withLink, ...options }: PageOptions): Promise<Page> {
+  const { store, onWarning } = options;
   const realStore = await runJob("storeKey", [store], { store, diskTimeoutMs: 5000 }).catch(() => store);
   const tls = site.readTls();
   const server = tls ? createTlsServer(tls) : createServer();
+  // First, since a server that listens would keep the process alive after an error.
+  const household = new Household(options);
   server.listen(site.port, site.host);
-  await once(server, "listening").catch((error: unknown) => {
+  await once(server, "listening").catch(async (error: unknown) => {
+    await household.close();
     throw explainListening(error, site);
   });
   server.on("error", (error) => onWarning(`The page cannot take a visitor: ${error.message}`));
   site.port = (server.address() as AddressInfo).port;
 
-  const household = new Household(options);
   const token = withLink ? newToken() : undefined;
   const gate = new Gate(site, token, [store, realStore]);
   server.on("request", getRequestListener(createApp(household, gate, onWarning).fetch));

@@ -69,9 +69,12 @@ export class Site {
       );
     if (this.isSecure && this.#publicOrigin?.startsWith("http:"))
       throw misuse("--url begins with http, but the page uses TLS.", "Write it with https.");
-    if (!this.isSecure && !LOOPBACK.test(this.host)) {
+    const exposed = [this.host, bare(new URL(this.#publicOrigin ?? "http://localhost").hostname)].find(
+      (name) => !LOOPBACK.test(name),
+    );
+    if (!this.isSecure && exposed) {
       throw misuse(
-        `On ${host}, links and passwords would cross the network unencrypted.`,
+        `On ${exposed}, links and passwords would cross the network unencrypted.`,
         "Add --tls-cert and --tls-key, or --behind-proxy and --url if a proxy does TLS.",
       );
     }

@@ -1,10 +1,10 @@
 import { once } from "node:events";
-import { readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { stateFolder } from "../../src/core/user-folders.js";
-import { createGrant, revokeGrant } from "../../src/jobs/household/grants.js";
+import { createGrant, hashOf, revokeGrant } from "../../src/jobs/household/grants.js";
 import { pull } from "../../src/jobs/pull/pull.js";
 import { createApp } from "../../src/web/app.js";
 import { Gate } from "../../src/web/gate.js";
@@ -141,6 +141,37 @@ describe("who gets in", () => {
     expect((await visitor.get("/")).status).toBe(401);
   });
 
+  it("takes a link as it is pasted from a mail or a chat", async () => {
+    const { origin, url, token } = await servePage(scratch());
+    const signIn = async (text) =>
+      (await ask(`${origin}/sign-in`, { method: "POST", body: `token=${encodeURIComponent(text)}` })).status;
+    for (const text of [
+      ` ${token}\r\n`,
+      `<${url}>`,
+      `“${url}”.`,
+      `${url}&utm_source=x`,
+      encodeURIComponent(url),
+    ])
+      expect(await signIn(text), text).toBe(303);
+    for (const text of ["", origin, url.slice(0, -1), `${url}x`]) expect(await signIn(text), text).toBe(401);
+    expect((await ask(`${url}.`)).status).toBe(303);
+  });
+
+  it("ends the events of a link whose file can no longer be read, and goes on", async () => {
+    const dir = scratch();
+    const page = await servePage(dir);
+    const { token } = createGrant(dir, null, null);
+    const events = ask(`${page.origin}/events`, { headers: bearer(token) });
+    await eventually(() => page.household.listenerCount("change")).toBe(1);
+    const file = join(stateFolder(), "access", `${hashOf(token)}.json`);
+    rmSync(file);
+    symlinkSync(file, file);
+    onTestFinished(() => rmSync(file));
+    page.household.emit("change", UDID);
+    expect((await events).status).toBe(200);
+    await eventually(() => page.household.listenerCount("change")).toBe(0);
+  });
+
   it("answers to no other name or origin, and takes no large request", async () => {
     const page = await servePage(scratch());
     const { port } = new URL(page.origin);
@@ -247,6 +278,7 @@ describe("beyond this computer", () => {
   it.each([
     [{ host: "0.0.0.0" }, /unencrypted/],
     [{ host: "192.0.2.1", url: "http://phones.example" }, /unencrypted/],
+    [{ url: "http://phones.example" }, /On phones.example, .* unencrypted/],
     [{ host: "127.0.0.1.example" }, /unencrypted/],
     [{ host: "localhost:80" }, /no address or name/],
     [{ tlsCert: "cert.pem" }, /go together/],

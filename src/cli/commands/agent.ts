@@ -129,7 +129,7 @@ export default defineCommand({
     if (render) {
       if (args.serve) new (await import("../../web/site.js")).Site(siteOptions(args));
       const service = describeService(
-        { ...args, link: args.serve && false },
+        { ...args, link: args.serve ? (args.link ?? false) : undefined },
         config,
         await storeFolder(args, config),
       );

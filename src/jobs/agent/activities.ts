@@ -24,17 +24,23 @@ export interface Activity {
   outcome: (Outcome & { date: Date }) | null;
 }
 
+interface Job {
+  activity: Activity;
+  stop: AbortController;
+  ended: Promise<unknown>;
+}
+
 export interface Watched {
   signal: AbortSignal;
   onEvent(event: JobEvent): void;
 }
 
+/** From here on the backup is made. Cutting it short would report a failure, and skip the hook that copies it. */
+export const canCancel = ({ state }: Activity): boolean => state !== "publishing" && state !== "indexing";
+
 /** Keeps each phone's latest job of each kind, so that people can follow and cancel it. */
 export class Activities extends EventEmitter<{ progress: [Activity]; change: [Activity] }> {
-  readonly #latest = new Map<
-    string,
-    { activity: Activity; stop: AbortController; ended: Promise<unknown> }
-  >();
+  readonly #latest = new Map<string, Job>();
 
   latest(udid: string, kind: ActivityKind): Activity | undefined {
     return this.#latest.get(keyOf(udid, kind))?.activity;
@@ -62,16 +68,20 @@ export class Activities extends EventEmitter<{ progress: [Activity]; change: [Ac
   }
 
   cancel(udid: string, kind: ActivityKind): void {
-    const { activity, stop } = this.#latest.get(keyOf(udid, kind)) ?? {};
-    if (activity?.outcome !== null) return;
-    this.#change(activity, { state: "stopping" });
-    stop?.abort();
+    const job = this.#latest.get(keyOf(udid, kind));
+    if (job && canCancel(job.activity)) this.#stop(job);
   }
 
   async cancelAll(): Promise<void> {
     const all = [...this.#latest.values()];
-    for (const { activity } of all) this.cancel(activity.udid, activity.kind);
+    for (const job of all) this.#stop(job);
     await Promise.all(all.map(({ ended }) => ended));
+  }
+
+  #stop({ activity, stop }: Job): void {
+    if (activity.outcome) return;
+    this.#change(activity, { state: "stopping" });
+    stop.abort();
   }
 
   #follow(activity: Activity, event: JobEvent): void {

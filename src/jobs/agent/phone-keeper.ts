@@ -13,7 +13,7 @@ import type { Outcome, Watched } from "./activities.js";
 import type { AgentContext } from "./context.js";
 import type { AgentEvent } from "./events.js";
 import { PhoneNotes } from "./phone-notes.js";
-import { pullPhone } from "./pull-phone.js";
+import { noteFailure, pullPhone } from "./pull-phone.js";
 import { runJob } from "./run-job.js";
 import { Schedule } from "./schedule.js";
 import { StoreGuard } from "./store-guard.js";
@@ -21,12 +21,20 @@ import type { Survey } from "./store-jobs.js";
 
 interface Progress {
   started: boolean;
+  /** Whether the owner has been told that it began. */
+  announced: boolean;
   full: boolean;
   prompted: boolean;
   answered: boolean;
 }
 
-const newProgress = (): Progress => ({ started: false, full: false, prompted: false, answered: false });
+const newProgress = (): Progress => ({
+  started: false,
+  announced: false,
+  full: false,
+  prompted: false,
+  answered: false,
+});
 
 /** How to get to a phone. Without an address, it is through usbmuxd. */
 export interface Reach {
@@ -115,8 +123,8 @@ export class PhoneKeeper {
     const backingUp = this.#prepare()
       .then((trouble) => this.#backUp(connect, progress, trouble, job))
       .catch(async (thrown: unknown) => {
-        // Whoever asked sees these, and they say nothing of the phone's backups.
-        if (!hasCode(thrown, "NO_DEVICE", "STORE_LOCKED"))
+        // Whoever asked sees these, and they say nothing of the backups. On Linux usbmuxd leaves with the last phone.
+        if (progress.announced || !hasCode(thrown, "NO_DEVICE", "USBMUXD_UNAVAILABLE", "STORE_LOCKED"))
           await this.#failed(toIbackupError(thrown), progress);
         throw thrown;
       });
@@ -185,14 +193,9 @@ export class PhoneKeeper {
   async #failed(error: IbackupError, progress: Progress): Promise<void> {
     const { signal, now } = this.#context;
     if (signal.aborted) return;
-    const { code, message, hint } = error;
-    // A pull records its own failure, unless its process was killed.
-    if ((!progress.started && code !== "STORE_UNAVAILABLE") || code === "INTERNAL") {
-      const failure = { code, message, hint, date: new Date(now().wall) };
-      await runJob("recordFailure", [this.#layout, failure], { store: this.#layout.store, signal }).catch(
-        () => {},
-      );
-    }
+    const { code } = error;
+    if (!progress.started && code !== "STORE_UNAVAILABLE")
+      await noteFailure(this.#layout, error, new Date(now().wall), signal);
     // Any silence or lost link after the prompt counts: over Wi-Fi the phone may just fall asleep on it.
     const { backupErrorCode } = error.details;
     const declined = backupErrorCode === 208 || code === "CANCELLED";
@@ -239,7 +242,6 @@ export class PhoneKeeper {
     if (hasCode(trouble, "STORE_UNAVAILABLE")) throw trouble;
     throwIfCancelled(this.#context.signal);
     Object.assign(progress, { started: true, full: this.#guard.wantsFull });
-    let announced = false;
     const onEvent = (event: JobEvent): void => {
       job.onEvent(event);
       if (event.event === "notice" || event.event === "warning")
@@ -247,8 +249,8 @@ export class PhoneKeeper {
       if (event.event !== "state") return;
       // Not before, when a pull made by hand may still turn out to hold the lock.
       const doing = this.#layout.only ? "Copying the messages of" : "Backing up";
-      if (!announced) void tell(this.#event("started", `${doing} ${this.#name}.`));
-      announced = true;
+      if (!progress.announced) void tell(this.#event("started", `${doing} ${this.#name}.`));
+      progress.announced = true;
       if (event.state === "receiving" || event.state === "finishing") progress.answered = true;
       if (event.state !== "waiting-for-passcode") return;
       // A pull that starts over has the phone ask again.

@@ -34,13 +34,28 @@ export async function pullPhone(
     "pull",
     [layout, { policy, index, indexAttachments, freeBytes, resumeFirst, password, ...options }, fixedDate],
     { store: layout.store, diskTimeoutMs: options.diskTimeoutMs, signal: job.signal, onEvent },
-  ).catch(explainAbsence);
+  ).catch(async (error: unknown) => {
+    // A pull records its own failure, unless its process was killed.
+    if (hasCode(error, "INTERNAL")) await noteFailure(layout, error, fixedDate ?? new Date(), job.signal);
+    return explainAbsence(error);
+  });
   const message = finishedMessage(result.deviceName ?? layout.udid, result, warnings);
   return {
     ...result,
     message,
     outcome: { ok: warnings.length + result.damage.length === 0, lines: [message] },
   };
+}
+
+/** For `status` to show. The disk may be what failed, so this may too. */
+export async function noteFailure(
+  layout: PhoneLayout,
+  { code, message, hint }: IbackupError,
+  date: Date,
+  signal: AbortSignal,
+): Promise<void> {
+  const failure = { code, message, hint, date };
+  await runJob("recordFailure", [layout, failure], { store: layout.store, signal }).catch(() => {});
 }
 
 /** The usual words name the other phones that are attached, which are no business of this one's owner. */

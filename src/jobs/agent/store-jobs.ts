@@ -20,6 +20,7 @@ import { storeKey } from "../household/grants.js";
 import { storedPhones } from "../list-snapshots.js";
 import type { PullOptions } from "../pull/pull.js";
 import { goodPulls, isOnlyImported, lastDatedBackup, type PhoneStatus, readStatus } from "../status.js";
+import type { Outcome } from "./activities.js";
 
 export interface Survey extends PhoneStatus {
   /** Of the newest pull that the schedule goes by. */
@@ -67,7 +68,8 @@ export const storeJobs = (job: JobOptions) => ({
     await withWriter(layout, (writer) => writer.setPin(id, reason));
   },
 
-  async verify(layout: PhoneLayout, id: string) {
+  /** `isNoted` says whether the store has damage of that snapshot on record. */
+  async verify(layout: PhoneLayout, id: string): Promise<Outcome & { isNoted: boolean }> {
     const { verifyResolved } = await import("../verify.js");
     const { Unlocker } = await import("../../backup/keys/unlocker.js");
     const report = await verifyResolved(pickSnapshot(layout, id), {
@@ -81,13 +83,16 @@ export const storeJobs = (job: JobOptions) => ({
           files,
         }),
     });
-    const lines = [...verdictOf(report)];
+    const noted = listSnapshots(layout).find((snapshot) => snapshot.id === id)?.damage ?? null;
+    const verdict =
+      report.ok && noted !== null
+        ? [`This check, without a password, does not clear what an earlier one found. ${noted}`]
+        : [...verdictOf(report)];
+    const result = { lines: [`Backup ${id} was read.`, ...verdict], isNoted: noted !== null };
+    if (!report.ok || result.isNoted) return { ...result, ok: false, code: "BACKUP_DAMAGED" };
     // Anything beyond the verdict is a warning, or a gap in what was checked.
-    const isClean =
-      report.ok &&
-      lines.length === 1 &&
-      !report.checks.some(({ name, skipped }) => name === "checksums" && skipped);
-    return { isClean, lines };
+    const hasGap = report.checks.some(({ name, skipped }) => name === "checksums" && skipped);
+    return { ...result, ok: verdict.length === 1 && !hasGap };
   },
 
   /** `unsaved` is by canonical UDID. */

@@ -23,6 +23,7 @@ import { Readers } from "./readers.js";
 export interface HouseholdOptions {
   store: string;
   config: Config;
+  onWarning(message: string): void;
   /** How long an unlocked backup may go unused, for tests. */
   idleMs?: number | undefined;
 }
@@ -52,6 +53,7 @@ export class Household extends EventEmitter<{ change: [udid: string] }> {
   /** With one, backups go through it, so that its hooks run and its schedule knows of them. */
   agent: Agent | undefined;
   readonly #config: Config;
+  readonly #onWarning: HouseholdOptions["onWarning"];
   readonly #watcher: DeviceWatcher;
   readonly #devices = new Map<string, Device>();
   /** Starting a process for each look would take longer than the look. */
@@ -61,12 +63,15 @@ export class Household extends EventEmitter<{ change: [udid: string] }> {
     close: (process) => process.stop(),
     isGood: ({ failure }) => !failure,
   });
+  /** What Verify found and the store has no note of, as in another tool's backup or on a disk that is read-only. */
+  #unnoted: { udid: string; id: string; date: Date }[] = [];
   #lastStatus: PhoneStatus[] = [];
 
-  constructor({ store, config, idleMs }: HouseholdOptions) {
+  constructor({ store, config, onWarning, idleMs }: HouseholdOptions) {
     super();
     this.store = store;
     this.#config = config;
+    this.#onWarning = onWarning;
     this.readers = new Readers(store, idleMs);
     for (const emitter of [this, this.activities]) emitter.setMaxListeners(0);
     this.activities.on("change", ({ udid, state, outcome }) => {
@@ -81,7 +86,12 @@ export class Household extends EventEmitter<{ change: [udid: string] }> {
 
   /** As `ibackup status` has it. */
   async status(): Promise<PhoneStatus[]> {
-    this.#lastStatus = (await this.look("status", this.store, this.#config, undefined)).phones;
+    const { phones } = await this.look("status", this.store, this.#config, undefined);
+    for (const { udid, damage, lastBackupAt } of phones)
+      for (const found of this.#unnoted)
+        if (found.udid === udid && found.date > (lastBackupAt ?? 0))
+          damage.push(`Verify found damage in snapshot ${found.id}.`);
+    this.#lastStatus = phones;
     return this.#lastStatus;
   }
 
@@ -95,11 +105,9 @@ export class Household extends EventEmitter<{ change: [udid: string] }> {
     }
   }
 
-  /** Reads the store only for a phone that it has not seen, so `status` may be old. */
-  async phone(udid: string): Promise<HouseholdPhone | undefined> {
-    const find = (): HouseholdPhone | undefined => this.#phones().find((phone) => sameUdid(phone.udid, udid));
-    if (!find()) await this.status();
-    return find();
+  /** As the store was at the last `status`. */
+  phone(udid: string): HouseholdPhone | undefined {
+    return this.#phones().find((phone) => sameUdid(phone.udid, udid));
   }
 
   snapshots(udid: string): Promise<Snapshot[]> {
@@ -127,7 +135,9 @@ export class Household extends EventEmitter<{ change: [udid: string] }> {
         discover: this.#config.general.discover,
         diskTimeoutMs: DISK_TIMEOUT_MS,
       };
-      return (await pullPhone(layout, settings, options, job)).outcome;
+      const onEvent: Watched["onEvent"] = (event) =>
+        event.event === "warning" ? this.#onWarning(`${phone}: ${event.message}`) : job.onEvent(event);
+      return (await pullPhone(layout, settings, options, { ...job, onEvent })).outcome;
     });
   }
 
@@ -150,8 +160,10 @@ export class Household extends EventEmitter<{ change: [udid: string] }> {
   verify(udid: string, id: string): void {
     this.#start(udid, "check", async (job) => {
       const options = { ...job, store: this.store, diskTimeoutMs: 30 * DISK_TIMEOUT_MS };
-      const { isClean, lines } = await runJob("verify", [this.#layout(udid), id], options);
-      return { ok: isClean, lines: [`Backup ${id} was read.`, ...lines] };
+      const { isNoted, ...outcome } = await runJob("verify", [this.#layout(udid), id], options);
+      this.#unnoted = this.#unnoted.filter((found) => found.udid !== udid || found.id !== id);
+      if (outcome.code && !isNoted) this.#unnoted.push({ udid, id, date: new Date() });
+      return outcome;
     });
   }
 
@@ -167,8 +179,7 @@ export class Household extends EventEmitter<{ change: [udid: string] }> {
   async close(): Promise<void> {
     this.#watcher.close();
     this.#looker.peek("")?.stop();
-    this.readers.lock(() => true);
-    await this.activities.cancelAll();
+    await Promise.all([this.readers.close(), this.activities.cancelAll()]);
   }
 
   #start(udid: string, kind: ActivityKind, work: (job: Watched) => Promise<Outcome>): void {

@@ -21,7 +21,7 @@
   const OFFLINE = "The server does not answer, so this page may be out of date.";
 
   function signInByLink() {
-    const [, token] = location.hash.match(/^#token=([\w-]+)$/) ?? [];
+    const [, token] = location.hash.match(/^#token=([\w-]+)/) ?? [];
     if (!token) return;
     history.replaceState(null, "", "/");
     const form = create("form", { method: "post", action: "/sign-in", hidden: true });

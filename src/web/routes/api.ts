@@ -1,7 +1,7 @@
 import { IbackupError } from "../../core/errors.js";
 import type { Activity } from "../../jobs/agent/activities.js";
 import type { PhoneStatus } from "../../jobs/status.js";
-import { type App, numberIn, Refusal, type Request, read } from "../context.js";
+import { type App, numberIn, Refusal, type Request, read, statusOf } from "../context.js";
 import { whileWanted } from "../send.js";
 
 const FOUND = { usually: 100, most: 1000 };
@@ -84,10 +84,6 @@ export function apiRoutes(app: App): void {
       "Content-Type": "text/plain; version=0.0.4; charset=utf-8",
     });
   });
-}
-
-async function statusOf(c: Request): Promise<PhoneStatus[]> {
-  return (await c.var.household.status()).filter(({ udid }) => c.var.visitor.maySee(udid));
 }
 
 function latestBackup(c: Request): Activity {

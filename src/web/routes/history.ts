@@ -1,4 +1,4 @@
-import { type App, chosenSnapshot, numberIn, read } from "../context.js";
+import { type App, chosenSnapshot, numberIn, read, statusOf } from "../context.js";
 import { changesPage } from "../views/changes.js";
 import { historyPage } from "../views/history.js";
 import { phonePath } from "../views/paths.js";
@@ -6,7 +6,7 @@ import { phonePath } from "../views/paths.js";
 export function historyRoutes(app: App): void {
   app.get("/phones/:udid/history", async (c) => {
     const { household, phone } = c.var;
-    const [snapshots, statuses] = await Promise.all([household.snapshots(phone.udid), household.status()]);
+    const [snapshots, statuses] = await Promise.all([household.snapshots(phone.udid), statusOf(c)]);
     return c.html(historyPage(c, snapshots, statuses.find(({ udid }) => udid === phone.udid)?.damage ?? []));
   });
 

@@ -2,7 +2,7 @@ import { finished } from "node:stream";
 import { streamSSE } from "hono/streaming";
 import { hasCode } from "../../core/errors.js";
 import { ACTIVITY_KINDS, type Activity } from "../../jobs/agent/activities.js";
-import { type App, notThere, type Request } from "../context.js";
+import { type App, notThere, type Request, statusFor, troubleFor } from "../context.js";
 import { progressOf } from "../views/activity.js";
 import { cardPath, phonePath } from "../views/paths.js";
 import { phonesPage } from "../views/phones.js";
@@ -12,9 +12,12 @@ const REFRESH_MS = 30_000;
 
 export function phoneRoutes(app: App): void {
   app.get("/", async (c) => {
-    const overview = await c.var.household.overview();
-    const phones = overview.phones.filter(({ udid }) => c.var.visitor.maySee(udid));
-    return c.html(phonesPage(c, { ...overview, phones }));
+    const { household, visitor } = c.var;
+    const { phones: all, freeBytes, trouble } = await household.overview();
+    const phones = all
+      .filter(({ udid }) => visitor.maySee(udid))
+      .map((phone) => ({ ...phone, status: phone.status && statusFor(visitor, phone.status) }));
+    return c.html(phonesPage(c, { phones, freeBytes, trouble: trouble && troubleFor(visitor, trouble) }));
   });
 
   app.post("/phones/:udid/backup", (c) => startOnce(c, (udid) => c.var.household.backUp(udid)));

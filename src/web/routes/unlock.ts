@@ -27,7 +27,8 @@ export function unlockRoutes(app: App, gate: Gate): void {
     // Counted first, since a check takes seconds and many could begin meanwhile.
     const forgive = wrongPasswords.count(client);
     try {
-      await household.readers.unlock(phone.udid, gate.identify(c), form.get("password") ?? "", snapshotIds);
+      const browser = { ...visitor, id: gate.identify(c) };
+      await household.readers.unlock(phone.udid, browser, form.get("password") ?? "", snapshotIds);
     } catch (error) {
       if (hasCode(error, "WRONG_PASSWORD"))
         return c.html(unlockPage(c, { next, snapshotIds, isWrong: true }), 403);

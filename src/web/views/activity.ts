@@ -1,8 +1,8 @@
 import { html } from "hono/html";
 import { formatBytes, formatCount } from "../../core/units.js";
-import type { Activity, ActivityKind } from "../../jobs/agent/activities.js";
+import { type Activity, type ActivityKind, canCancel } from "../../jobs/agent/activities.js";
 import { STATE_TEXT } from "../../jobs/events.js";
-import type { Html } from "./format.js";
+import { dateOf, type Html } from "./format.js";
 import { button, notice } from "./frame.js";
 import { icon } from "./icons.js";
 import { phonePath } from "./paths.js";
@@ -38,15 +38,18 @@ export function running(activity: Activity): Html {
   const needsOwner = state.startsWith("waiting-");
   return html`<div id="${id}" class="running ${needsOwner && "needs-owner"}">${needsOwner && icon("lock")}
 <div><b data-speak>${words}</b>${!needsOwner && html`<progress max="100" aria-label="Progress" ${percent !== undefined && html`value="${percent}"`}></progress><small>${text}</small>`}</div>
-${button(phonePath(udid, `cancel/${kind}`), "Cancel")}</div>`;
+${canCancel(activity) && button(phonePath(udid, `cancel/${kind}`), "Cancel")}</div>`;
 }
 
 export function ended({ kind, outcome }: Activity): Html {
   if (!outcome) return html``;
-  const { ok, lines, code } = outcome;
+  const { ok, lines, code, date } = outcome;
+  // A check stays on the page until the next one, however long that takes.
+  const isVerdict = kind === "check" && (code === undefined || code === "BACKUP_DAMAGED");
+  const title = isVerdict ? `${code ? "Found damaged" : "Checked"} on ${dateOf(date)}` : code && FAILED[kind];
   const shown =
     code === "CANCELLED"
       ? notice("plain", [`The ${kind} was cancelled. Nothing is lost.`])
-      : notice(code ? "bad" : ok ? "good" : "warning", lines, code && FAILED[kind]);
+      : notice(code ? "bad" : ok ? "good" : "warning", lines, title);
   return html`<div data-speak>${shown}</div>`;
 }

@@ -78,8 +78,9 @@ function standingOf(
   if (status?.damage.length) return ["bad", "Damaged"];
   if (!status?.lastBackupAt && !status?.messagesCopy) return ["warning", "No backup yet"];
   if (status.overdue) return ["warning", "Overdue"];
-  const failure = status.lastError?.code ?? latest?.outcome?.code;
-  if (failure !== undefined && failure !== "CANCELLED") return ["warning", "Last try failed"];
+  const failures = [status.lastError?.code, latest?.outcome?.code];
+  if (failures.some((code) => code !== undefined && code !== "CANCELLED"))
+    return ["warning", "Last try failed"];
   if (status.hookFailures.length > 0) return ["warning", "Hook failed"];
   return status.only || !status.lastBackupAt ? ["plain", "Messages only"] : ["good", "Backed up"];
 }
