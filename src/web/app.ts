@@ -78,7 +78,9 @@ export function createApp(household: Household, gate: Gate, onWarning: (message:
     app.use(path, async (c, next) => {
       const udid = c.req.param("udid") ?? "";
       const maySee = c.var.visitor.maySee(udid);
-      if (maySee && !household.phone(udid)) await statusOf(c);
+      const known = household.phone(udid);
+      // An attached phone's backup can be cancelled while the store is away.
+      if (maySee && !(known && (known.status || c.req.method === "POST"))) await statusOf(c);
       // Another's phone looks like one that is not there.
       const phone = maySee && household.phone(udid);
       if (!phone) throw new Refusal(404, "There is no such phone here.", "Go back to the phones.");

@@ -6,7 +6,7 @@ import { describe, expect, it } from "vitest";
 import { album, DELETED_WORD } from "../../mocks/personal/index.js";
 import { SmsBuilder } from "../../mocks/personal/sms-builder.js";
 import { fileIdOf, payloadPaths } from "../../src/backup/entry.js";
-import { openDatabase } from "../../src/core/sqlite.js";
+import { openDatabase, openDatabase } from "../../src/core/sqlite.js";
 import { zipContent } from "../../src/jobs/browse/zip.js";
 import { dateOf } from "../../src/web/views/format.js";
 import { lacksTool } from "../support/needs.js";
@@ -129,6 +129,25 @@ describe.skipIf(lacksTool("python3"))("files on the page", () => {
     expect([...zip.values()]).toEqual(names.map(() => script));
     expect(new Set([...zip.keys()].map((name) => name.toLowerCase())).size).toBe(names.length);
     for (const name of zip.keys()) expect(name).toMatch(/^Drawer\/(?!.*(\.\.\/|[\r"<]|\/con$))/);
+  });
+
+  it("go by the Photos library's months, and keep hidden photos apart, also once they are deleted", async () => {
+    const library = openDatabase(":memory:");
+    library.exec(`CREATE TABLE ZASSET (Z_PK, ZDIRECTORY, ZFILENAME, ZDATECREATED, ZHIDDEN);
+      CREATE TABLE ZADDITIONALASSETATTRIBUTES (ZASSET);
+      INSERT INTO ZASSET VALUES (1, 'DCIM/100APPLE', 'A.JPG', 1e6, 0), (2, 'DCIM/100APPLE', 'B.JPG', 1e6, 1)`);
+    const paths = ["Media/DCIM/100APPLE/A.JPG", "Media/DCIM/100APPLE/B.JPG"];
+    const { visitor, base, phone, pull } = await served({}, (phone) => {
+      phone.setFile("CameraRollDomain", "Media/PhotoData/Photos.sqlite", library.serialize());
+      for (const path of paths) phone.setFile("CameraRollDomain", path, 100);
+    });
+    const namesIn = async (query) => (await visitor.get(`${base}/photos${query}`)).text.match(/(?<=Download )\w\.JPG/g);
+    expect(await visitor.text(`${base}/photos`)).toContain("January 2001 1 item");
+    expect([await namesIn(""), await namesIn("?group=Hidden")]).toEqual([["A.JPG"], ["B.JPG"]]);
+    for (const path of paths) phone.removeFile("CameraRollDomain", path);
+    await pull();
+    expect([await namesIn("?group=deleted"), await namesIn("?group=deleted-hidden")]).toEqual([["A.JPG"], ["B.JPG"]]);
+    expect(await visitor.links(`${base}/photos?group=deleted`, /Hidden, and gone/)).toHaveLength(1);
   });
 
   it("are listed once each, however many a folder has", async () => {

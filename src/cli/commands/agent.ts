@@ -1,4 +1,4 @@
-import { appendFileSync } from "node:fs";
+import { appendFileSync, fstatSync } from "node:fs";
 import { EOL, homedir, userInfo } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { messageOf } from "../../core/errors.js";
@@ -144,7 +144,7 @@ export default defineCommand({
     const store = await findStore(await namedStore(args, config));
     const signal = interruptSignal();
     const onWarning = (message: string): void => onEvent({ event: "warning", message, date: new Date() });
-    const outputIsLog = logFile === undefined && !args.json && !process.stdout.isTTY;
+    const outputIsLog = logFile === undefined && (args.json ? fstatSync(1).isFile() : !process.stdout.isTTY);
     const page = args.serve ? await servePage(args, { store, config, onWarning }, outputIsLog) : undefined;
     onEvent({ event: "notice", message: `Backing up paired phones into ${store}.`, date: new Date() });
     const shown = { activities: page?.household.activities, linkTo: page?.linkTo };

@@ -2,6 +2,8 @@ import { createHash } from "node:crypto";
 
 /** The group of the photos that only older snapshots have. */
 export const DELETED = "deleted";
+/** Those of them that were in the Hidden album. */
+export const DELETED_HIDDEN = "deleted-hidden";
 export const FOUND_AT_A_TIME = 50;
 
 /** A stretch of a long list. */

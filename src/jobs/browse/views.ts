@@ -5,6 +5,7 @@ import { backupProblem, type ReadReport } from "../../backup/problems.js";
 import { readCalls } from "../../calls/read-calls.js";
 import { storedVoicemails } from "../../calls/voicemail.js";
 import { hasCode } from "../../core/errors.js";
+import { addTo } from "../../core/grouping.js";
 import { Shelf, using } from "../../core/shelf.js";
 import type { Paging } from "../../messages/query/paging.js";
 import { listSnapshots } from "../../store/snapshots.js";
@@ -14,7 +15,7 @@ import type { Archive } from "./archive.js";
 import { type CameraRoll, cameraRoll, identityOf, type Photo, withLiveVideos } from "./camera-roll.js";
 import { FileTree } from "./file-tree.js";
 import type { OpenSnapshot } from "./open-snapshot.js";
-import { DELETED, FOUND_AT_A_TIME, keyOf, sliceOf } from "./slice.js";
+import { DELETED, DELETED_HIDDEN, FOUND_AT_A_TIME, keyOf, sliceOf } from "./slice.js";
 import type { Position } from "./stretch.js";
 
 const PHOTOS_AT_A_TIME = 120;
@@ -49,14 +50,15 @@ export function viewsOf(archive: Archive, signal: AbortSignal, signalOf: (reques
     const older = ids.slice(ids.indexOf(id) + 1);
     return deleted.get(`${archive.unlocks} ${id} ${older}`, async () => {
       const seen = new Set(withLiveVideos([...roll.groups.values()].flat()).map(identityOf));
-      const photos: Photo[] = [];
+      const groups = new Map<string, Photo[]>();
       const [gaps, notes, locked]: [string[], string[], string[]] = [[...roll.gaps], [], []];
       for (const olderId of older) {
         await using(archive.snapshot(olderId), async (snapshot) => {
           const found = await cameraRoll(snapshot, (entry) => !seen.has(identityOf(entry)));
           const some = [...found.groups.values()].flat().sort((a, b) => b.modifiedMs - a.modifiedMs);
           for (const photo of withLiveVideos(some)) seen.add(identityOf(photo));
-          for (const photo of some) photos.push(photo);
+          const hidden = new Set(found.groups.get("Hidden"));
+          for (const photo of some) addTo(groups, hidden.has(photo) ? DELETED_HIDDEN : DELETED, photo);
           for (const gap of found.gaps) gaps.push(`Backup ${olderId}: ${gap}`);
           notes.push(...found.notes);
         }).catch((error: unknown) => {
@@ -66,7 +68,7 @@ export function viewsOf(archive: Archive, signal: AbortSignal, signalOf: (reques
           else throw error;
         });
       }
-      return { groups: new Map([[DELETED, photos]]), gaps, notes, locked };
+      return { groups, gaps, notes, locked };
     });
   }
 
@@ -80,8 +82,10 @@ export function viewsOf(archive: Archive, signal: AbortSignal, signalOf: (reques
         .sort((a, b) => isMonth(b.name) - isMonth(a.name) || b.name.localeCompare(a.name));
       // Hidden photos are shown only to someone who asks for them.
       const group = wanted ?? groups.find(({ name }) => name !== "Hidden")?.name;
-      const source = group === DELETED ? await deletedBefore(id, roll) : { ...roll, locked: [] };
+      const source = group?.startsWith(DELETED) ? await deletedBefore(id, roll) : { ...roll, locked: [] };
       const { gaps, locked } = source;
+      const count = source.groups.get(DELETED_HIDDEN)?.length;
+      if (count) groups.unshift({ name: DELETED_HIDDEN, count });
       const notes = [...new Set([...gaps, ...source.notes])];
       return { groups, group, photos: source.groups.get(group ?? "") ?? [], gaps, locked, notes };
     });

@@ -66,6 +66,9 @@ export class Household extends EventEmitter<{ change: [udid: string] }> {
   /** What Verify found and the store has no note of, as in another tool's backup or on a disk that is read-only. */
   #unnoted: { udid: string; id: string; date: Date }[] = [];
   #lastStatus: PhoneStatus[] = [];
+  #lastLook: Promise<unknown> = Promise.resolve();
+  /** One that has not begun yet. */
+  #nextLook: Promise<PhoneStatus[]> | undefined;
 
   constructor({ store, config, onWarning, idleMs }: HouseholdOptions) {
     super();
@@ -84,8 +87,18 @@ export class Household extends EventEmitter<{ change: [udid: string] }> {
       .on("detached", ({ udid }) => this.emit("change", udid));
   }
 
-  /** As `ibackup status` has it. */
-  async status(): Promise<PhoneStatus[]> {
+  /** As `ibackup status` has it, from a look that begins after this call. All who wait for one share it. */
+  status(): Promise<PhoneStatus[]> {
+    const look = (): Promise<PhoneStatus[]> => {
+      this.#nextLook = undefined;
+      return this.#readStatus();
+    };
+    this.#nextLook ??= this.#lastLook.then(look, look);
+    this.#lastLook = this.#nextLook;
+    return this.#nextLook;
+  }
+
+  async #readStatus(): Promise<PhoneStatus[]> {
     const { phones } = await this.look("status", this.store, this.#config, undefined);
     for (const { udid, damage, lastBackupAt } of phones)
       for (const found of this.#unnoted)

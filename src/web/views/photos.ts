@@ -1,7 +1,7 @@
 import { html } from "hono/html";
 import { formatBytes, formatCount } from "../../core/units.js";
 import type { Photo } from "../../jobs/browse/camera-roll.js";
-import { DELETED } from "../../jobs/browse/slice.js";
+import { DELETED, DELETED_HIDDEN } from "../../jobs/browse/slice.js";
 import type { Shown } from "../../jobs/browse/views.js";
 import { longMonth } from "../../messages/export/html/dates.js";
 import { type Chosen, pathOf, type Request } from "../context.js";
@@ -10,9 +10,15 @@ import { currentIf, empty, notice, pager, sheet, snapshotHeading } from "./frame
 import { icon } from "./icons.js";
 import { filePath, phonePath } from "./paths.js";
 
+const TITLES = new Map([
+  [DELETED, "No longer on the phone"],
+  [DELETED_HIDDEN, "Hidden, and gone"],
+  ["undated", "Date unknown"],
+]);
+
 function titleOf(group: string): string {
   if (/^\d{4}-(0\d|1[0-2])$/.test(group)) return longMonth(`${group}-01`);
-  return group === DELETED ? "No longer on the phone" : group === "undated" ? "Date unknown" : group;
+  return TITLES.get(group) ?? group;
 }
 
 const pathTo = (udid: string, snapshot: string, group: string, photo: Photo): string =>
@@ -33,7 +39,13 @@ export function photosPage(c: Request, chosen: Chosen, album: Shown<"photos">): 
       ? html`<div class="title"><h2>${titleOf(group)} <small>${formatCount(total, "item")}</small></h2><a class="button" href="${phonePath(udid, `snapshots/${snapshot}/photos/${encodeURIComponent(group)}`)}">${icon("download")}Download all</a></div>
 ${group === DELETED && html`<p class="small">Older backups have these, and the chosen one does not. With iCloud Photos turned on, the phone may still have them.</p>`}<ul class="thumbs">${items.map(tile)}</ul>${pager(c, album)}`
       : group === DELETED
-        ? empty("photos", "None found", "No older backup that could be read has a photo that this one lacks.")
+        ? empty(
+            "photos",
+            "None found",
+            groups.some(({ name }) => name === DELETED_HIDDEN)
+              ? "The only ones were in the Hidden album."
+              : "No older backup that could be read has a photo that this one lacks.",
+          )
         : empty(
             "photos",
             "No photos",
