@@ -6,7 +6,7 @@ import { describe, expect, it } from "vitest";
 import { album, DELETED_WORD } from "../../mocks/personal/index.js";
 import { SmsBuilder } from "../../mocks/personal/sms-builder.js";
 import { fileIdOf, payloadPaths } from "../../src/backup/entry.js";
-import { openDatabase, openDatabase } from "../../src/core/sqlite.js";
+import { openDatabase } from "../../src/core/sqlite.js";
 import { zipContent } from "../../src/jobs/browse/zip.js";
 import { dateOf } from "../../src/web/views/format.js";
 import { lacksTool } from "../support/needs.js";
@@ -141,12 +141,16 @@ describe.skipIf(lacksTool("python3"))("files on the page", () => {
       phone.setFile("CameraRollDomain", "Media/PhotoData/Photos.sqlite", library.serialize());
       for (const path of paths) phone.setFile("CameraRollDomain", path, 100);
     });
-    const namesIn = async (query) => (await visitor.get(`${base}/photos${query}`)).text.match(/(?<=Download )\w\.JPG/g);
+    const namesIn = async (query) =>
+      (await visitor.get(`${base}/photos${query}`)).text.match(/(?<=Download )\w\.JPG/g);
     expect(await visitor.text(`${base}/photos`)).toContain("January 2001 1 item");
     expect([await namesIn(""), await namesIn("?group=Hidden")]).toEqual([["A.JPG"], ["B.JPG"]]);
     for (const path of paths) phone.removeFile("CameraRollDomain", path);
     await pull();
-    expect([await namesIn("?group=deleted"), await namesIn("?group=deleted-hidden")]).toEqual([["A.JPG"], ["B.JPG"]]);
+    expect([await namesIn("?group=deleted"), await namesIn("?group=deleted-hidden")]).toEqual([
+      ["A.JPG"],
+      ["B.JPG"],
+    ]);
     expect(await visitor.links(`${base}/photos?group=deleted`, /Hidden, and gone/)).toHaveLength(1);
   });
 
