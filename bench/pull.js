@@ -1,59 +1,53 @@
-// ibackup against `idevicebackup2 backup` followed by `sync -f`, in turn, with one phone and one disk.
-import { mkdirSync, rmSync } from "node:fs";
+// First pulls by ibackup and by its peer, in turn, with one phone and one disk. `RUNS=1 node bench/pull.js paced`
+import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { DiscardingHost } from "./support/discarding-host.js";
-import { median, medianOf, round, scratch, timeIbackup, timeProgram } from "./support/measure.js";
+import { chosen, compare, ours, peer, RUNS, timePull } from "./support/hosts.js";
+import { median, round, scratch } from "./support/measure.js";
 import { withPhone } from "./support/phone.js";
 
-const RUNS = Number(process.env.RUNS ?? 5);
-const SMALL = [0, 8192];
+const GIBIBYTE = { count: 64, size: 2 ** 24 };
 const CASES = [
-  { name: "20,000 small files", bulk: { count: 20_000, size: SMALL } },
-  { name: "1 GiB in 64 files", bulk: { count: 64, size: 2 ** 24 } },
-  { name: "150,000 files, 1% changed", bulk: { count: 150_000, size: SMALL }, change: { modify: 0.01 } },
+  { name: "20,000 small files", bulk: { count: 20_000, size: [0, 8192] } },
+  { name: "1 GiB in 64 files", bulk: GIBIBYTE },
+  { name: "paced to 150 MB/s, 1 GiB", bulk: GIBIBYTE, bytesPerSecond: 150e6 },
 ];
 
-const HOSTS = {
-  ours: (dir) => timeIbackup(["pull", "--dir", dir]),
-  peer: (dir) =>
-    timeProgram("sh", ["-c", 'idevicebackup2 backup "$1" >/dev/null && sync -f "$1"', "sh", dir]),
+const OURS = {
+  "if present": ours(),
+  // As on a Raspberry Pi 4 or an older Intel processor.
+  ...(process.arch === "x64" && { off: ours([], { OPENSSL_ia32cap: ":~0x20000000" }) }),
 };
 
-async function measure({ name, bulk, change }) {
-  const runs = { ours: [], peer: [], limit: [] };
+async function measure({ name, bulk, bytesPerSecond }) {
+  const hosts = Object.entries({ ...OURS, peer });
+  const runs = Object.fromEntries(hosts.map(([host]) => [host, []]));
+  const limits = [];
   const root = join(scratch, "stores");
   await withPhone({ bulk }, async ({ udid, ask }) => {
-    let discarding = new DiscardingHost();
-    // The first round only warms up, or for an incremental case makes the backups to go on from.
-    for (let run = 0; run <= RUNS; run++) {
-      if (change) await ask("change", change);
-      else discarding = new DiscardingHost();
-      for (const host of run % 2 ? ["ours", "peer"] : ["peer", "ours"]) {
+    // Warms the phone up.
+    await new DiscardingHost().backUp();
+    if (bytesPerSecond) await ask("pace", bytesPerSecond);
+    for (let run = 0; run < RUNS; run++) {
+      for (const [host, pull] of run % 2 ? hosts : hosts.toReversed()) {
         // Nothing is deleted between runs: ext4 is slow to reuse the inodes that it has just freed.
-        const dir = join(root, change ? host : `${host}-${run}`);
-        mkdirSync(dir, { recursive: true });
-        timeProgram("sync", ["-f", dir]);
-        runs[host].push({ ...HOSTS[host](dir), transfer: await ask("transferSeconds") });
+        const dir = join(root, `${host}-${run}`);
+        runs[host].push(await timePull(pull, dir, ask));
         await ask("check", join(dir, udid));
       }
-      await discarding.backUp();
-      runs.limit.push(await ask("transferSeconds"));
+      await new DiscardingHost().backUp();
+      limits.push(await ask("transferSeconds"));
     }
   });
   rmSync(root, { recursive: true });
-  const [ours, peer] = [runs.ours.slice(1), runs.peer.slice(1)];
-  const compare = (key) =>
-    `${round(medianOf(ours, key))} / ${round(medianOf(peer, key))} = ${round(medianOf(ours, key) / medianOf(peer, key))}`;
-  return {
+  return Object.keys(OURS).map((host) => ({
     work: name,
-    "whole, s (ours / peer)": compare("seconds"),
-    "transfer, s": compare("transfer"),
-    "discarding host, s": round(median(runs.limit.slice(1))),
-    "our peak MiB": Math.round(Math.max(...runs.ours.map(({ mebibytes }) => mebibytes))),
-  };
+    "SHA instructions": host,
+    ...compare(runs[host], runs.peer),
+    "discarding host, s": round(median(limits)),
+  }));
 }
 
 const rows = [];
-for (const each of CASES.filter(({ name }) => name.includes(process.argv[2] ?? "")))
-  rows.push(await measure(each));
+for (const each of chosen(CASES)) rows.push(...(await measure(each)));
 console.table(rows);

@@ -1,6 +1,7 @@
 // Time, memory and disk use of pulls as phones grow. It needs about 15 GiB of disk and of memory.
 import assert from "node:assert/strict";
 import { join } from "node:path";
+import { chosen } from "./support/hosts.js";
 import { round, scratch, timeIbackup, timeProgram } from "./support/measure.js";
 import { withPhone } from "./support/phone.js";
 
@@ -13,7 +14,7 @@ const CASES = [
 ];
 
 const rows = [];
-for (const { name, bulk, pulls } of CASES.filter((each) => each.name.includes(process.argv[2] ?? ""))) {
+for (const { name, bulk, pulls } of chosen(CASES)) {
   const dir = join(scratch, String(rows.length));
   await withPhone({ bulk }, async ({ udid, ask }) => {
     const runs = [];

@@ -3,9 +3,13 @@ import { createHash } from "node:crypto";
 import { createReadStream, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { Readable } from "node:stream";
+import { setTimeout } from "node:timers/promises";
 import { startSimulator } from "#built/mocks/index.js";
+import { Channel } from "#built/mocks/wire/channel.js";
 
 const BLOCK = Buffer.alloc(256 * 1024, "relay");
+/** A cable cannot make up for time in which it stood idle, but a timer fires this much late. */
+const SLACK_MS = 2;
 let simulator;
 let phone;
 let expected;
@@ -44,6 +48,18 @@ const methods = {
   addPhotos(count) {
     for (let i = 0; i < count; i++)
       phone.setFile("CameraRollDomain", `Media/DCIM/${100 + (i >> 10)}APPLE/IMG_${i}.HEIC`, 16);
+  },
+
+  /** From now on the phone sends no faster than a cable of this speed. */
+  pace(bytesPerSecond) {
+    const { write } = Channel.prototype;
+    let freeAtMs = 0;
+    Channel.prototype.write = async function (bytes) {
+      const aheadMs = freeAtMs - performance.now();
+      freeAtMs += Math.max(0, -aheadMs - SLACK_MS) + (1000 * bytes.length) / bytesPerSecond;
+      if (aheadMs >= 1) await setTimeout(aheadMs);
+      return write.call(this, bytes);
+    };
   },
 
   /** From the request to the response of the last job. */
