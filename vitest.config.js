@@ -11,7 +11,7 @@ const SLOW = [
   "test/jobs/{agent,encryption,index-damage,pull,restore,verify,wifi}.test.js",
   "test/lockdown/pairing.test.js",
   "test/mobilebackup2/exchange.test.js",
-  "test/store/{crash,damage,disks,health,messages-only,other-systems,patrol,pruning,resume,snapshots}.test.js",
+  "test/store/{crash,damage,disks,health,messages-only,other-systems,patrol,pruning,resume,snapshots,spare}.test.js",
 ];
 
 /** Files whose number of rounds depends on the command. */

@@ -10,6 +10,8 @@ export interface PruneOptions extends PruneRequest {
   index?: boolean | undefined;
   indexAttachments?: boolean | undefined;
   password?: string | undefined;
+  /** Keep the links that the next pull can use. They hold no data but the newest backup's. */
+  keepSpare?: boolean | undefined;
   signal?: AbortSignal | undefined;
 }
 
@@ -26,10 +28,15 @@ export async function prune(
   options: PruneOptions,
 ): Promise<Pruned> {
   const { given, configured, unencrypted } = options;
-  const planned = await store.call("planPruning", { given, configured, unencrypted });
-  const going = planned.flatMap(({ id, keep }) => (keep ? [] : id)).reverse();
-  const unindexed =
-    going.length > 0 && options.index !== false ? await indexBeforePruning(layout, going, options) : [];
+  const planning = store.call("planPruning", { given, configured, unencrypted });
+  const choosing = planning.then((verdicts) =>
+    verdicts.flatMap(({ id, keep }) => (keep ? [] : id)).reverse(),
+  );
+  const [planned, going, unindexed] = await Promise.all([
+    planning,
+    choosing,
+    options.index === false ? [] : indexBeforePruning(layout, choosing, options),
+  ]);
   const held = unindexed.filter(({ hold }) => hold);
   const free = going.filter((id) => !held.some((each) => each.id === id));
   const stuck = [...held, ...(await store.call("trashSnapshots", free))];
@@ -41,5 +48,7 @@ export async function prune(
   const lost = unindexed.flatMap(({ id, reason, hold }) =>
     hold ? [] : `Snapshot ${id} was pruned, though the index does not have all of it. ${reason}`,
   );
-  return { verdicts, warnings: [...warnings, ...lost, ...(await store.call("emptyTrash"))] };
+  // The newest that goes has the most in common with the next backup.
+  const spare = options.keepSpare ? verdicts.find(({ keep }) => !keep) : undefined;
+  return { verdicts, warnings: [...warnings, ...lost, ...(await store.call("deletePruned", spare?.id))] };
 }

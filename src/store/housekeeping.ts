@@ -1,30 +1,40 @@
 import { rmdirSync, rmSync } from "node:fs";
-import { basename, join } from "node:path";
+import { join } from "node:path";
 import { messageOf } from "../core/errors.js";
 import { flushFolder, ifReadable, isPresent, makePrivateFolder, namesIn, removeTree } from "../core/files.js";
 import { renameFolder } from "./disk/rename.js";
-import type { PhoneLayout } from "./layout.js";
+import { type PhoneLayout, trashFolder } from "./layout.js";
 import { idOf } from "./record-file.js";
 import { keptBackup, readRecords, recordFolder, SNAPSHOT_ID, unusedId } from "./records.js";
+import { findSpare } from "./spare.js";
 
 /** A snapshot that is in use can wait for the next prune. */
 const TRASH_TRIES = 7;
 
 /** Takes a snapshot out of the list in one step, so that a crash never shows half of one. */
 export function moveToTrash(layout: PhoneLayout, id: string): void {
-  renameFolder(recordFolder(layout, id), `${layout.trash}-${id}`, TRASH_TRIES);
+  renameFolder(recordFolder(layout, id), trashFolder(layout, id), TRASH_TRIES);
   flushFolder(layout.snapshots);
+}
+
+/** All that is in the trash but the spare. */
+export function trashIn(layout: PhoneLayout): string[] {
+  const within = (folder: string): string[] => namesIn(folder).map((name) => join(folder, name));
+  const spare = findSpare(layout);
+  return within(layout.state)
+    .filter((path) => path.startsWith(layout.trash))
+    .flatMap((path) => (spare && path === layout.trash ? within(path) : path))
+    .filter((path) => path !== spare);
 }
 
 /** Gives a sentence for each folder that could not be deleted. None stops the others. */
 export function emptyTrash(layout: PhoneLayout): string[] {
-  const trashed = namesIn(layout.state).filter((name) => name.startsWith(basename(layout.trash)));
-  return trashed.flatMap((name) => {
+  return trashIn(layout).flatMap((path) => {
     try {
-      removeTree(join(layout.state, name));
+      removeTree(path);
       return [];
     } catch (error) {
-      return `${join(layout.state, name)} is pruned, but could not be deleted (${messageOf(error)}).`;
+      return `${path} is pruned, but could not be deleted (${messageOf(error)}).`;
     }
   });
 }

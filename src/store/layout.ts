@@ -29,7 +29,7 @@ export interface PhoneLayout {
   staging: string;
   snapshots: string;
   setAside: string;
-  /** The start of the names of snapshots that are being deleted. */
+  /** Holds the spare tree, and is the start of the names of snapshots that are being deleted. */
   trash: string;
   newest: string;
   publishIntent: string;
@@ -63,6 +63,7 @@ export const backupLayout = ({ store, udid }: PhoneLayout): PhoneLayout => phone
 export const copyLayout = ({ store, udid }: PhoneLayout): PhoneLayout => phoneLayout(store, udid, "messages");
 
 export const nextFolder = (layout: PhoneLayout): string => join(layout.staging, "next");
+export const trashFolder = (layout: PhoneLayout, id: string): string => `${layout.trash}-${id}`;
 export const planFile = (layout: PhoneLayout): string => join(layout.staging, "plan");
 
 /** Whether a new backup is being published, or was when a crash came. */

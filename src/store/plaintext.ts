@@ -1,9 +1,10 @@
 import { existsSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { isBackupFolder } from "../backup/folder.js";
 import { plistIfReadable, readBackupSummary } from "../backup/summary.js";
 import { sameUdid } from "../core/device-id.js";
 import { namesIn } from "../core/files.js";
+import { trashIn } from "./housekeeping.js";
 import { copyLayout, type PhoneLayout } from "./layout.js";
 import { listSnapshots, type Snapshot } from "./snapshots.js";
 
@@ -18,10 +19,7 @@ export interface Plaintext {
 export function findPlaintext(layout: PhoneLayout): Plaintext {
   const within = (folder: string): string[] => namesIn(folder).map((name) => join(folder, name));
   const summaryOf = (folder: string) => readBackupSummary(folder, plistIfReadable);
-  const unlisted = [
-    ...within(layout.setAside),
-    ...within(dirname(layout.trash)).filter((path) => path.startsWith(layout.trash)),
-  ];
+  const unlisted = [...within(layout.setAside), ...trashIn(layout)];
   const copies = within(layout.store).filter(
     (path) =>
       path !== layout.published && isBackupFolder(path) && sameUdid(summaryOf(path).udid ?? "", layout.udid),

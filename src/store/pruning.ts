@@ -4,11 +4,12 @@ import { isPayload } from "../backup/shape.js";
 import { messageOf } from "../core/errors.js";
 import { ifReadable } from "../core/files.js";
 import { Checksums } from "./checksums.js";
-import { identityOf, inspect, recordedSnapshots, soundChecksums } from "./health/inspect.js";
+import { compareLinks } from "./disk/inodes.js";
+import { inspect, recordedSnapshots, soundChecksums } from "./health/inspect.js";
 import { readNote } from "./health/notes.js";
 import { repairFiles } from "./health/repair.js";
-import { moveToTrash } from "./housekeeping.js";
-import type { PhoneLayout } from "./layout.js";
+import { emptyTrash, moveToTrash } from "./housekeeping.js";
+import { type PhoneLayout, trashFolder } from "./layout.js";
 import { writeRecord } from "./record-file.js";
 import { allOf, readRecords, recordFolder } from "./records.js";
 import {
@@ -19,6 +20,7 @@ import {
   widest,
 } from "./retention.js";
 import { listSnapshots, type Snapshot } from "./snapshots.js";
+import { dropSpare, keepAsSpare } from "./spare.js";
 
 export interface PruneRequest {
   /** For this once. */
@@ -82,8 +84,15 @@ export function checkedVerdicts(layout: PhoneLayout, request: PruneRequest): Ver
     if (!stays || !goes || inspected.has(stays.path)) return verdicts;
     inspected.add(stays.path);
     const checksums = soundChecksums(layout, stays);
-    const isOwn = (folder: string, name: string): boolean =>
-      identityOf(join(stays.path, folder, name)) !== identityOf(join(goes.path, folder, name));
+    let compared: { folder: string; shared: Map<string, boolean> | undefined } | undefined;
+    const isOwn = (folder: string, name: string): boolean => {
+      if (compared?.folder !== folder)
+        compared = {
+          folder,
+          shared: ifReadable(() => compareLinks(join(stays.path, folder), join(goes.path, folder))),
+        };
+      return !compared.shared?.get(name);
+    };
     if (checksums && inspect(layout, stays, checksums, isOwn).length === 0) return verdicts;
   }
 }
@@ -101,6 +110,15 @@ export function trashSnapshots(
       return { id, reason: `It could not be removed (${messageOf(error)}).` };
     }
   });
+}
+
+/** Empties the trash, the spare too unless the snapshot `spareId` is to be the new one. Gives what could not go. */
+export async function deletePruned(layout: PhoneLayout, spareId: string | undefined): Promise<string[]> {
+  dropSpare(layout);
+  // A tree that cannot be kept is deleted, and that says what is wrong with it.
+  if (spareId !== undefined)
+    await keepAsSpare(layout, join(trashFolder(layout, spareId), layout.udid)).catch(() => {});
+  return emptyTrash(layout);
 }
 
 /** The bytes that only the snapshots which `policy` removes take up. */

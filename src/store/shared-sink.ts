@@ -1,25 +1,32 @@
 import { isFileId } from "../backup/entry.js";
-import type { WorkerClient } from "../core/worker.js";
+import { WorkerClient } from "../core/worker.js";
+import type { Hasher } from "./hasher.js";
+import { Digester, isEnd } from "./staging/digester.js";
 import { END_CUT_SHORT, END_WHOLE, type IntakeStep } from "./staging/intake.js";
 import type { StoreWorker } from "./worker.js";
 
 const BLOCK_SIZE = 512 * 1024;
-const BLOCK_COUNT = 8;
-/** Small files are passed on in groups, so that the worker writes while more arrive. */
-const STEPS_PER_CALL = 48;
+const BLOCK_COUNT = 16;
+/** Small files are passed on in groups, so that the worker writes while more arrive. Each call wakes three threads. */
+const STEPS_PER_CALL = 96;
+const IDLE_MS = 5;
+const HASHER_LIMITS = { maxYoungGenerationSizeMb: 2 };
 
-/** Passes received bytes to the store's worker through a ring of shared blocks, which bounds memory. */
+/** Passes received bytes to the hasher and then to the store's worker, through a ring of shared blocks, which bounds memory. */
 export class SharedSink {
   readonly memory = new SharedArrayBuffer(BLOCK_SIZE * BLOCK_COUNT);
   readonly #bytes = Buffer.from(this.memory);
   readonly #worker: WorkerClient<StoreWorker>;
   /** For each block, the last call that reads from it, while it runs. */
   readonly #reading: (Promise<void> | undefined)[] = [];
+  #hasher: WorkerClient<Hasher> | undefined;
+  /** Settles once the worker has been passed all that was sent. */
+  #passedOn: Promise<unknown> | undefined;
   #block = 0;
   #sent = 0;
   #filled = 0;
   #steps: IntakeStep[] = [];
-  #scheduled = false;
+  #timer: NodeJS.Timeout | undefined;
   #failure: unknown;
   #isKept: ((path: string, phonePath: string) => boolean) | undefined;
   /** The path of the present file, if it is being dropped. */
@@ -27,6 +34,11 @@ export class SharedSink {
 
   constructor(worker: WorkerClient<StoreWorker>) {
     this.#worker = worker;
+  }
+
+  async close(): Promise<void> {
+    clearTimeout(this.#timer);
+    await this.#hasher?.stop();
   }
 
   /** From now on drops every payload that has none of these ids and comes from none of these folders. */
@@ -64,21 +76,21 @@ export class SharedSink {
     if (this.#steps.length >= STEPS_PER_CALL) this.#send();
   }
 
-  /** Passes on the files that have ended, after this round of socket reads. Other bytes wait for a full block. */
+  /** Passes on the files that have ended, unless a group fills up soon. Other bytes wait for a full block. */
   idle(): void {
-    if (this.#scheduled || !this.#steps.includes(END_WHOLE)) return;
-    this.#scheduled = true;
-    setImmediate(() => {
-      this.#scheduled = false;
-      this.#send();
-    });
+    if (this.#steps.includes(END_WHOLE)) this.#timer ??= setTimeout(() => this.#send(), IDLE_MS);
   }
 
-  finish(): Promise<void> {
+  async finish(): Promise<void> {
     this.#send();
-    return this.#worker.call("finishFiles", []).finally(() => {
+    await this.#passedOn;
+    try {
+      await this.#worker.call("finishFiles", []);
+      // The worker knows nothing of a failure of the hasher.
+      if (this.#failure !== undefined) throw this.#failure;
+    } finally {
       this.#failure = undefined;
-    });
+    }
   }
 
   #append(bytes: Buffer): void {
@@ -91,18 +103,33 @@ export class SharedSink {
     else this.#steps.push(bytes.length);
   }
 
+  async #digest(steps: IntakeStep[], offset: number): Promise<string[]> {
+    // A few whole files are not worth starting a thread.
+    if (!this.#hasher && this.#block === 0 && isEnd(steps.at(-1)))
+      return new Digester().digest(steps, this.memory, offset);
+    this.#hasher ??= new WorkerClient("store/hasher.js", HASHER_LIMITS);
+    return this.#hasher.call("digest", [steps, this.memory, offset]);
+  }
+
   #send(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
     if (this.#steps.length === 0) return;
     const block = this.#block;
     const done = (): void => {
       if (this.#reading[block] === call) this.#reading[block] = undefined;
     };
-    const call = this.#worker
-      .call("takeFiles", [this.#steps, block * BLOCK_SIZE + this.#sent])
-      .then(done, (error: unknown) => {
-        this.#failure ??= error;
-        done();
-      });
+    const fail = (error: unknown): void => {
+      this.#failure ??= error;
+      done();
+    };
+    const [steps, offset] = [this.#steps, block * BLOCK_SIZE + this.#sent];
+    // The hasher answers in order, so the worker is called in order.
+    const hashed = this.#digest(steps, offset);
+    const call = hashed
+      .then((digests) => this.#worker.call("takeFiles", [steps, offset, digests]))
+      .then(done, fail);
+    this.#passedOn = hashed.catch(fail);
     this.#reading[block] = call;
     this.#steps = [];
     this.#sent = this.#filled;

@@ -6,8 +6,8 @@ import type { PhoneLayout } from "./layout.js";
 import type { Published } from "./publishing/publish.js";
 import type { SnapshotOrigin } from "./record-file.js";
 import { SharedSink } from "./shared-sink.js";
+import type { Listing } from "./staging/listing.js";
 import type { Choosing } from "./staging/selective.js";
-import type { Listing } from "./staging/staging.js";
 import type { StoreWorker } from "./worker.js";
 
 /** V8 lets a heap with a lower ceiling grow in smaller steps. This one holds about six million files. */
@@ -121,7 +121,7 @@ export class StagedBackup {
     await this.#beforeClosing?.().catch(() => {});
     await this.#worker.call("close", []).catch(() => {});
     this.#stopWatching();
-    await this.#worker.stop();
+    await Promise.all([this.#worker.stop(), this.#sink.close()]);
   }
 }
 

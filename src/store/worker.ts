@@ -13,7 +13,7 @@ import { canBuildOn } from "./health/base.js";
 import type { Copies } from "./health/copies.js";
 import { type Repaired, repair } from "./health/repair.js";
 import { noteIndexChecked, type Scrubbed, scrub } from "./health/scrub.js";
-import { emptyTrash, sweepRecords } from "./housekeeping.js";
+import { sweepRecords } from "./housekeeping.js";
 import { readFailure } from "./last-attempt.js";
 import { backupLayout, type PhoneLayout } from "./layout.js";
 import { copyDamage } from "./messages-copy.js";
@@ -21,6 +21,7 @@ import { type BrokenBackup, PhoneWriter } from "./phone-writer.js";
 import { findPlaintext, type Plaintext } from "./plaintext.js";
 import {
   checkedVerdicts,
+  deletePruned,
   type PruneRequest,
   reclaimableBytes,
   storePolicy,
@@ -32,6 +33,7 @@ import type { RetentionPolicy, Verdict } from "./retention.js";
 import { knownDamage, listSnapshots, type Snapshot } from "./snapshots.js";
 import { type Arrivals, checkArrivals } from "./staging/arrivals.js";
 import { Intake, type IntakeStep } from "./staging/intake.js";
+import { type Listing, listFolder } from "./staging/listing.js";
 import {
   isUploading,
   type Prospect,
@@ -41,7 +43,7 @@ import {
   startStaging,
 } from "./staging/resume.js";
 import { type Choosing, idsToKeep } from "./staging/selective.js";
-import type { Listing, Staging } from "./staging/staging.js";
+import type { Staging } from "./staging/staging.js";
 
 /** What other tools have left in `DIR/<udid>`. */
 export interface Foreign {
@@ -128,7 +130,7 @@ const api = {
 
   idsToKeep: (choosing: Choosing): Promise<string[]> => idsToKeep(opened(openStaging), choosing),
 
-  list: (path: string): Listing => opened(openStaging).list(path),
+  list: (path: string): Listing => listFolder(opened(openStaging), path),
   locate: (path: string): string => opened(openStaging).locate(path),
   freeBytes: (): number => freeBytes(openLayout().state),
   isStaged: (path: string): boolean => typeof opened(openStaging).view.find(path) === "number",
@@ -149,10 +151,10 @@ const api = {
     });
   },
 
-  /** The bytes lie in the shared memory, from `offset` on. */
-  takeFiles(steps: IntakeStep[], offset: number): void {
+  /** The bytes lie in the shared memory, from `offset` on. `digests` are of the files that end. */
+  takeFiles(steps: IntakeStep[], offset: number, digests: string[]): void {
     intake ??= new Intake(opened(openStaging));
-    intake.take(steps, shared.subarray(offset));
+    intake.take(steps, shared.subarray(offset), digests);
   },
 
   finishFiles(): void {
@@ -175,7 +177,7 @@ const api = {
   trashSnapshots: (ids: readonly string[]): { id: string; reason: string }[] =>
     trashSnapshots(openLayout(), ids),
   flushProgress,
-  emptyTrash: (): string[] => emptyTrash(openLayout()),
+  deletePruned: (spareId: string | undefined): Promise<string[]> => deletePruned(openLayout(), spareId),
   reclaimableBytes: (policy: RetentionPolicy): number => reclaimableBytes(openLayout(), policy),
   findPlaintext: (): Plaintext => findPlaintext(backupLayout(openLayout())),
   knownDamage: (): string[] => damageOf(openLayout()),

@@ -16,7 +16,7 @@ const TIME_LIMIT = FULL ? 3_600_000 : 300_000;
 
 async function crashEverywhere(dir, { hardLinks, quickCount, full = FULL }) {
   const world = await history(dir);
-  const { onDisk, onWire } = await findPoints(world);
+  const { onDisk, onWire } = await findPoints(world, hardLinks);
   const committing = onDisk.filter(({ step }) => /^rename|publishing\.json$/.test(step));
   // The full run has each step once, and as many of the repeated ones as it takes.
   const all = [...onDisk, ...onWire];

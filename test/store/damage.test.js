@@ -7,6 +7,7 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { seededNumbers } from "../../mocks/seeded.js";
 import { sha256Of } from "../../src/store/backup-tree.js";
+import { findSpare } from "../../src/store/spare.js";
 import { DAMAGE, payloadIn } from "../support/damage.js";
 import { lacksTool } from "../support/needs.js";
 import { paced } from "../support/pace.js";
@@ -14,6 +15,7 @@ import { phoneAndStore } from "../support/pulling.js";
 import { ibackup } from "../support/run.js";
 import { scratch } from "../support/scratch.js";
 import { hashBackup } from "../support/simulator.js";
+import { inodesBelow } from "../support/spare.js";
 
 const SEED = process.env.IBACKUP_TEST_SEED ?? 1;
 const KINDS = {
@@ -50,10 +52,13 @@ describe.skipIf(lacksTool("cp"))("a damaged store", () => {
       });
       const { dir, layout, phone } = world;
       const command = (...args) => ibackup([...args, "--dir", dir]);
-      for (let day = 0; day < 3; day++) {
+      for (let day = 0; day < 4; day++) {
         phone.change({ modify: 0.3, messages: true });
-        await world.pull({ index: true });
+        await world.pull({ index: true, retention: { keepLast: 3 } });
       }
+      // The pull after the damage builds on a spare tree.
+      const spare = findSpare(layout);
+      expect(spare).toBeDefined();
       const before = world.snapshots();
       const [newest, , pinned] = before;
       expect((await command("pin", pinned.id)).code).toBe(0);
@@ -63,7 +68,7 @@ describe.skipIf(lacksTool("cp"))("a damaged store", () => {
       execFileSync("cp", ["-r", dir, copy]);
 
       const file = KINDS[kind](target === "newest" ? newest : pinned, world, random);
-      const sharers = statSync(file).nlink;
+      const sharers = statSync(file).nlink - Object.values(inodesBelow(spare)).includes(statSync(file).ino);
       DAMAGE[way](file, random);
       const isOfStore = ["record", "checksums", "index"].includes(kind);
 

@@ -7,6 +7,7 @@ import { lacksTool } from "../support/needs.js";
 import { paced } from "../support/pace.js";
 import { phoneAndStore } from "../support/pulling.js";
 import { IBACKUP, start } from "../support/run.js";
+import { expectNothingLingers } from "../support/spare.js";
 
 const SEED = process.env.IBACKUP_TEST_SEED ?? 1;
 const HISTORIES = Array.from({ length: paced({ quick: 2, slow: 8, full: 200 }) }, (_, number) => number);
@@ -124,7 +125,13 @@ describe.skipIf(lacksTool("bash"))(
       );
       const { phone, sim } = history;
       try {
-        if (!history.chance(4)) await history.pull();
+        const hasBackup = !history.chance(4);
+        if (hasBackup) await history.pull();
+        // The store remembers the policy, so in these histories every pull prunes, and finds a spare tree.
+        if (hasBackup && number % 2 === 1) {
+          await history.pull({ policy: { keepLast: 1 } });
+          expect(expectNothingLingers(history.layout)).toBeGreaterThan(0);
+        }
         for (let left = 1 + random(MAX_INTERRUPTIONS); left > 0; left--) {
           history.live();
           await history.interrupt();
@@ -133,6 +140,7 @@ describe.skipIf(lacksTool("bash"))(
         const known = history.chance(2) ? phone.settings.password : undefined;
         await history.pull({ resumeFirst: history.resumeFirst, password: known });
         history.expectCurrent();
+        expectNothingLingers(history.layout);
         // Neither the phone nor the host's own last check had anything to reject.
         expect(phone.jobs.filter(({ errorCode }) => errorCode === 205)).toEqual([]);
         expect(history.said("notice").filter((text) => /Starting again/.test(text))).toEqual([]);

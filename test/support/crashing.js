@@ -9,6 +9,7 @@ import { phoneAndStore } from "./pulling.js";
 import { ibackup, startIbackup } from "./run.js";
 import { scratch } from "./scratch.js";
 import { hashBackup } from "./simulator.js";
+import { expectNothingLingers } from "./spare.js";
 
 const KILLER = resolve(import.meta.dirname, "kill-at.cjs");
 const A_DAY = { modify: 0.3, add: 2, remove: 2 };
@@ -18,7 +19,7 @@ export const OPTIONS = { retention: { keepLast: 2 }, freeBytes: 2 ** 40 };
 export const sample = (items, count) =>
   fc.sample(fc.shuffledSubarray(items, { minLength: count, maxLength: count }), { numRuns: 1 })[0];
 
-/** A phone with two snapshots, so that each further pull also publishes and prunes. */
+/** A phone with two snapshots and a spare tree, so that each further pull reuses one, publishes and prunes. */
 export async function history(dir, { index = false } = {}) {
   const world = await phoneAndStore({ personal: index }, dir);
   const versions = [];
@@ -27,7 +28,7 @@ export async function history(dir, { index = false } = {}) {
     world.phone.change(index ? { ...A_DAY, messages: 2 } : A_DAY);
     versions.push(world.phone.expectedBackup());
   };
-  for (let day = 0; day < 2; day++) {
+  for (let day = 0; day < 3; day++) {
     nextDay();
     await world.pull({ ...OPTIONS, index });
   }
@@ -51,6 +52,7 @@ export async function history(dir, { index = false } = {}) {
   const finish = async () => {
     await world.pull({ ...OPTIONS, index });
     world.expectCurrent();
+    expectNothingLingers(world.layout);
     // A run that starts over has a Status.plist of its own.
     reruns[versions.length - 1] = world.phone.expectedBackup();
   };
@@ -58,13 +60,14 @@ export async function history(dir, { index = false } = {}) {
 }
 
 /** Watches one pull, and gives a point at each step of the phone and at each kind of change to the disk. */
-export async function findPoints({ phone, nextDay, start }) {
+export async function findPoints({ phone, nextDay, start }, hardLinks = true) {
   const log = join(scratch(), "steps");
   nextDay();
   expect((await start({ STEP_LOG: log }).finished).code).toBe(0);
   const counts = new Map();
   for (const step of readFileSync(log, "utf8").trim().split("\n"))
     counts.set(step, (counts.get(step) ?? 0) + 1);
+  expect(counts.has("rename /.ibackup/UDID/trash/spare/N")).toBe(hardLinks);
   const onDisk = [...counts].flatMap(([step, count]) => spread(count).map((nth) => ({ step, nth: nth + 1 })));
   const onWire = phone.jobs
     .at(-1)

@@ -17,6 +17,7 @@ const generalise = (path) =>
     .replace(STORE, "")
     .replace(/[0-9A-F]{8}-[0-9A-F]{16}/g, "UDID")
     .replace(/\d{8}-\d{6}(-\d+)?/g, "ID")
+    .replace(/spare-[0-9a-f]+/, "spare")
     .replace(/\/[0-9a-f]{40}$/, "/FILE")
     .replace(/\.\d+\.\w+\.tmp$/, ".tmp")
     .replace(/\/([0-9a-f]{2}|\d+)(?=\/|$)/g, "/N")

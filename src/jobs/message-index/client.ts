@@ -32,13 +32,16 @@ export async function indexAfterPull(
  */
 export async function indexBeforePruning(
   layout: PhoneLayout,
-  snapshotIds: readonly string[],
+  snapshotIds: readonly string[] | Promise<readonly string[]>,
   { password, indexAttachments, signal }: IndexOptions = {},
 ): Promise<Unindexed[]> {
-  if (snapshotIds.length === 0) return [];
-  return inWorker(signal, (worker) =>
-    worker.call("beforePruning", [layout, snapshotIds, { password, indexAttachments }]),
-  );
+  // The thread loads while the snapshots are being chosen.
+  return inWorker(signal, async (worker) => {
+    const ids = await snapshotIds;
+    return ids.length === 0
+      ? []
+      : worker.call("beforePruning", [layout, ids, { password, indexAttachments }]);
+  });
 }
 
 /** Reads the whole index. Damage is remembered for `knownIndexDamage`, until a check finds none. */

@@ -62,7 +62,7 @@ export class Aftercare {
       this.#store.call("storePolicy", { given: retention || undefined, configured: policy }),
     );
     if (full) await this.#attempt("Older snapshots were not repaired", () => this.#repair());
-    await this.prune();
+    await this.prune({ keepSpare: true });
     await this.#attempt("The store was not looked over", async () => {
       const free = await this.#store.call("freeBytes");
       const needed = nextBytes + (this.#options.freeBytes === undefined ? PHONE_MARGIN_BYTES : 0);
@@ -74,12 +74,12 @@ export class Aftercare {
   }
 
   /** Gives whether that removed any. */
-  async prune(): Promise<boolean> {
+  async prune({ keepSpare = false } = {}): Promise<boolean> {
     const { retention, policy, signal } = this.#options;
     const before = this.pruned.length;
     if (retention === false || this.#layout.only || signal?.aborted) return false;
     await this.#attempt("Old snapshots could not be pruned", async () => {
-      const request = { ...this.#options, given: retention, configured: policy };
+      const request = { ...this.#options, given: retention, configured: policy, keepSpare };
       const { verdicts, warnings } = await prune(this.#store, this.#layout, request);
       this.pruned.push(...verdicts.flatMap(({ keep, id }) => (keep ? [] : id)));
       for (const warning of warnings) this.#warn(warning);

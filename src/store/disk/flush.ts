@@ -9,7 +9,10 @@ import { flushMacVolume } from "./native.js";
 const FUSE_MAGIC = 0x65735546;
 /** A disk commits the flushes that wait together in one go. */
 const AT_ONCE = 8;
+const WRITE_BACK_BYTES = 64 * 1024 ** 2;
 
+/** The flush that runs behind the writing. A disk tells of a lost write only once, so a failure is remembered. */
+const behind = { bytes: 0, flush: undefined as Promise<void> | undefined, hasFailed: false };
 let running: { files: number; totalFiles: number } | undefined;
 
 /** How far this thread's flush has come, where it goes file by file. */
@@ -20,9 +23,24 @@ export const flushProgress = (): typeof running => running;
  * disk is several times faster than one for each file, so that is used where the platform has it.
  */
 export async function flushAll(folder: string, newFiles: Iterable<string> = []): Promise<void> {
-  if (await flushDisk(folder)) return;
+  await behind.flush;
+  if (!behind.hasFailed && (await flushDisk(folder))) return;
   await flushEach([...newFiles]);
   flushFolders(folder);
+}
+
+/** Hears of bytes that were written, and keeps the disk busy with them so that `flushAll` has little left to do. */
+export function writeBack(folder: string, bytes: number): void {
+  behind.bytes += bytes;
+  if (behind.bytes < WRITE_BACK_BYTES || behind.flush || behind.hasFailed || process.platform !== "linux")
+    return;
+  behind.bytes = 0;
+  behind.flush = flushDisk(folder)
+    .catch(() => false)
+    .then((isFlushed) => {
+      behind.hasFailed = !isFlushed;
+      behind.flush = undefined;
+    });
 }
 
 async function flushEach(files: string[]): Promise<void> {

@@ -7,21 +7,34 @@ const AT_FDCWD = -100;
 const RENAME_EXCHANGE = 2;
 const SYNC_VOLUME_FULLY_AND_WAIT = 3;
 
-interface Koffi {
-  load(library: null): { func(prototype: string): (...args: (string | number)[]) => number };
-}
+type Native = (...args: (string | number | Buffer)[]) => number;
 
 const trace = tracer("store");
+const loaded = new Map<string, Native>();
 
-function succeeds(prototype: string, ...args: (string | number)[]): boolean {
+/** One that is not available always fails. */
+function load(prototype: string): Native {
   try {
-    const koffi: Koffi = createRequire(import.meta.url)("koffi");
-    return koffi.load(null).func(prototype)(...args) === 0;
+    return createRequire(import.meta.url)("koffi")
+      .load(null)
+      .func(prototype);
   } catch (error) {
     trace("%s is not available: %s", prototype, error);
-    return false;
+    return () => -1;
   }
 }
+
+function call(prototype: string, ...args: Parameters<Native>): number {
+  const native = loaded.get(prototype) ?? load(prototype);
+  loaded.set(prototype, native);
+  return native(...args);
+}
+
+const succeeds = (prototype: string, ...args: Parameters<Native>): boolean => call(prototype, ...args) === 0;
+
+/** Linux: fills `block` with an open folder's next entries. Gives their bytes, 0 at the end, and -1 on failure. */
+export const readEntries = (fd: number, block: Buffer): number =>
+  call("long getdents64(int, void *, size_t)", fd, block, block.length);
 
 /** Swaps two folders in one step, so that neither name is ever missing. False where that cannot be done. */
 export function exchangeFolders(a: string, b: string): boolean {

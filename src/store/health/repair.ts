@@ -11,6 +11,7 @@ import { flushFile } from "../disk/flush.js";
 import type { PhoneLayout } from "../layout.js";
 import { RECORD_FILES, readRecord, writeRecord } from "../record-file.js";
 import { checksumFileIn, LOST_RECORD, recordFolder } from "../records.js";
+import { dropSpare } from "../spare.js";
 import { type Copies, findCopies } from "./copies.js";
 import { faultOf, identityOf, recordedSnapshots } from "./inspect.js";
 import { readNote, writeNote } from "./notes.js";
@@ -152,6 +153,8 @@ function mendFile(
       .map(({ root, checksum }) => join(root, checksum.path))
       .find((file) => sha256Of(file) === sha256);
   if (source === undefined) return 0;
+  // It would keep the damaged file's room.
+  dropSpare(layout);
   /** By path: the first place that has been mended, which the others share as before. */
   const mended = new Map<string, string>();
   for (const { checksum, file } of bad) {

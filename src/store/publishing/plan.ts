@@ -80,7 +80,7 @@ export function fitsInPlace(staging: Staging, folder: Folder, path = ""): boolea
 function isAllNew(folder: Folder): boolean {
   return (
     folder.base === undefined &&
-    [...folder.changes.values()].every((node) => !(node instanceof Folder) || isAllNew(node))
+    [...folder.changes].every(([, node]) => !(node instanceof Folder) || isAllNew(node))
   );
 }
 

@@ -13,6 +13,7 @@ import { type Choosing, findLeftOut } from "../staging/selective.js";
 import type { Staging } from "../staging/staging.js";
 import { Folder, UNCHANGED } from "../staging/view.js";
 import { assemble } from "./assemble.js";
+import { becomeCopy } from "./become-copy.js";
 import { commit } from "./commit.js";
 import { findDuplicates } from "./duplicates.js";
 import { fitsInPlace, PlanWriter, planInPlace } from "./plan.js";
@@ -49,7 +50,7 @@ export async function publish(
   const top = finishedTop(staging);
   staging.save();
   const leftOut = layout.only && (await findLeftOut(staging, choosing));
-  if (layout.only) staging.becomeCopy(top);
+  if (layout.only) becomeCopy(staging, top);
 
   const full = top.base === undefined;
   if (full && hardLinks) findDuplicates(staging, top);

@@ -1,6 +1,7 @@
 import { join } from "node:path";
-import type { IbackupError } from "../../core/errors.js";
+import { IbackupError } from "../../core/errors.js";
 import { toIbackupError } from "../../core/system-errors.js";
+import { writeBack } from "../disk/flush.js";
 import type { SlotWriter } from "./slot-writer.js";
 import type { Staging } from "./staging.js";
 
@@ -22,11 +23,11 @@ export class Intake {
     this.#staging = staging;
   }
 
-  take(steps: readonly IntakeStep[], bytes: Uint8Array): void {
+  take(steps: readonly IntakeStep[], bytes: Uint8Array, digests: string[]): void {
     let offset = 0;
     let subject = this.#current?.path ?? "";
     try {
-      for (const [i, step] of this.#failure ? [] : steps.entries()) {
+      for (const step of this.#failure ? [] : steps) {
         if (typeof step === "string") {
           subject = step;
           this.#count++;
@@ -34,14 +35,17 @@ export class Intake {
         } else if (typeof step !== "number") {
           this.#staging.change(["omitted", step[0], this.#staging.slots.next]);
         } else if (step > 0) {
-          this.#current?.writer.write(bytes.subarray(offset, offset + step), steps[i + 1] === END_WHOLE);
+          this.#current?.writer.write(bytes.subarray(offset, offset + step));
           offset += step;
         } else if (this.#current) {
-          this.#staging.endFile(this.#current.path, this.#current.writer, step === END_WHOLE);
+          const sha256 = digests.shift();
+          if (sha256 === undefined) throw new IbackupError("INTERNAL", "A file arrived without a checksum.");
+          this.#staging.endFile(this.#current.path, this.#current.writer, step === END_WHOLE, sha256);
           this.#current = undefined;
         }
       }
       this.#staging.save();
+      writeBack(this.#staging.layout.staging, offset);
     } catch (error) {
       this.#failure ??= toIbackupError(error, join(this.#staging.layout.store, subject));
       this.#abandonFile();

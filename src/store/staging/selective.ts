@@ -43,7 +43,7 @@ export async function findLeftOut(
   const entries = choosing && (await wantedEntries(staging.top, choosing));
   if (!entries) {
     const { faults, more } = base ? readNote(layout, base.id) : { faults: [], more: 0 };
-    const standing = faults.filter(({ path }) => path !== null && staging.isOmitted(path));
+    const standing = faults.filter(({ path }) => path !== null && isOmitted(staging, path));
     return { faults: standing, more, isChecked: false };
   }
   const evidence = readBackupSummary(staging.top).encrypted ? "password" : "manifest";
@@ -53,6 +53,14 @@ export async function findLeftOut(
     return { path, message: fileProblem(entry, "left-out").message, evidence };
   });
   return { faults, more: 0, isChecked: true };
+}
+
+/** Whether the phone takes the host to have a file that it lacks, by its path inside the backup. */
+function isOmitted(staging: Staging, path: string): boolean {
+  const slot = staging.slotOf(path);
+  if (slot !== undefined) return !staging.slots.hasFile(slot);
+  const place = staging.view.place(`${staging.layout.udid}/${path}`);
+  return place !== undefined && staging.stillOmitted(place.folder).includes(place.name);
 }
 
 /** Nothing if the manifest is locked, or parts of it cannot be read. */

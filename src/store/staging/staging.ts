@@ -1,7 +1,5 @@
-import { statSync } from "node:fs";
 import { join } from "node:path";
-import { OMITTED_LIST } from "../../backup/shape.js";
-import { MESSAGES_ONLY, plistIfReadable } from "../../backup/summary.js";
+import { plistIfReadable } from "../../backup/summary.js";
 import { namesIn, removeTree } from "../../core/files.js";
 import { buildBinaryPlist } from "../../plist/build.js";
 import type { PlistDict } from "../../plist/values.js";
@@ -11,7 +9,7 @@ import { flushFile } from "../disk/flush.js";
 import type { PhoneLayout } from "../layout.js";
 import type { SnapshotRecord } from "../record-file.js";
 import { type Change, Journal } from "./journal.js";
-import { OmittedList, omittedLine } from "./omissions.js";
+import { OmittedList } from "./omissions.js";
 import type { Recall } from "./recall.js";
 import { noteFullRun } from "./shared-run.js";
 import { SlotWriter } from "./slot-writer.js";
@@ -23,16 +21,6 @@ export const slotsFolder = (layout: PhoneLayout): string => join(layout.staging,
 export const MANIFEST_FILES = ["Manifest.plist", "Manifest.db"];
 /** Beside the backup in the view: the manifest of a run that was finished in staging and then built on. */
 export const REPLACED = "replaced";
-
-/** How the phone is shown a file that was not kept. */
-const PLACEHOLDER = { size: 0, modifiedMs: 0 };
-
-export interface Listing {
-  names: string[];
-  /** -1 for a folder. */
-  sizes: number[];
-  modifiedMs: number[];
-}
 
 /** A backup in the making: the view that the phone works on, the files it sent, and the journal of both. */
 export class Staging {
@@ -101,82 +89,8 @@ export class Staging {
     return this.#baseChecksums.listed(folder.base);
   }
 
-  list(path: string): Listing {
-    const listing: Listing = { names: [], sizes: [], modifiedMs: [] };
-    const folder = this.view.find(path);
-    if (!(folder instanceof Folder)) return listing;
-    const recorded = this.baseFacts(folder);
-    const measure = (name: string): { size: number; modifiedMs: number } => {
-      const { size, mtimeMs } = statSync(this.view.publishedPath(folder, name));
-      return { size, modifiedMs: mtimeMs };
-    };
-    const add = (name: string, { size, modifiedMs }: typeof PLACEHOLDER): void => {
-      listing.names.push(name);
-      listing.sizes.push(size);
-      listing.modifiedMs.push(modifiedMs);
-    };
-    const isShown = this.recall?.filterFor(path);
-    for (const [name, node] of this.view.children(folder)) {
-      if (isShown?.(node) === false || name === OMITTED_LIST) continue;
-      const facts =
-        node instanceof Folder
-          ? { size: -1, modifiedMs: Date.now() }
-          : node === UNCHANGED
-            ? (recorded.get(name) ?? measure(name))
-            : this.slots.hasFile(node)
-              ? this.slots.facts(node)
-              : PLACEHOLDER;
-      add(name, facts);
-    }
-    if (isShown?.(UNCHANGED) !== false) for (const name of this.#stillOmitted(folder)) add(name, PLACEHOLDER);
-    return listing;
-  }
-
-  /** Whether the phone takes the host to have a file that it lacks, by its path inside the backup. */
-  isOmitted(path: string): boolean {
-    const slot = this.slotOf(path);
-    if (slot !== undefined) return !this.slots.hasFile(slot);
-    const place = this.view.place(`${this.layout.udid}/${path}`);
-    return place !== undefined && this.#stillOmitted(place.folder).includes(place.name);
-  }
-
-  /**
-   * Gives the view the shape of a messages-only copy at rest, which no tool lists or restores. The journal is
-   * left as it is, so that a pull can go on from it after a crash. Nothing but publishing may follow.
-   */
-  becomeCopy(top: Folder): void {
-    const { udid } = this.layout;
-    const put = (name: string, blocks: Iterable<Uint8Array>): void => {
-      const writer = new SlotWriter(this.slots);
-      try {
-        for (const block of blocks) writer.write(block);
-        this.slots.setFacts(writer.slot, writer.finish());
-      } catch (error) {
-        writer.abandon();
-        throw error;
-      }
-      this.view.put(`${udid}/${name}`, writer.slot);
-    };
-    put(OMITTED_LIST, this.#takeOmitted(top));
-    put("Status.plist", [buildBinaryPlist({ ...this.status(), SnapshotState: MESSAGES_ONLY })]);
-    this.view.remove(`${udid}/Info.plist`);
-    this.#dropped = [];
-  }
-
-  *#takeOmitted(top: Folder): Generator<Buffer> {
-    for (const { path, folder, children } of this.view.walk(top)) {
-      const names = this.#stillOmitted(folder);
-      for (const [name, node] of children) {
-        if (typeof node !== "number" || this.slots.hasFile(node)) continue;
-        names.push(name);
-        this.view.remove(`${this.layout.udid}/${childPath(path, name)}`);
-      }
-      yield omittedLine(path, names);
-    }
-  }
-
   /** What the published copy omits of a folder, and the phone has neither replaced nor removed. */
-  #stillOmitted(folder: Folder): string[] {
+  stillOmitted(folder: Folder): string[] {
     if (!this.layout.only || folder.base === undefined) return [];
     this.#baseOmitted ??= new OmittedList(this.layout.published);
     return this.#baseOmitted.namesIn(folder.base).filter((name) => !folder.changes.has(name));
@@ -198,8 +112,8 @@ export class Staging {
     return new SlotWriter(this.slots);
   }
 
-  endFile(path: string, writer: SlotWriter, whole: boolean): void {
-    const { size, modifiedMs, sha256 } = writer.finish();
+  endFile(path: string, writer: SlotWriter, whole: boolean, sha256: string): void {
+    const { size, modifiedMs } = writer.finish();
     this.change(["file", path, writer.slot, size, modifiedMs, sha256, whole]);
     if (path !== `${this.layout.udid}/Status.plist`) return;
     const status = this.status();
@@ -224,8 +138,7 @@ export class Staging {
   writeFile(path: string, blocks: Iterable<Uint8Array>): void {
     const writer = this.beginFile(path);
     try {
-      for (const block of blocks) writer.write(block);
-      this.endFile(path, writer, true);
+      this.endFile(path, writer, true, writer.writeAll(blocks));
     } catch (error) {
       writer.abandon();
       throw error;
@@ -279,7 +192,7 @@ export class Staging {
     } else if (change[0] === "omitted") {
       this.slots.setFacts(change[2], NO_FILE);
       this.view.put(change[1], change[2]);
-    } else if (change[0] === "folder") this.view.put(change[1], new Folder());
+    } else if (change[0] === "folder") this.view.put(change[1]);
     else if (change[0] === "move") this.view.move(change[1], change[2]);
     else if (change[0] === "remove") this.view.remove(change[1]);
     else if (change[0] === "full") this.view.hideBase();
@@ -290,6 +203,11 @@ export class Staging {
   save(): void {
     this.journal.write();
     for (const slot of this.#dropped.splice(0)) this.slots.delete(slot);
+  }
+
+  /** Leaves on the disk the files that have left the view, where the journal still names them. */
+  keepDropped(): void {
+    this.#dropped = [];
   }
 
   close(): void {

@@ -1,6 +1,7 @@
 import { lstatSync } from "node:fs";
 import { belongsToBackup } from "../../backup/shape.js";
 import { childPath, entriesOf } from "../backup-tree.js";
+import { NameMap, SlotNames } from "./name-map.js";
 
 /** A file that is still the published backup's, under the same name in its folder's `base`. */
 export const UNCHANGED = Symbol("unchanged");
@@ -12,10 +13,15 @@ export type ViewNode = Folder | FileNode;
 
 export class Folder {
   /** What differs from `base`, and the folders that were looked into. */
-  readonly changes = new Map<string, ViewNode | typeof REMOVED>();
+  readonly changes: NameMap<Folder | typeof UNCHANGED | typeof REMOVED>;
 
   /** `base` is the folder of the published backup that shows through, relative to its top. */
-  constructor(public base?: string) {}
+  constructor(
+    names: SlotNames,
+    public base?: string,
+  ) {
+    this.changes = new NameMap(names);
+  }
 
   get removedNames(): string[] {
     return [...this.changes].filter(([, node]) => node === REMOVED).map(([name]) => name);
@@ -36,7 +42,8 @@ export function fileSystemError(code: "ENOENT" | "ENOTDIR" | "EISDIR" | "EINVAL"
  * Paths start with the backup folder's name. Nothing here writes to the disk.
  */
 export class View {
-  readonly #root = new Folder();
+  readonly #names = new SlotNames();
+  readonly #root = new Folder(this.#names);
   /** Emptied whenever a folder leaves its place. */
   readonly #foldersByPath = new Map<string, Folder>();
   readonly #published: string;
@@ -46,7 +53,7 @@ export class View {
   constructor(udid: string, published: string, hasBase: boolean, onDropped: (slot: number) => void) {
     this.#published = published;
     this.#onDropped = onDropped;
-    const top = new Folder(hasBase ? "" : undefined);
+    const top = new Folder(this.#names, hasBase ? "" : undefined);
     // What another tool left staged there is no part of the backup, and goes when that is changed in place.
     if (hasBase) top.changes.set("Snapshot", REMOVED);
     this.#root.changes.set(udid, top);
@@ -54,7 +61,7 @@ export class View {
 
   /** Whether the published backup shows through anywhere. */
   get showsBase(): boolean {
-    return [...this.#root.changes.values()].some((node) => node instanceof Folder && node.base !== undefined);
+    return [...this.#root.changes].some(([, node]) => node instanceof Folder && node.base !== undefined);
   }
 
   /** Where a path's last name belongs. With `create`, missing parents are made. */
@@ -114,13 +121,12 @@ export class View {
     return `${this.#published}/${childPath(folder.base ?? "", name)}`;
   }
 
-  /** Replaces whatever is at `path`. */
-  put(path: string, node: Folder | number): void {
+  /** Replaces whatever is at `path`, by default with an empty folder. */
+  put(path: string, node: Folder | number = new Folder(this.#names)): void {
     const place = this.place(path, true);
     if (!place) return;
     if (place.folder.changes.has(place.name)) this.#drop(this.#detach(place));
-    // A copy, since a piece cut from a string keeps the whole string alive.
-    place.folder.changes.set(Buffer.from(place.name).toString(), node);
+    place.folder.changes.set(place.name, node);
   }
 
   remove(path: string): void {
@@ -133,8 +139,10 @@ export class View {
     const place = this.place(from);
     const node = place && this.nodeAt(place);
     if (!place || node === undefined || node === UNCHANGED) throw fileSystemError("ENOENT", from);
-    this.put(to, node);
+    // Making the target's parents may fail, and must do so while the source is in its place.
+    this.place(to, true);
     this.#detach(place);
+    this.put(to, node);
   }
 
   /** Stops the published backup from showing through anywhere. */
@@ -150,7 +158,7 @@ export class View {
     const place = this.place(path, create);
     let node = place && this.nodeAt(place);
     if (place && node === undefined && create) {
-      node = new Folder();
+      node = new Folder(this.#names);
       place.folder.changes.set(place.name, node);
     }
     if (node instanceof Folder) {
@@ -162,7 +170,7 @@ export class View {
   }
 
   #openBaseFolder(parent: Folder, name: string): Folder {
-    const folder = new Folder(childPath(parent.base ?? "", name));
+    const folder = new Folder(this.#names, childPath(parent.base ?? "", name));
     parent.changes.set(name, folder);
     return folder;
   }
