@@ -87,7 +87,7 @@ describe.skipIf(lacksExt4())("a power cut on ext4", { timeout: FULL ? 1_800_000 
   });
 
   it.each([
-    ["the flush of the disk", "kept", () => ({ PATH: idleSync() + delimiter + process.env.PATH })],
+    ["the flush of the disk", "kept", withoutDiskFlush],
     ...(FULL ? [["every fsync", "lost", () => ({ SKIP_FSYNC: "1" })]] : []),
   ])("loses a reported backup if %s is left out, and the journal is %s", async (_, journal, sabotage) => {
     const world = await onOwnDisk();
@@ -103,9 +103,13 @@ describe.skipIf(lacksExt4())("a power cut on ext4", { timeout: FULL ? 1_800_000 
   });
 });
 
-/** A folder with a `sync` that does nothing. */
-function idleSync() {
+/** A `sync` that does nothing, and a preload that hides the native package, which flushes too. */
+function withoutDiskFlush() {
   const folder = scratch();
   writeFileSync(join(folder, "sync"), "#!/bin/sh\n", { mode: 0o755 });
-  return folder;
+  return {
+    PATH: folder + delimiter + process.env.PATH,
+    NODE_OPTIONS: `--require ${JSON.stringify(join(import.meta.dirname, "../support/refuse.cjs"))}`,
+    REFUSE: JSON.stringify({ call: "rmSync", times: 0 }),
+  };
 }

@@ -30,8 +30,8 @@ export function mountTmpfs(size, path = scratch()) {
 }
 
 /** A new image with a file system on it, on a loop device. */
-function loopDevice(megabytes, mkfs, ...options) {
-  const image = join(scratch(), "disk.img");
+function loopDevice(folder, megabytes, mkfs, ...options) {
+  const image = join(folder, "disk.img");
   writeFileSync(image, "");
   truncateSync(image, megabytes * 1024 * 1024);
   call(mkfs, ...options, image);
@@ -42,9 +42,22 @@ function loopDevice(megabytes, mkfs, ...options) {
 
 export function mountExfat(megabytes = 256) {
   const path = scratch();
-  call("mount.exfat-fuse", loopDevice(megabytes, "mkfs.exfat").device, path);
+  call("mount.exfat-fuse", loopDevice(scratch(), megabytes, "mkfs.exfat").device, path);
   unmountAtEnd(path);
   return path;
+}
+
+/** An ext4 that claims more room than it has, so that writes fail behind the cache until `mend` is called. */
+export function mountFailingExt4() {
+  const backing = mountTmpfs("4m");
+  const path = scratch();
+  call(
+    "mount",
+    loopDevice(backing.path, 32, "mkfs.ext4", "-q", "-b", "4096", "-O", "^has_journal").device,
+    path,
+  );
+  unmountAtEnd(path);
+  return { path, mend: () => backing.remount("size=40m") };
 }
 
 /** Hangs a disk that `mountExfat` made, until the function that this gives is called. */
@@ -75,7 +88,7 @@ const SHUT_DOWN_FLAGS = { kept: "1", lost: "2" };
 
 /** `cutPower` drops all that has not reached the disk, with the journal "kept" or "lost", and mounts it again. */
 export function mountExt4(megabytes = 128) {
-  const { image, device } = loopDevice(megabytes, "mkfs.ext4", "-q", "-b", "4096");
+  const { image, device } = loopDevice(scratch(), megabytes, "mkfs.ext4", "-q", "-b", "4096");
   const path = scratch();
   const mount = () => {
     // Without ext4's own timely commits, and its flush on renaming, only ibackup's flushes save anything.

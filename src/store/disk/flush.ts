@@ -4,15 +4,14 @@ import { open } from "node:fs/promises";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { flushFolder } from "../../core/files.js";
-import { flushMacVolume } from "./native.js";
+import { isMissing } from "../../core/system-errors.js";
+import { flushMacVolume, hasLostWrite } from "./native.js";
 
 const FUSE_MAGIC = 0x65735546;
 /** A disk commits the flushes that wait together in one go. */
 const AT_ONCE = 8;
 const WRITE_BACK_BYTES = 64 * 1024 ** 2;
 
-/** The flush that runs behind the writing. A disk tells of a lost write only once, so a failure is remembered. */
-const behind = { bytes: 0, flush: undefined as Promise<void> | undefined, hasFailed: false };
 let running: { files: number; totalFiles: number } | undefined;
 
 /** How far this thread's flush has come, where it goes file by file. */
@@ -23,24 +22,56 @@ export const flushProgress = (): typeof running => running;
  * disk is several times faster than one for each file, so that is used where the platform has it.
  */
 export async function flushAll(folder: string, newFiles: Iterable<string> = []): Promise<void> {
-  await behind.flush;
-  if (!behind.hasFailed && (await flushDisk(folder))) return;
-  await flushEach([...newFiles]);
-  flushFolders(folder);
+  if (!(await flushDisk(folder))) await flushSingly(folder, newFiles);
 }
 
-/** Hears of bytes that were written, and keeps the disk busy with them so that `flushAll` has little left to do. */
-export function writeBack(folder: string, bytes: number): void {
-  behind.bytes += bytes;
-  if (behind.bytes < WRITE_BACK_BYTES || behind.flush || behind.hasFailed || process.platform !== "linux")
-    return;
-  behind.bytes = 0;
-  behind.flush = flushDisk(folder)
-    .catch(() => false)
-    .then((isFlushed) => {
-      behind.hasFailed = !isFlushed;
-      behind.flush = undefined;
-    });
+/**
+ * Keeps the disk busy with what is written under a folder, so that the last flush has little left to do.
+ * Linux tells of a lost write only the first who flushes the disk, and those who had something on it open before.
+ */
+export class WriteBack {
+  readonly #folder: string;
+  #witness: number | undefined;
+  #bytes = 0;
+  #flushing: Promise<void> | undefined;
+  #hasFailed = false;
+
+  constructor(folder: string) {
+    this.#folder = folder;
+  }
+
+  wrote(bytes: number): void {
+    if (process.platform !== "linux") return;
+    this.#witness ??= openSync(this.#folder, "r");
+    this.#bytes += bytes;
+    if (this.#bytes < WRITE_BACK_BYTES || this.#flushing || this.#hasFailed) return;
+    this.#bytes = 0;
+    this.#flushing = flushDisk(this.#folder)
+      .catch(() => false)
+      .then((isFlushed) => {
+        this.#hasFailed = isFlushed === false;
+        this.#flushing = undefined;
+      });
+  }
+
+  /** As `flushAll`. False if a write may have been lost, which a file that has left the cache no longer tells. */
+  async finish(newFiles: Iterable<string>): Promise<boolean> {
+    await this.#flushing;
+    let isFlushed = !this.#hasFailed && (await flushDisk(this.#folder));
+    if (isFlushed && this.#witness !== undefined) isFlushed = !hasLostWrite(this.#witness);
+    if (!isFlushed) await flushSingly(this.#folder, newFiles);
+    return isFlushed !== false;
+  }
+
+  close(): void {
+    if (this.#witness !== undefined) closeSync(this.#witness);
+    this.#witness = undefined;
+  }
+}
+
+async function flushSingly(folder: string, files: Iterable<string>): Promise<void> {
+  await flushEach([...files]);
+  flushFolders(folder);
 }
 
 async function flushEach(files: string[]): Promise<void> {
@@ -75,12 +106,13 @@ export function flushFile(path: string): void {
   }
 }
 
-async function flushDisk(folder: string): Promise<boolean> {
-  if (process.platform === "darwin") return flushMacVolume(folder);
+/** False if the disk reported a failure, and nothing where it cannot be flushed as a whole. */
+async function flushDisk(folder: string): Promise<boolean | undefined> {
+  if (process.platform === "darwin") return flushMacVolume(folder) || undefined;
   // Linux does not pass a flush of the whole disk on to a FUSE driver.
-  if (process.platform !== "linux" || statfsSync(folder).type === FUSE_MAGIC) return false;
+  if (process.platform !== "linux" || statfsSync(folder).type === FUSE_MAGIC) return undefined;
   return promisify(execFile)("sync", ["-f", folder]).then(
     () => true,
-    () => false,
+    (error: unknown) => (isMissing(error) ? undefined : false),
   );
 }

@@ -7,12 +7,12 @@ const AT_FDCWD = -100;
 const RENAME_EXCHANGE = 2;
 const SYNC_VOLUME_FULLY_AND_WAIT = 3;
 
-type Native = (...args: (string | number | Buffer)[]) => number;
+type Native = (...args: (string | number | Buffer)[]) => number | undefined;
 
 const trace = tracer("store");
 const loaded = new Map<string, Native>();
 
-/** One that is not available always fails. */
+/** One that is not available gives nothing. */
 function load(prototype: string): Native {
   try {
     return createRequire(import.meta.url)("koffi")
@@ -20,11 +20,11 @@ function load(prototype: string): Native {
       .func(prototype);
   } catch (error) {
     trace("%s is not available: %s", prototype, error);
-    return () => -1;
+    return () => undefined;
   }
 }
 
-function call(prototype: string, ...args: Parameters<Native>): number {
+function call(prototype: string, ...args: Parameters<Native>): number | undefined {
   const native = loaded.get(prototype) ?? load(prototype);
   loaded.set(prototype, native);
   return native(...args);
@@ -34,7 +34,10 @@ const succeeds = (prototype: string, ...args: Parameters<Native>): boolean => ca
 
 /** Linux: fills `block` with an open folder's next entries. Gives their bytes, 0 at the end, and -1 on failure. */
 export const readEntries = (fd: number, block: Buffer): number =>
-  call("long getdents64(int, void *, size_t)", fd, block, block.length);
+  call("long getdents64(int, void *, size_t)", fd, block, block.length) ?? -1;
+
+/** Linux: whether a write to the disk has failed since `fd` was opened. It flushes the disk. */
+export const hasLostWrite = (fd: number): boolean => call("int syncfs(int)", fd) === -1;
 
 /** Swaps two folders in one step, so that neither name is ever missing. False where that cannot be done. */
 export function exchangeFolders(a: string, b: string): boolean {

@@ -2,8 +2,7 @@ import { whyUnfinished } from "../../backup/summary.js";
 import { IbackupError } from "../../core/errors.js";
 import { flushFolder, makePrivateFolder } from "../../core/files.js";
 import { type AutoPins, pinEarlier } from "../auto-pin.js";
-import { fingerprintOf } from "../backup-tree.js";
-import { flushAll } from "../disk/flush.js";
+import { fingerprintOf, sha256Of } from "../backup-tree.js";
 import { type DamageNote, readNote, writeNote } from "../health/notes.js";
 import { backupLayout, nextFolder } from "../layout.js";
 import { type SnapshotOrigin, writeRecord } from "../record-file.js";
@@ -85,7 +84,8 @@ export async function publish(
   } finally {
     plan?.close();
   }
-  await flushAll(layout.staging, newFiles(staging, [checksumFileIn(folder), ...copies]));
+  if (!(await staging.writeBack.finish(newFiles(staging, [checksumFileIn(folder), ...copies]))))
+    readBack(staging);
   writeRecord(folder, record);
   flushFolder(layout.snapshots);
 
@@ -132,6 +132,15 @@ function finishedTop(staging: Staging): Folder {
         : "Try again.",
     },
   );
+}
+
+function readBack({ layout, view, slots }: Staging): void {
+  for (const [path, slot] of view.staged()) {
+    if (!slots.hasFile(slot) || sha256Of(slots.path(slot)) === slots.facts(slot).sha256) continue;
+    throw new IbackupError("IO_ERROR", `The disk of ${layout.store} failed to write ${path}.`, {
+      hint: "Nothing was published. Check the disk, then pull again.",
+    });
+  }
 }
 
 function* newFiles(staging: Staging, others: readonly string[]): Generator<string> {

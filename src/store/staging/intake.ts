@@ -1,7 +1,6 @@
 import { join } from "node:path";
 import { IbackupError } from "../../core/errors.js";
 import { toIbackupError } from "../../core/system-errors.js";
-import { writeBack } from "../disk/flush.js";
 import type { SlotWriter } from "./slot-writer.js";
 import type { Staging } from "./staging.js";
 
@@ -45,7 +44,7 @@ export class Intake {
         }
       }
       this.#staging.save();
-      writeBack(this.#staging.layout.staging, offset);
+      this.#staging.writeBack.wrote(offset);
     } catch (error) {
       this.#failure ??= toIbackupError(error, join(this.#staging.layout.store, subject));
       this.#abandonFile();

@@ -5,7 +5,7 @@ import { buildBinaryPlist } from "../../plist/build.js";
 import type { PlistDict } from "../../plist/values.js";
 import { childPath, type FileFacts, readBlocks } from "../backup-tree.js";
 import { Checksums } from "../checksums.js";
-import { flushFile } from "../disk/flush.js";
+import { flushFile, WriteBack } from "../disk/flush.js";
 import type { PhoneLayout } from "../layout.js";
 import type { SnapshotRecord } from "../record-file.js";
 import { type Change, Journal } from "./journal.js";
@@ -28,6 +28,7 @@ export class Staging {
   readonly view: View;
   readonly slots: Slots;
   readonly journal: Journal;
+  readonly writeBack: WriteBack;
   /** Slots below this one were received by an earlier run. */
   firstNewSlot = 0;
   /** The slots whose bytes the published backup has under the same name. */
@@ -48,6 +49,7 @@ export class Staging {
     this.base = base;
     this.slots = new Slots(slotsFolder(layout));
     this.journal = new Journal(join(layout.staging, "journal"));
+    this.writeBack = new WriteBack(layout.staging);
     this.view = new View(layout.udid, layout.published, base !== undefined, (slot) =>
       this.#dropped.push(slot),
     );
@@ -212,6 +214,7 @@ export class Staging {
 
   close(): void {
     this.journal.close();
+    this.writeBack.close();
     this.slots.closeSpare();
   }
 
