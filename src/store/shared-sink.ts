@@ -127,7 +127,10 @@ export class SharedSink {
     // The hasher answers in order, so the worker is called in order.
     const hashed = this.#digest(steps, offset);
     const call = hashed
-      .then((digests) => this.#worker.call("takeFiles", [steps, offset, digests]))
+      .then(async (digests) => {
+        // What follows a lost group would be joined to the wrong bytes.
+        if (this.#failure === undefined) await this.#worker.call("takeFiles", [steps, offset, digests]);
+      })
       .then(done, fail);
     this.#passedOn = hashed.catch(fail);
     this.#reading[block] = call;
