@@ -7,7 +7,7 @@ import { readEntries } from "./native.js";
 const NUMBERS_ITS_ENTRIES = [0xef53, 0x58465342, 0x9123683e, 0x01021994];
 /** Where `struct linux_dirent64` has its length, its type and its name. It begins with the inode's number. */
 const [LENGTH_AT, TYPE_AT, NAME_AT] = [16, 18, 19];
-const REGULAR_FILE = 8;
+const [UNKNOWN_TYPE, REGULAR_FILE] = [0, 8];
 const block = Buffer.allocUnsafe(64 * 1024);
 
 /** Equal for two links to one regular file, and for no others. Nothing for what is no such file, or not known. */
@@ -45,6 +45,8 @@ function listedInodes(folder: string): Inodes | undefined {
     for (let size = readEntries(fd, block); size !== 0; size = readEntries(fd, block)) {
       if (size < 0) return undefined;
       for (let at = 0; at < size; at += block.readUInt16LE(at + LENGTH_AT)) {
+        // Older formats of these file systems do not list types.
+        if (block[at + TYPE_AT] === UNKNOWN_TYPE) return undefined;
         const name = block.toString("utf8", at + NAME_AT, block.indexOf(0, at + NAME_AT));
         const inode = `${dev} ${block.readUInt32LE(at + 4)} ${block.readUInt32LE(at)}`;
         if (name !== "." && name !== "..")
