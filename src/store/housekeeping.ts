@@ -17,10 +17,9 @@ export function moveToTrash(layout: PhoneLayout, id: string): void {
   flushFolder(layout.snapshots);
 }
 
-/** All that is in the trash but the spare. */
-export function trashIn(layout: PhoneLayout): string[] {
+export function trashIn(layout: PhoneLayout, { spareToo = false } = {}): string[] {
   const within = (folder: string): string[] => namesIn(folder).map((name) => join(folder, name));
-  const spare = findSpare(layout);
+  const spare = spareToo ? undefined : findSpare(layout);
   return within(layout.state)
     .filter((path) => path.startsWith(layout.trash))
     .flatMap((path) => (spare && path === layout.trash ? within(path) : path))
@@ -28,8 +27,8 @@ export function trashIn(layout: PhoneLayout): string[] {
 }
 
 /** Gives a sentence for each folder that could not be deleted. None stops the others. */
-export function emptyTrash(layout: PhoneLayout): string[] {
-  return trashIn(layout).flatMap((path) => {
+export function emptyTrash(layout: PhoneLayout, { spareToo = false } = {}): string[] {
+  return trashIn(layout, { spareToo }).flatMap((path) => {
     try {
       removeTree(path);
       return [];

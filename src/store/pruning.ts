@@ -20,7 +20,7 @@ import {
   widest,
 } from "./retention.js";
 import { listSnapshots, type Snapshot } from "./snapshots.js";
-import { dropSpare, keepAsSpare } from "./spare.js";
+import { keepAsSpare } from "./spare.js";
 
 export interface PruneRequest {
   /** For this once. */
@@ -114,11 +114,10 @@ export function trashSnapshots(
 
 /** Empties the trash, the spare too unless the snapshot `spareId` is to be the new one. Gives what could not go. */
 export async function deletePruned(layout: PhoneLayout, spareId: string | undefined): Promise<string[]> {
-  dropSpare(layout);
   // A tree that cannot be kept is deleted, and that says what is wrong with it.
   if (spareId !== undefined)
     await keepAsSpare(layout, join(trashFolder(layout, spareId), layout.udid)).catch(() => {});
-  return emptyTrash(layout);
+  return emptyTrash(layout, { spareToo: spareId === undefined });
 }
 
 /** The bytes that only the snapshots which `policy` removes take up. */

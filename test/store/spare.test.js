@@ -169,6 +169,13 @@ describe("the tree of a pruned snapshot", () => {
     expect(existsSync(world.layout.trash)).toBe(false);
   });
 
+  it("is named by `prune` if it cannot be deleted", async () => {
+    const { command, layout } = await withSpare();
+    const REFUSE = JSON.stringify({ call: "unlinkSync", path: "spare-", code: "EACCES" });
+    const { code, stderr } = await command(["prune"], { NODE_OPTIONS: preload("refuse.cjs"), REFUSE });
+    expect([code, stderr]).toEqual([3, expect.stringContaining(`${layout.trash} is pruned, but could not`)]);
+  });
+
   it("outlasts a writer that changes no backup", async () => {
     const world = await withSpare();
     expect((await world.command(["pin", "latest"])).code).toBe(0);
