@@ -125,9 +125,8 @@ export class ChecksumLookup {
         range = { start: offset, end: offset };
         this.#ranges.set(folder, range);
       }
-      const end = offset + Buffer.byteLength(line) + 1;
-      range.end = end;
-      offset = end;
+      offset += Buffer.byteLength(line) + 1;
+      range.end = offset;
     }
   }
 }

@@ -17,12 +17,13 @@ export function moveToTrash(layout: PhoneLayout, id: string): void {
   flushFolder(layout.snapshots);
 }
 
+export const pathsIn = (folder: string): string[] => namesIn(folder).map((name) => join(folder, name));
+
 export function trashIn(layout: PhoneLayout, { spareToo = false } = {}): string[] {
-  const within = (folder: string): string[] => namesIn(folder).map((name) => join(folder, name));
   const spare = spareToo ? undefined : findSpare(layout);
-  return within(layout.state)
+  return pathsIn(layout.state)
     .filter((path) => path.startsWith(layout.trash))
-    .flatMap((path) => (spare && path === layout.trash ? within(path) : path))
+    .flatMap((path) => (spare && path === layout.trash ? pathsIn(path) : path))
     .filter((path) => path !== spare);
 }
 

@@ -29,11 +29,8 @@ export class PhoneWriter {
   readonly #unlock: () => void;
 
   /** Creates the store if need be, takes the lock, and finishes what a crash left. */
-  static async open(
-    layout: PhoneLayout,
-    options: { newStore?: boolean | undefined } = {},
-  ): Promise<PhoneWriter> {
-    prepareStore(layout, options.newStore === true);
+  static async open(layout: PhoneLayout, { newStore = false } = {}): Promise<PhoneWriter> {
+    prepareStore(layout, newStore);
     const writer = new PhoneWriter(layout, await claimPhone(layout));
     try {
       checkPublishedIsOurs(layout);

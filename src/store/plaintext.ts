@@ -3,8 +3,7 @@ import { join } from "node:path";
 import { isBackupFolder } from "../backup/folder.js";
 import { plistIfReadable, readBackupSummary } from "../backup/summary.js";
 import { sameUdid } from "../core/device-id.js";
-import { namesIn } from "../core/files.js";
-import { trashIn } from "./housekeeping.js";
+import { pathsIn, trashIn } from "./housekeeping.js";
 import { copyLayout, type PhoneLayout } from "./layout.js";
 import { listSnapshots, type Snapshot } from "./snapshots.js";
 
@@ -17,10 +16,9 @@ export interface Plaintext {
 }
 
 export function findPlaintext(layout: PhoneLayout): Plaintext {
-  const within = (folder: string): string[] => namesIn(folder).map((name) => join(folder, name));
   const summaryOf = (folder: string) => readBackupSummary(folder, plistIfReadable);
-  const unlisted = [...within(layout.setAside), ...trashIn(layout)];
-  const copies = within(layout.store).filter(
+  const unlisted = [...pathsIn(layout.setAside), ...trashIn(layout)];
+  const copies = pathsIn(layout.store).filter(
     (path) =>
       path !== layout.published && isBackupFolder(path) && sameUdid(summaryOf(path).udid ?? "", layout.udid),
   );
@@ -31,7 +29,7 @@ export function findPlaintext(layout: PhoneLayout): Plaintext {
     folders: [
       ...unlisted.filter((path) => !summaryOf(join(path, layout.udid)).encrypted),
       ...copies.filter((path) => !summaryOf(path).encrypted),
-      ...within(layout.state).filter((path) => /messages\.files\.\d+$/.test(path)),
+      ...pathsIn(layout.state).filter((path) => /messages\.files\.\d+$/.test(path)),
       ...(hasPlainCopy ? [state] : []),
     ],
     hasIndex: existsSync(layout.messageIndex),

@@ -31,7 +31,7 @@ export interface PruneRequest {
   unencrypted?: boolean | undefined;
 }
 
-export const storedPolicy = (layout: PhoneLayout): RetentionPolicy =>
+const storedPolicy = (layout: PhoneLayout): RetentionPolicy =>
   allOf(readRecords(layout)).find(({ retention }) => retention)?.retention ?? DEFAULT_RETENTION;
 
 /** Keeps the policy for a later pull that has none. One that was only given can make it keep more, never less. */

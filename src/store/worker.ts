@@ -164,7 +164,7 @@ const api = {
   },
 
   async publish(origin: SnapshotOrigin, date: Date, choosing?: Choosing): Promise<Published> {
-    const published = await publish(opened(openStaging), { origin, date, hardLinks, choosing });
+    const published = await publish(opened(openStaging), hardLinks, origin, date, choosing);
     openStaging = undefined;
     return published;
   },

@@ -25,7 +25,6 @@ export interface ReadOnlyOptions {
 export class ReadOnlyFiles implements FileAccess {
   readonly #folders: Map<string, string>;
   readonly #copies = new Set<string>();
-  readonly #copiesFolder: string | undefined;
   readonly #options: ReadOnlyOptions;
 
   /** `folders` maps each name that the phone knows to a backup folder. */
@@ -34,7 +33,6 @@ export class ReadOnlyFiles implements FileAccess {
     options: ReadOnlyOptions = {},
   ) {
     this.#folders = new Map(folders);
-    this.#copiesFolder = options.copiesFolder;
     this.#options = options;
   }
 
@@ -99,8 +97,8 @@ export class ReadOnlyFiles implements FileAccess {
 
   async copy(from: string, to: string): Promise<void> {
     const source = this.#locate(from);
-    if (this.#copiesFolder === undefined || this.#folders.has(topOf(to)) || to.includes("/")) return;
-    const target = join(this.#copiesFolder, to);
+    if (this.#options.copiesFolder === undefined || this.#folders.has(topOf(to)) || to.includes("/")) return;
+    const target = join(this.#options.copiesFolder, to);
     await mkdir(target, { mode: PRIVATE_FOLDER });
     await cp(source, target, { recursive: true, dereference: true });
     this.#folders.set(to, target);
@@ -108,8 +106,8 @@ export class ReadOnlyFiles implements FileAccess {
   }
 
   async freeBytes(): Promise<number> {
-    if (this.#copiesFolder === undefined) throw new Error("Nothing is written");
-    return freeBytes(this.#copiesFolder);
+    if (this.#options.copiesFolder === undefined) throw new Error("Nothing is written");
+    return freeBytes(this.#options.copiesFolder);
   }
 
   #isInCopy(path: string): boolean {

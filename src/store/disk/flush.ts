@@ -69,12 +69,8 @@ export class WriteBack {
   }
 }
 
-async function flushSingly(folder: string, files: Iterable<string>): Promise<void> {
-  await flushEach([...files]);
-  flushFolders(folder);
-}
-
-async function flushEach(files: string[]): Promise<void> {
+async function flushSingly(folder: string, newFiles: Iterable<string>): Promise<void> {
+  const files = [...newFiles];
   const progress = { files: 0, totalFiles: files.length };
   const flushNext = async (): Promise<void> => {
     for (let file = files.pop(); file !== undefined; file = files.pop(), progress.files++) {
@@ -89,6 +85,7 @@ async function flushEach(files: string[]): Promise<void> {
     files.length = 0;
     running = undefined;
   }
+  flushFolders(folder);
 }
 
 function flushFolders(folder: string): void {

@@ -1,6 +1,6 @@
 // A disk that is not mounted leaves an empty folder behind. Making a new store there would fill
 // the system disk and look like a lost history, so a missing store is looked into first.
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import { existsSync, realpathSync, statfsSync, statSync } from "node:fs";
 import { dirname, join, relative, resolve, sep } from "node:path";
 import { findBackupFolder } from "../../backup/folder.js";
@@ -17,7 +17,7 @@ const REMOVABLE = /^(\/Volumes\/[^/]+|(\/run)?\/media\/[^/]+\/[^/]+)(?=\/|$)/;
 const trace = tracer("store");
 
 const memoryOf = (store: string): string =>
-  join(stateFolder(), "stores", `${createHash("sha256").update(store).digest("hex").slice(0, 32)}.json`);
+  join(stateFolder(), "stores", `${hash("sha256", store).slice(0, 32)}.json`);
 
 /** Notes, outside the store, which disk it is on. */
 export function rememberDisk(store: string): void {

@@ -5,7 +5,7 @@ import { ifReadable } from "../../core/files.js";
 import { PRIVATE_NAME } from "../layout.js";
 
 /** Tools such as restic restore a store under its whole original path. */
-export const MAX_COPY_DEPTH = 16;
+const MAX_COPY_DEPTH = 16;
 
 /** Where good copies of damaged files may be. Nothing in them is trusted without its checksum. */
 export interface Copies {

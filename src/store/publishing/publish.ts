@@ -29,21 +29,16 @@ export interface Published extends Pick<Tally, "reusedFiles" | "reusedBytes" | "
   isUnchecked: boolean;
 }
 
-export interface PublishOptions {
-  origin: SnapshotOrigin;
-  date: Date;
-  hardLinks: boolean;
-  /** What a messages-only copy must have. */
-  choosing?: Choosing | undefined;
-}
-
 /**
  * Makes the staged backup the published one. Until `commit`, nothing that exists is changed but a pin,
  * so a crash there leaves the previous backup in place and the staging ready to resume.
  */
 export async function publish(
   staging: Staging,
-  { origin, date, hardLinks, choosing }: PublishOptions,
+  hardLinks: boolean,
+  origin: SnapshotOrigin,
+  date: Date,
+  choosing: Choosing | undefined,
 ): Promise<Published> {
   const { layout } = staging;
   const top = finishedTop(staging);

@@ -21,7 +21,7 @@ export interface OpenSlot {
 export class Slots {
   readonly #folder: string;
   readonly #pages = new Map<number, Buffer>();
-  readonly #spare: OpenSlot[] = [];
+  readonly #ahead: OpenSlot[] = [];
   #next = 0;
   #preparedPage = -1;
 
@@ -36,20 +36,20 @@ export class Slots {
 
   /** A slot that no file has had, as a new file that is open for writing. */
   open(): OpenSlot {
-    return this.#spare.shift() ?? this.#create();
+    return this.#ahead.shift() ?? this.#create();
   }
 
   /** Creates files ahead of need. That is the dearest step for a small file, and can overlap the phone's work. */
   openAhead(count: number): void {
     try {
-      while (this.#spare.length < count) this.#spare.push(this.#create());
+      while (this.#ahead.length < count) this.#ahead.push(this.#create());
     } catch {
       // The file that needs the slot will meet the same failure, and report it.
     }
   }
 
-  closeSpare(): void {
-    for (const { fd } of this.#spare.splice(0)) closeSync(fd);
+  closeUnused(): void {
+    for (const { fd } of this.#ahead.splice(0)) closeSync(fd);
   }
 
   path(slot: number): string {

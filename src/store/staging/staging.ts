@@ -215,7 +215,7 @@ export class Staging {
   close(): void {
     this.journal.close();
     this.writeBack.close();
-    this.slots.closeSpare();
+    this.slots.closeUnused();
   }
 
   /** The folder stays if there is a backup to build on, as the sign that the phone may remember this run. */

@@ -13,7 +13,7 @@ export type ViewNode = Folder | FileNode;
 
 export class Folder {
   /** What differs from `base`, and the folders that were looked into. */
-  readonly changes: NameMap<Folder | typeof UNCHANGED | typeof REMOVED>;
+  readonly changes: NameMap<Folder | typeof REMOVED>;
 
   /** `base` is the folder of the published backup that shows through, relative to its top. */
   constructor(
