@@ -28,15 +28,10 @@ export async function prune(
   options: PruneOptions,
 ): Promise<Pruned> {
   const { given, configured, unencrypted } = options;
-  const planning = store.call("planPruning", { given, configured, unencrypted });
-  const choosing = planning.then((verdicts) =>
-    verdicts.flatMap(({ id, keep }) => (keep ? [] : id)).reverse(),
-  );
-  const [planned, going, unindexed] = await Promise.all([
-    planning,
-    choosing,
-    options.index === false ? [] : indexBeforePruning(layout, choosing, options),
-  ]);
+  const planned = await store.call("planPruning", { given, configured, unencrypted });
+  const going = planned.flatMap(({ id, keep }) => (keep ? [] : id)).reverse();
+  const unindexed =
+    going.length > 0 && options.index !== false ? await indexBeforePruning(layout, going, options) : [];
   const held = unindexed.filter(({ hold }) => hold);
   const free = going.filter((id) => !held.some((each) => each.id === id));
   const stuck = [...held, ...(await store.call("trashSnapshots", free))];

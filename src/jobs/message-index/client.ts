@@ -32,16 +32,13 @@ export async function indexAfterPull(
  */
 export async function indexBeforePruning(
   layout: PhoneLayout,
-  snapshotIds: readonly string[] | Promise<readonly string[]>,
+  snapshotIds: readonly string[],
   { password, indexAttachments, signal }: IndexOptions = {},
 ): Promise<Unindexed[]> {
-  // The thread loads while the snapshots are being chosen.
-  return inWorker(signal, async (worker) => {
-    const ids = await snapshotIds;
-    return ids.length === 0
-      ? []
-      : worker.call("beforePruning", [layout, ids, { password, indexAttachments }]);
-  });
+  if (snapshotIds.length === 0) return [];
+  return inWorker(signal, (worker) =>
+    worker.call("beforePruning", [layout, snapshotIds, { password, indexAttachments }]),
+  );
 }
 
 /** Reads the whole index. Damage is remembered for `knownIndexDamage`, until a check finds none. */
