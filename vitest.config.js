@@ -37,7 +37,7 @@ export default defineConfig(({ mode }) => ({
     testTimeout: 120_000,
     hookTimeout: 120_000,
     // The slow suites also wait, for disks and timers.
-    maxWorkers: mode === "test" ? 2 : 3,
+    maxWorkers: mode === "test" ? 2 : 4,
     server: { deps: { external: [/\/dist\//] } },
   },
 }));

@@ -13,6 +13,7 @@ import { opened } from "../messages/support.js";
 import { HOUR, startAgent } from "../support/agent.js";
 import { attachment, cut, SMS, sha256, stored, world } from "../support/messages-only.js";
 import { lacksTool } from "../support/needs.js";
+import { paced } from "../support/pace.js";
 import { failure, phoneAndStore } from "../support/pulling.js";
 import { ibackup } from "../support/run.js";
 import { scratch } from "../support/scratch.js";
@@ -150,26 +151,29 @@ describe("pull --only messages", () => {
     w.expectCopyCurrent();
   });
 
-  it.each([0, 1, 2])("leaves nothing stale of either kind in random history %i", async (number) => {
-    const random = seededNumbers("messages-only", process.env.IBACKUP_TEST_SEED ?? 1, number);
-    // Without its password, nothing but the way of resuming keeps an encrypted copy current.
-    const w = await world({ password: number === 0 ? undefined : "secret" });
-    await w.only();
-    for (let round = 0; round < 3; round++) {
-      for (let cuts = 0; cuts < 3; cuts++) {
-        for (const name of [SMS, attachment(random(6)), attachment(random(6))]) w.set(name);
-        w.phone.change({ modify: 0.2, add: 1, remove: 1 });
-        const step = ["upload-files", "upload-files", "upload-manifest", "move-files"][random(4)];
-        const within =
-          step === "upload-files" ? { midFile: true, skip: random(4), undelivered: random(4) } : {};
-        await cut(w, random(4) === 0 ? w.pull : w.only, { step, ...within });
-      }
+  it.each(paced({ slow: [0], full: [0, 1, 2] }))(
+    "leaves nothing stale of either kind in random history %i",
+    async (number) => {
+      const random = seededNumbers("messages-only", process.env.IBACKUP_TEST_SEED ?? 1, number);
+      // Without its password, nothing but the way of resuming keeps an encrypted copy current.
+      const w = await world({ password: number === 0 ? undefined : "secret" });
       await w.only();
-      w.expectCopyCurrent();
-    }
-    await w.pull();
-    w.expectCurrent();
-  });
+      for (let round = 0; round < 3; round++) {
+        for (let cuts = 0; cuts < 3; cuts++) {
+          for (const name of [SMS, attachment(random(6)), attachment(random(6))]) w.set(name);
+          w.phone.change({ modify: 0.2, add: 1, remove: 1 });
+          const step = ["upload-files", "upload-files", "upload-manifest", "move-files"][random(4)];
+          const within =
+            step === "upload-files" ? { midFile: true, skip: random(4), undelivered: random(4) } : {};
+          await cut(w, random(4) === 0 ? w.pull : w.only, { step, ...within });
+        }
+        await w.only();
+        w.expectCopyCurrent();
+      }
+      await w.pull();
+      w.expectCurrent();
+    },
+  );
 
   it.each([
     ["open", "snapshots/ID/checksums.txt"],
