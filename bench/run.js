@@ -3,7 +3,19 @@ import { spawnSync } from "node:child_process";
 import { cpus, totalmem } from "node:os";
 import { join } from "node:path";
 
-const ALL = ["startup", "pull", "daily", "scale", "relay", "tunnel", "agent", "reader", "messages", "export", "web"];
+const ALL = [
+  "startup",
+  "pull",
+  "daily",
+  "scale",
+  "relay",
+  "tunnel",
+  "agent",
+  "reader",
+  "messages",
+  "export",
+  "web",
+];
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : ALL;
 const unknown = chosen.find((name) => !ALL.includes(name));
 if (unknown) {

@@ -57,7 +57,7 @@ describe("the tunnel", () => {
     onTestFinished(() => vi.useRealTimers());
     const listing = listServices({ via });
     while (phone.remote.seen.keepAlivesAnswered === 0) await sleep(5);
-    vi.advanceTimersByTimeAsync(30_000);
+    void vi.advanceTimersByTimeAsync(30_000);
     await expect(listing).rejects.toEqual(failure("TIMEOUT", /list the tunnel's services/));
   });
 
