@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { defineConfig } from "vitest/config";
+import { BaseSequencer } from "vitest/node";
 
 /** What `npm test` leaves to `npm run test:slow`. */
 const SLOW = [
@@ -11,6 +12,8 @@ const SLOW = [
   "test/jobs/{agent,encryption,index-damage,pull,restore,verify,wifi}.test.js",
   "test/lockdown/pairing.test.js",
   "test/mobilebackup2/exchange.test.js",
+  "test/web/*.test.js",
+  "test/messages/kept-attachments.test.js",
   "test/store/{crash,damage,disks,health,messages-only,other-systems,patrol,pruning,resume,snapshots,spare}.test.js",
 ];
 
@@ -29,9 +32,20 @@ const SUITES = {
   full: () => ({ include: pacedFiles(), env: { IBACKUP_TEST_PACE: "full" } }),
 };
 
+/** These take longest for their size. Begun last, they would leave a core idle at the end. */
+const LONG = /crash|power-cut|damage|install|resume|spare/;
+
+class LongFirst extends BaseSequencer {
+  async sort(files) {
+    const isLong = ({ moduleId }) => Number(LONG.test(basename(moduleId)));
+    return (await super.sort(files)).toSorted((a, b) => isLong(b) - isLong(a));
+  }
+}
+
 export default defineConfig(({ mode }) => ({
   test: {
     ...SUITES[mode](),
+    sequence: { sequencer: LongFirst },
     setupFiles: ["test/support/isolate.js"],
     // Tests start real processes, so these only catch hangs; speed is the benchmarks' business.
     testTimeout: 120_000,

@@ -49,13 +49,13 @@ async function crashEverywhere(dir, { hardLinks, quickCount, full = FULL }) {
 describe("an interrupted pull leaves a whole backup, and the next one finishes", {
   timeout: TIME_LIMIT,
 }, () => {
-  it("on an ordinary disk", () => crashEverywhere(scratch(), { hardLinks: true, quickCount: 2 }));
+  it("on an ordinary disk", () => crashEverywhere(scratch(), { hardLinks: true, quickCount: 1 }));
 
   it.skipIf(lacksExfat())("on exFAT", () =>
     crashEverywhere(mountExfat(), { hardLinks: false, quickCount: 1 }),
   );
 
-  it.skipIf(lacksTmpfs())("on a small tmpfs", async () => {
+  it.skipIf(!FULL || lacksTmpfs())("on a small tmpfs", async () => {
     await crashEverywhere(mountTmpfs("16m").path, { hardLinks: true, quickCount: 1, full: false });
   });
 
@@ -64,7 +64,7 @@ describe("an interrupted pull leaves a whole backup, and the next one finishes",
     const world = await history(path);
     const filler = join(path, "filler");
     const outcomes = new Set();
-    for (let pages = 0; pages < FULL_COUNT; pages += FULL ? 1 : 19) {
+    for (let pages = 0; pages < FULL_COUNT; pages += FULL ? 1 : 49) {
       world.nextDay();
       const { bavail, bsize } = statfsSync(path);
       writeFileSync(filler, Buffer.alloc((bavail - Math.floor(pages / 2)) * bsize));

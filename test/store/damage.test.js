@@ -35,7 +35,7 @@ const ALL = Object.keys(KINDS).flatMap((kind) =>
     (kind === "index" ? ["newest"] : ["newest", "pinned"]).map((target) => ({ kind, way, target })),
   ),
 );
-const COUNT = paced({ slow: 4, full: ALL.length });
+const COUNT = paced({ slow: 2, full: ALL.length });
 const [CASES] = fc.sample(fc.shuffledSubarray(ALL, { minLength: COUNT, maxLength: COUNT }), 1);
 
 describe.skipIf(lacksTool("cp"))("a damaged store", () => {

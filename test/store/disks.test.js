@@ -137,27 +137,31 @@ describe("publishing", () => {
     expect([readdirSync(a), readdirSync(b)]).toEqual([[], ["file"]]);
   });
 
-  it.skipIf(lacksRoot() || lacksTool("strace"))("flushes the disk once, before the swap", async () => {
-    const world = await phoneAndStore();
-    await world.pull();
-    const log = join(scratch(), "calls");
-    const pull = [process.execPath, IBACKUP, "pull", "--dir", world.dir, "--no-index"];
-    await run("strace", [
-      "-f",
-      "--seccomp-bpf",
-      "-o",
-      log,
-      "-e",
-      "trace=syncfs,renameat2,link,linkat",
-      ...pull,
-    ]);
-    const calls = readFileSync(log, "utf8").match(/syncfs|RENAME_EXCHANGE|link(?=(at)?\(.*next)/g);
-    expect(calls.filter((call, i) => call !== "link" || calls[i - 1] !== "link")).toEqual([
-      "link",
-      "syncfs",
-      "RENAME_EXCHANGE",
-    ]);
-  });
+  it.skipIf(lacksRoot() || lacksTool("strace"))(
+    "flushes the disk after the last link, and asks it for lost writes before the swap",
+    async () => {
+      const world = await phoneAndStore();
+      await world.pull();
+      const log = join(scratch(), "calls");
+      const pull = [process.execPath, IBACKUP, "pull", "--dir", world.dir, "--no-index"];
+      await run("strace", [
+        "-f",
+        "--seccomp-bpf",
+        "-o",
+        log,
+        "-e",
+        "trace=syncfs,renameat2,link,linkat",
+        ...pull,
+      ]);
+      const calls = readFileSync(log, "utf8").match(/syncfs|RENAME_EXCHANGE|link(?=(at)?\(.*next)/g);
+      expect(calls.filter((call, i) => call !== "link" || calls[i - 1] !== "link")).toEqual([
+        "link",
+        "syncfs",
+        "syncfs",
+        "RENAME_EXCHANGE",
+      ]);
+    },
+  );
 
   it.skipIf(lacksTool("bash"))("names a file that is too large for the disk", async () => {
     const { dir } = await phoneAndStore({ bulk: { count: 1, size: 5_000_000 } });

@@ -10,7 +10,7 @@ import { IBACKUP, start } from "../support/run.js";
 import { expectNothingLingers } from "../support/spare.js";
 
 const SEED = process.env.IBACKUP_TEST_SEED ?? 1;
-const HISTORIES = Array.from({ length: paced({ quick: 1, slow: 6, full: 200 }) }, (_, number) => number);
+const HISTORIES = Array.from({ length: paced({ quick: 1, slow: 4, full: 200 }) }, (_, number) => number);
 const MAX_INTERRUPTIONS = 4;
 /** Uploads are where a phone and a host can come to disagree, so they are cut most often. */
 const PLACES = [

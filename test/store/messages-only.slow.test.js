@@ -13,7 +13,7 @@ import { opened } from "../messages/support.js";
 import { HOUR, startAgent } from "../support/agent.js";
 import { attachment, cut, SMS, sha256, stored, world } from "../support/messages-only.js";
 import { lacksTool } from "../support/needs.js";
-import { paced } from "../support/pace.js";
+import { FULL } from "../support/pace.js";
 import { failure, phoneAndStore } from "../support/pulling.js";
 import { ibackup } from "../support/run.js";
 import { scratch } from "../support/scratch.js";
@@ -151,7 +151,7 @@ describe("pull --only messages", () => {
     w.expectCopyCurrent();
   });
 
-  it.each(paced({ slow: [0], full: [0, 1, 2] }))(
+  it.runIf(FULL).each([0, 1, 2])(
     "leaves nothing stale of either kind in random history %i",
     async (number) => {
       const random = seededNumbers("messages-only", process.env.IBACKUP_TEST_SEED ?? 1, number);

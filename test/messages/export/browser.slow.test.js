@@ -128,11 +128,9 @@ describe.skipIf(lacksTool("chromium"))("the HTML export in Chromium", () => {
   it("colours bubbles by service, and shows earlier versions on request", async () => {
     const page = await open(phone, "chats/Dad/1.html");
     expect(await styleOf(page, '.bubble:has-text("Catch anything")', "backgroundColor")).toBe(
-      "rgb(31, 156, 64)",
+      "rgb(23, 130, 54)",
     );
-    expect(await styleOf(page, '.bubble:has-text("in the car")', "backgroundColor")).toBe(
-      "rgb(10, 120, 240)",
-    );
+    expect(await styleOf(page, '.bubble:has-text("in the car")', "backgroundColor")).toBe("rgb(8, 107, 216)");
     expect(await page.isVisible("text=fishing rids")).toBe(false);
     await page.click("text=Edited");
     expect(await page.isVisible("text=fishing rids")).toBe(true);
