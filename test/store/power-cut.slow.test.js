@@ -93,7 +93,8 @@ describe.skipIf(lacksExt4())("a power cut on ext4", { timeout: FULL ? 1_800_000 
     const world = await onOwnDisk();
     const pullAndCut = async (env) => {
       world.nextDay();
-      expect((await world.start(env).finished).code).toBe(0);
+      // Pruning flushes the whole disk once more, which would save the backup.
+      expect((await world.start(env, "--no-prune").finished).code).toBe(0);
       world.cutPower(journal);
     };
     await pullAndCut({});
